@@ -1,0 +1,46 @@
+"""The OpenAPI schema. Routes read their own bodies, for speed, so their models are attached here."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from app.models.reply import ErrorReply
+from chanest.encoding import Encoding
+
+_REFERENCE = "#/components/schemas/{model}"
+_REFUSALS = {
+    400: "The body cannot be decoded.",
+    413: "The request is past a limit on size or work.",
+    415: "The content type is unknown.",
+    422: "The request was decoded, but is wrong.",
+}
+
+_models: dict[type[BaseModel], None] = {}
+
+
+def _content(model: type[BaseModel]) -> dict[str, Any]:
+    _models[model] = None
+    return {encoding.value: {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}} for encoding in Encoding}
+
+
+def documented(
+    reply: type[BaseModel], request: type[BaseModel] | None = None, example: object = None
+) -> dict[str, Any]:
+    """Arguments of a route's decorator that describe its bodies."""
+    extra: dict[str, Any] = {"responses": {"200": {"description": "Success.", "content": _content(reply)}}}
+    if request is not None:
+        extra["requestBody"] = {"required": True, "content": _content(request)}
+        extra["requestBody"]["content"][Encoding.JSON]["example"] = example
+        for status, description in _REFUSALS.items():
+            extra["responses"][str(status)] = {"description": description, "content": _content(ErrorReply)}
+    return {"openapi_extra": extra}
+
+
+def build_schema(app: FastAPI) -> dict[str, Any]:
+    schema = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    definitions = models_json_schema([(model, "validation") for model in _models], ref_template=_REFERENCE)[1]["$defs"]
+    schema.setdefault("components", {})["schemas"] = definitions
+    return schema

@@ -1,0 +1,68 @@
+"""The HTTP routes."""
+
+import asyncio
+from importlib.metadata import version
+
+from fastapi import APIRouter, Request, Response
+
+from app.api.exchange import exchange
+from app.api.negotiation import reply_encoding
+from app.api.openapi import documented
+from app.api.service import Service, service_of
+from app.job import Job
+from app.models import examples
+from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health
+from app.models.request import BatchRequest, EstimateRequest
+from app.reply import Reply
+from chanest.encoding import Encoding, encode
+
+VERSION = version("chanest")
+
+router = APIRouter()
+
+
+def _listing(request: Request, content: object) -> Response:
+    encoding = reply_encoding(request.headers)
+    return Response(encode(content, encoding), media_type=encoding)
+
+
+async def _estimate(service: Service, message: object, encoding: Encoding) -> bytes:
+    return await service.workers.run(lambda: encode(service.pipeline.estimate(message), encoding))
+
+
+async def _estimate_batch(service: Service, message: object, encoding: Encoding) -> bytes:
+    workers, pipeline = service.workers, service.pipeline
+
+    def finish(entries: list[Job | Reply]) -> list[Reply]:
+        return [pipeline.finish(entry) for entry in entries]
+
+    entries = await workers.run(pipeline.prepare_batch, message)
+    size = len(entries) // workers.threads + 1
+    shares = await asyncio.gather(
+        *(workers.run(finish, entries[at : at + size]) for at in range(0, len(entries), size))
+    )
+    return await workers.run(encode, {"results": [reply for share in shares for reply in share]}, encoding)
+
+
+@router.post("/estimate", **documented(EstimateReply, EstimateRequest, examples.ESTIMATE))
+async def estimate(request: Request) -> Response:
+    """Estimate one frame: paths, their Cramér-Rao bounds, and the frequency response."""
+    return await exchange(request, _estimate)
+
+
+@router.post("/estimate/batch", **documented(BatchReply, BatchRequest, examples.BATCH))
+async def estimate_batch(request: Request) -> Response:
+    """Estimate many frames, in order. A bad frame gets an error in its place."""
+    return await exchange(request, _estimate_batch)
+
+
+@router.get("/estimators", **documented(EstimatorList))
+async def estimators(request: Request) -> Response:
+    """The installed estimators, and the JSON Schema of each one's options."""
+    return _listing(request, {"estimators": service_of(request).pipeline.registry.describe()})
+
+
+@router.get("/health", **documented(Health))
+async def health(request: Request) -> Response:
+    """200 once the service is ready to estimate."""
+    return _listing(request, {"status": "ok", "version": VERSION})

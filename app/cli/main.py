@@ -1,0 +1,13 @@
+"""The entry point."""
+
+import typer
+
+from app.cli.serve import serve
+
+cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli.command()(serve)
+
+
+@cli.callback()
+def _about() -> None:
+    """Channel estimation: path delays, amplitudes, Cramér-Rao bounds and the frequency response."""

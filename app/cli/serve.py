@@ -1,0 +1,26 @@
+"""`chanest serve`."""
+
+from typing import Annotated
+
+import typer
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="Address to bind; 0.0.0.0 for all.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
+    workers: Annotated[int, typer.Option(min=1, help="Processes.")] = 1,
+) -> None:
+    """Run the service."""
+    import uvicorn
+
+    from app.settings import Settings
+
+    uvicorn.run(
+        "app.main:app",
+        host=host,
+        port=port,
+        workers=workers,
+        access_log=False,
+        ws_max_size=Settings().max_body_bytes,
+        ws_per_message_deflate=False,  # Noise does not compress, and trying costs 70 times the transfer.
+    )

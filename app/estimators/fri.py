@@ -1,0 +1,64 @@
+"""FRI: a few paths, found on each antenna alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.estimators.protocol import Estimate, Estimator, Paths
+from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s
+from app.numerics.residual import Leftover
+from app.observation import Notice, Observation
+
+
+class Fri(Estimator[FriOptions]):
+    name = "fri"
+    description = "A few paths, found on each antenna alone. For antennas that do not share their delays."
+    options_model = FriOptions
+
+    def estimate(self, observation: Observation, options: FriOptions) -> Estimate:
+        alone = (_one_antenna(observation, antenna) for antenna in range(len(observation.samples)))
+        return _stacked([estimate_from(fit_paths(single, options), single) for single in alone])
+
+    def work_s(self, observation: Observation, options: FriOptions) -> float:
+        return len(observation.samples) * (2e-4 + fit_work_s(observation, options, 1))
+
+
+def _one_antenna(observation: Observation, antenna: int) -> Observation:
+    rows, noise_variance = slice(antenna, antenna + 1), observation.noise_variance
+    noise_variance = None if noise_variance is None else noise_variance[rows]
+    return replace(observation, samples=observation.samples[rows], noise_variance=noise_variance)
+
+
+def _padded(rows: list[np.ndarray]) -> np.ndarray:
+    result = np.full((len(rows), max(row.shape[1] for row in rows)), np.nan, rows[0].dtype)
+    if result.dtype.kind == "c":
+        result.imag = np.nan
+    for antenna, row in enumerate(rows):
+        result[antenna, : row.shape[1]] = row[0]
+    return result
+
+
+def _stacked(estimates: list[Estimate]) -> Estimate:
+    def joined(parts: list, name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    leftovers = [estimate.leftover for estimate in estimates if estimate.leftover]
+    loudest_outside = max(leftovers, key=lambda leftover: (leftover.outside_delay_s is not None, leftover.outside[0]))
+    first_of_each_code: dict[str, Notice] = {}
+    for estimate in estimates:
+        for code, message in estimate.warnings:
+            first_of_each_code.setdefault(code, Notice(code, f"On at least one antenna: {message}"))
+    return Estimate(
+        frequency_response=joined(estimates, "frequency_response"),
+        error_variance=joined(estimates, "error_variance"),
+        noise_variance=joined(estimates, "noise_variance"),
+        paths=Paths(*(_padded([getattr(e.paths, name) for e in estimates]) for name in Paths.__dataclass_fields__)),
+        warnings=list(first_of_each_code.values()),
+        leftover=Leftover(
+            joined(leftovers, "floor"),
+            joined(leftovers, "inside"),
+            joined(leftovers, "outside"),
+            any(leftover.is_inside for leftover in leftovers),
+            loudest_outside.outside_delay_s,
+        ),
+    )

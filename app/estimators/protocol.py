@@ -1,0 +1,56 @@
+"""What an estimator is, and what it returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+from app.models.base import WireModel
+from app.numerics.residual import Leftover
+from app.numerics.types import Complexes, Floats
+from app.observation import Notice, Observation
+
+
+class Options(WireModel):
+    """This estimator has no options."""
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Each array is [antennas, paths], by rising delay, padded with NaN where an antenna has fewer."""
+
+    toa_s: Floats
+    amplitudes: Complexes  # At subcarrier 0.
+    toa_std_s: Floats | None = None  # Square roots of the Cramér-Rao bounds.
+    amplitude_std: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """In the observation's units, for its antennas. Only the response is required."""
+
+    frequency_response: Complexes  # [antennas, output subcarriers]
+    error_variance: Floats | None = None  # [antennas], its expected mean squared error.
+    noise_variance: Floats | None = None  # [antennas]; the pipeline estimates it if absent.
+    paths: Paths | None = None
+    warnings: Sequence[Notice] = ()
+    leftover: Leftover | None = None  # The verdict on the residual; the pipeline makes its own if absent.
+
+
+class Estimator(ABC, Generic[OptionsT]):
+    """Stateless: one instance serves all requests, from several threads at once."""
+
+    name: ClassVar[str]
+    description: ClassVar[str]
+    options_model: ClassVar[type[Options]] = Options
+
+    @abstractmethod
+    def estimate(self, observation: Observation, options: OptionsT) -> Estimate:
+        """Raise RequestError for a request that this estimator cannot serve."""
+
+    def work_s(self, observation: Observation, options: OptionsT) -> float:
+        """Roughly how long `estimate` takes on one core, beyond reading the frame and writing the response."""
+        return 0.0

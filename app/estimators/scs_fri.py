@@ -1,0 +1,95 @@
+"""SCS-FRI: a few paths, whose delays all antennas share."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from app.errors import RequestError
+from app.estimators.path_report import fit_notices, path_notices, report_paths
+from app.estimators.protocol import Estimate, Estimator, Options
+from app.models.fields import Flag, Named, Whole
+from app.numerics import algorithm4, cost
+from app.numerics.paths import PathModel, find_paths, paths_at
+from app.observation import Observation
+
+
+class FriOptions(Options):
+    method: Annotated[algorithm4.Method, Named] = "esprit"
+    """How Algorithm 4 finds the delays: Block-ESPRIT or Block-Prony, both by total least squares."""
+    cadzow_iterations: Annotated[int, Field(strict=True, ge=0, le=100), Whole] = 0
+    """Rounds of Block-Cadzow denoising before that."""
+    refine: Flag = True
+    """Refine the delays to maximum likelihood. If false, the result is the paper's Algorithm 4 and nothing more."""
+
+    @property
+    def runs_algorithm4(self) -> bool:
+        return not self.refine or self.method != "esprit" or self.cadzow_iterations > 0
+
+
+def fit_paths(observation: Observation, options: FriOptions) -> PathModel:
+    """Paths common to the observation's antennas."""
+    grid, samples, noise_variance = observation.grid, observation.samples, observation.noise_variance
+    paths = observation.num_paths
+    most = observation.most_paths if paths is None else paths
+    if not options.runs_algorithm4:
+        return find_paths(grid, samples, noise_variance, most, paths is not None)
+
+    capacity = algorithm4.most_paths(grid.subcarriers)
+    if paths is not None and paths > capacity:
+        raise RequestError(
+            "num_paths",
+            f"num_paths is {paths}, but Algorithm 4 needs an even run of {2 * paths} pilots, and the longest here "
+            f"carries {capacity} paths. The default options take any layout.",
+        )
+    levels = noise_variance
+    if paths is None:
+        searched = find_paths(grid, samples, noise_variance, most)
+        paths, levels = len(searched.fit.delays), searched.noise_variance
+        if paths > capacity and capacity < grid.pilots // 8:
+            raise RequestError(
+                "options",
+                f"Algorithm 4 needs even runs of pilots, and the longest here carries {capacity} of the {paths} "
+                "paths that were found. The default options take any layout.",
+            )
+        paths = min(paths, capacity)
+    whitened = samples if levels is None or not levels.all() else samples * np.sqrt(levels.min() / levels)[:, None]
+    delays_s = np.empty(0)
+    if paths:
+        delays_s = algorithm4.common_support(grid, whitened, paths, options.method, options.cadzow_iterations)
+    if options.refine:
+        return find_paths(grid, samples, noise_variance, most, observation.num_paths is not None, delays_s)
+    return paths_at(grid, samples, noise_variance, delays_s)
+
+
+def estimate_from(model: PathModel, observation: Observation) -> Estimate:
+    paths, leftover = report_paths(model, observation), model.leftover
+    return Estimate(
+        frequency_response=model.response(observation.output_subcarriers),
+        error_variance=model.error_variance(observation.output_subcarriers) + leftover.inside,
+        noise_variance=leftover.floor,
+        paths=paths,
+        warnings=path_notices(paths) + fit_notices(model),
+        leftover=leftover,
+    )
+
+
+def fit_work_s(observation: Observation, options: FriOptions, antennas: int) -> float:
+    grid, paths = observation.grid, observation.num_paths
+    order = min(observation.most_paths, cost.USUAL_PATHS) if paths is None else paths
+    work_s = cost.search_s(grid, antennas, order, len(observation.output_subcarriers))
+    if options.runs_algorithm4:
+        work_s += cost.algorithm4_s(grid, antennas, order, options.cadzow_iterations)
+    return work_s
+
+
+class ScsFri(Estimator[FriOptions]):
+    name = "scs-fri"
+    description = "A few paths whose delays all antennas share, refined to maximum likelihood. Best on sparse channels."
+    options_model = FriOptions
+
+    def estimate(self, observation: Observation, options: FriOptions) -> Estimate:
+        return estimate_from(fit_paths(observation, options), observation)
+
+    def work_s(self, observation: Observation, options: FriOptions) -> float:
+        return fit_work_s(observation, options, len(observation.samples))

@@ -1,0 +1,1 @@
+"""Every layout reduces to channel samples at known frequencies, each with its own weight."""

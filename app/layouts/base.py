@@ -1,0 +1,71 @@
+"""What every layout provides."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from app.models.base import WireModel
+from app.numerics.types import Complexes, Integers
+
+
+@dataclass(frozen=True)
+class Comb:
+    """Where a layout samples the channel."""
+
+    subcarriers: Integers  # [pilots], signed, in the order of `Layout.to_subcarriers`.
+    spacing_hz: float
+    band: tuple[int, int] | None = None  # First and last subcarrier of the default output, if not the pilots' own.
+    window_s: tuple[float, float] | None = None  # The default delay window, if not [-R/8, 7R/8].
+
+
+class Layout(WireModel):
+    """How a frame's coefficients lie in frequency."""
+
+    type: str
+
+    is_transformed: ClassVar[bool] = False
+    """Whether each subcarrier mixes several coefficients, so that none may be missing."""
+
+    @property
+    def pilot_count(self) -> int | None:
+        """The number of coefficients for each antenna, where the layout fixes it."""
+        return None
+
+    @abstractmethod
+    def comb(self, count: int) -> Comb:
+        """The subcarriers of `count` coefficients. Raises RequestError if the layout cannot hold that many."""
+
+    def default_reference(self, count: int) -> Complexes:
+        """[pilots] what was sent, unless the request says."""
+        return np.ones(count, complex)
+
+    def to_subcarriers(self, coefficients: Complexes) -> Complexes:
+        """[..., pilots] coefficients as values on the comb's subcarriers, by a unitary map."""
+        return coefficients
+
+    def from_subcarriers(self, values: Complexes) -> Complexes:
+        """The inverse of `to_subcarriers`."""
+        return values
+
+    def signed(self, indices: Integers, field: str) -> Integers:
+        """Subcarriers, from indices as the user numbers them."""
+        return indices
+
+    def indices(self, subcarriers: Integers) -> Integers:
+        """The inverse of `signed`."""
+        return subcarriers
+
+    @cached_property
+    def cache_key(self) -> Hashable:
+        values = (getattr(self, name) for name in type(self).model_fields)
+        return tuple(value.tobytes() if isinstance(value, np.ndarray) else value for value in values)
+
+
+def first_repeat(values: Integers) -> int | None:
+    ascending = np.sort(values)
+    repeats = ascending[1:][ascending[1:] == ascending[:-1]]
+    return int(repeats[0]) if len(repeats) else None

@@ -1,0 +1,131 @@
+"""From received coefficients to channel samples: drop what was not measured, and divide the reference out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.errors import RequestError, quoted
+from app.layouts.base import Layout
+from app.layouts.geometry import Geometry, default_window_s
+from app.numerics.grid import DelayGrid
+from app.numerics.survey import survey
+from app.numerics.types import Booleans, Complexes
+from app.observation import Notice
+
+_EMPTY_BIN = 1e-9  # Of the reference's largest magnitude: an exact zero of its spectrum, after rounding.
+_QUIETEST_ANTENNA = 1e-30  # Of the loudest: its squared weight must not overflow.
+_WIDEST_SCALE = 1e150  # So that squares are finite.
+
+
+@dataclass(frozen=True)
+class Reduction:
+    grid: DelayGrid
+    samples: Complexes  # [live antennas, measured pilots], over `channel_scale`.
+    is_live: Booleans  # [antennas]
+    channel_scale: float  # Takes a sample back to the channel's own units.
+    received_scale: float  # Takes the deviation of a sample's noise back to that of a pilot as sent.
+    notices: list[Notice]
+
+
+def reduce_frame(
+    layout: Layout, geometry: Geometry, pilots: Complexes, reference: Complexes | None, is_window_given: bool
+) -> Reduction:
+    """Reduce [antennas, pilots] coefficients, sent as [pilots] `reference`."""
+    peaks, is_missing, is_empty = survey(pilots)
+    loudest = _checked_scale("pilots", max(peaks.tolist()))
+    is_live = peaks > _QUIETEST_ANTENNA * loudest
+    notices = []
+    if not is_live.all():
+        dead = quoted(np.flatnonzero(~is_live).tolist())
+        notices.append(Notice("dead_antenna", f"Antennas {dead} are all zeros or NaN, and take no part in the fit."))
+        pilots = pilots[is_live]
+        if not len(pilots):
+            return Reduction(geometry.grid, pilots, is_live, 1.0, 1.0, notices)
+        _, is_missing, is_empty = survey(pilots)
+
+    received_scale = channel_scale = math.ldexp(1.0, math.frexp(loudest)[1])  # A power of two scales exactly.
+    samples, is_left_out = pilots * (1 / received_scale), is_missing | is_empty
+    if layout.is_transformed:
+        if is_missing.any():
+            raise RequestError(
+                "pilots",
+                f"pilots lacks coefficient {is_missing.argmax()}, but in this layout every subcarrier needs them all.",
+            )
+        samples, is_left_out = layout.to_subcarriers(samples), is_missing
+        reference = layout.default_reference(pilots.shape[1]) if reference is None else reference
+
+    weights = None
+    if reference is not None:
+        reference, reference_scale, is_left_out = _usable_reference(layout, reference, is_left_out)
+        samples, weights = samples / reference, abs(reference) ** 2
+        channel_scale /= reference_scale
+        if abs(weights - 1).max() < 1e-6:
+            weights = None
+    if geometry.order is not None:
+        samples, is_left_out = samples[:, geometry.order], is_left_out[geometry.order]
+        weights = None if weights is None else weights[geometry.order]
+
+    grid = geometry.grid
+    if weights is not None or is_left_out.any():
+        is_kept = ~is_left_out
+        subcarriers, samples = grid.subcarriers[is_kept], samples[:, is_kept]
+        notices += _left_out_notices(layout, grid, is_left_out)
+        window_s = _unambiguous_window_s(grid, subcarriers, is_window_given, notices)
+        kept_weights = np.ones(len(subcarriers)) if weights is None else weights[is_kept]
+        grid = DelayGrid.of(subcarriers, grid.spacing_hz, kept_weights, window_s)
+    return Reduction(grid, np.ascontiguousarray(samples), is_live, channel_scale, received_scale, notices)
+
+
+def _checked_scale(field: str, peak: float) -> float:
+    if math.isinf(peak):
+        raise RequestError(field, f"{field} holds an infinite number.")
+    if peak and not 1 / _WIDEST_SCALE <= peak <= _WIDEST_SCALE:
+        raise RequestError(field, f"{field} peaks at {peak:.3g}, beyond 1e±150. Is its dtype or byte order right?")
+    return peak
+
+
+def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Booleans) -> tuple[Complexes, float, Booleans]:
+    """The reference on the subcarriers, with a mean power of one and no zeros; its scale; and the pilots to leave out."""
+    peaks, is_missing, _ = survey(reference[None])
+    peak = _checked_scale("reference", float(peaks[0]))
+    if (is_wrong := is_missing & ~is_left_out).any():
+        raise RequestError("reference", f"reference lacks a number for pilot {is_wrong.argmax()}.")
+    if not peak:
+        raise RequestError("reference", "reference is all zeros.")
+    spectrum = layout.to_subcarriers(np.where(is_missing, 0, reference) / peak)
+    is_zero = abs(spectrum) < _EMPTY_BIN
+    if not layout.is_transformed and (is_wrong := is_zero & ~is_left_out).any():
+        raise RequestError(
+            "reference",
+            f"reference is zero for pilot {is_wrong.argmax()}. If nothing was sent there, set that pilot to null or 0.",
+        )
+    is_left_out = is_left_out | is_zero
+    level = math.sqrt(np.mean(abs(spectrum[~is_left_out]) ** 2)) if not is_left_out.all() else 1.0
+    return np.where(is_left_out, 1, spectrum / level), peak * level, is_left_out
+
+
+def _left_out_notices(layout: Layout, grid: DelayGrid, is_left_out: Booleans) -> list[Notice]:
+    count = int(is_left_out.sum())
+    cause = "get no energy from the reference" if layout.is_transformed else "are null on an antenna or zero on all"
+    if grid.pilots - count < 2:
+        raise RequestError("pilots", f"{count} of the {grid.pilots} pilots {cause}, but a delay needs at least 2.")
+    where = quoted(layout.indices(grid.subcarriers[is_left_out])[:8].tolist())
+    return [Notice("null_pilots", f"{count} pilots {cause}, and were left out: subcarriers {where}.")] if count else []
+
+
+def _unambiguous_window_s(
+    declared: DelayGrid, measured: np.ndarray, is_given: bool, notices: list[Notice]
+) -> tuple[float, float]:
+    """Narrow the window where the pilots that remain are a coarser comb than the layout declared."""
+    gaps = np.diff(measured)
+    range_s = 1 / (
+        float(np.gcd.reduce(gaps) if is_given else np.quantile(gaps, 0.25, method="lower")) * declared.spacing_hz
+    )
+    earliest_s, latest_s = declared.window_s
+    if latest_s - earliest_s <= range_s * (1 + 1e-9):
+        return declared.window_s
+    earliest_s = min(max(default_window_s(range_s)[0], earliest_s), latest_s - range_s)
+    used = f"[{earliest_s:.4g}, {earliest_s + range_s:.4g}] s"
+    notices.append(Notice("window_narrowed", f"The measured pilots tell delays apart only within {used}."))
+    return earliest_s, earliest_s + range_s

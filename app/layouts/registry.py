@@ -1,0 +1,33 @@
+"""Every layout, by its `type`."""
+
+from functools import reduce
+from operator import or_
+from typing import Annotated, get_args
+
+from pydantic import PlainValidator
+
+from app.errors import quoted, suggestion
+from app.layouts.base import Layout
+from app.layouts.dft import DftLayout
+from app.layouts.wht import WhtLayout
+from app.models.base import FieldError
+from app.models.fields import canonical_name
+
+_MODELS: list[type[Layout]] = [DftLayout, WhtLayout]
+LAYOUTS = {get_args(model.model_fields["type"].annotation)[0]: model for model in _MODELS}
+
+
+def _layout(given: object) -> Layout:
+    if isinstance(given, Layout):
+        return given
+    if not isinstance(given, dict):
+        raise ValueError(f"must be an object with a type, not {quoted(given)}")
+    name = canonical_name(given.get("type"))
+    if not name:
+        raise FieldError("type", f"is required: one of {', '.join(LAYOUTS)}")
+    if not isinstance(name, str) or name not in LAYOUTS:
+        raise FieldError("type", f"is {quoted(name)}, which is not a layout. {suggestion(name, LAYOUTS)}")
+    return LAYOUTS[name].model_validate(given | {"type": name})
+
+
+AnyLayout = Annotated[Layout, PlainValidator(_layout, json_schema_input_type=reduce(or_, _MODELS))]

@@ -1,0 +1,58 @@
+"""The application factory. `uvicorn app.main:app` serves it, as does `chanest serve`."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+
+from fastapi import FastAPI, Request, Response
+from starlette.exceptions import HTTPException
+from threadpoolctl import threadpool_limits
+
+from app.api import routes, stream
+from app.api.exchange import error_response
+from app.api.negotiation import reply_encoding
+from app.api.openapi import build_schema
+from app.api.service import Service
+from app.api.workers import Workers
+from app.errors import RequestError, quoted
+from app.estimators.registry import Registry
+from app.pipeline import Pipeline
+from app.settings import Settings
+from app.warmup import warm_up
+
+_DESCRIPTION = """Send the pilot coefficients of several antennas; get each path's time of arrival and amplitude, their
+Cramér-Rao bounds, and the frequency response. Bodies are JSON or msgpack.
+
+`WS /stream` takes the same requests, one to a message, after an optional `{"configure": {...}}` with their defaults."""
+
+
+async def _no_such_route(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    code = "method_not_allowed" if error.status_code == 405 else "not_found"
+    message = f"There is no route {request.method} {quoted(request.scope['path'])}. /docs lists them."
+    response = error_response(RequestError(None, message, code), reply_encoding(request.headers))
+    response.headers.update(error.headers or {})
+    return response
+
+
+def create_app(settings: Settings | None = None, registry: Registry | None = None) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        chosen = settings or Settings()
+        pipeline = Pipeline(registry, chosen)
+        # The frames are the unit of parallelism; BLAS threads on top would fight them for the cores.
+        with threadpool_limits(1, "blas"):
+            warm_up(pipeline.registry)
+            app.state.service = service = Service(chosen, pipeline, Workers(chosen.threads))
+            yield
+            service.workers.close()
+
+    app = FastAPI(title="chanest", version=routes.VERSION, description=_DESCRIPTION, lifespan=lifespan, redoc_url=None)
+    app.include_router(routes.router)
+    app.include_router(stream.router)
+    app.add_exception_handler(HTTPException, _no_such_route)
+    app.openapi = cache(lambda: build_schema(app))  # type: ignore[method-assign]
+    return app
+
+
+app = create_app()

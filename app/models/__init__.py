@@ -1,0 +1,1 @@
+"""Pydantic models of the wire: the source of the OpenAPI schema."""

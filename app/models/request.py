@@ -1,0 +1,105 @@
+"""What a harness sends."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator
+
+from app.layouts.registry import AnyLayout
+from app.models.base import WireModel
+from app.models.fields import (
+    Flag,
+    Index,
+    IntegerVector,
+    Listed,
+    Name,
+    Named,
+    Pilots,
+    Reference,
+    RequestId,
+    Variances,
+    Whole,
+    Window,
+    integer_vector,
+)
+from app.numerics.types import Integers
+
+
+class SubcarrierRange(WireModel):
+    start: Index
+    step: Index = 1
+    count: Annotated[int, Field(strict=True, ge=0, le=2**53), Whole]
+
+
+def _output_subcarriers(value: object) -> "SubcarrierRange | Integers":
+    if isinstance(value, dict) and "data" not in value and b"data" not in value:
+        return SubcarrierRange.parse(value, "output.subcarriers")
+    return integer_vector(value)
+
+
+class Output(WireModel):
+    subcarriers: (
+        Annotated[Any, PlainValidator(_output_subcarriers, json_schema_input_type=SubcarrierRange | IntegerVector)]
+        | None
+    ) = None
+    """Where the response is wanted; `[]` leaves it out. By default, the layout's whole band."""
+    precision: Annotated[Literal["double", "single"], Named] = "double"
+    """Of `frequency_response`."""
+
+    @classmethod
+    def _is_left_out(cls, name: str, value: object) -> bool:
+        return value is None if name == "subcarriers" else super()._is_left_out(name, value)
+
+
+class Defaults(WireModel):
+    """The fields that a batch or a stream can set for all its frames."""
+
+    estimator: Name | None = None
+    """A name from /estimators; `scs-fri` by default."""
+    layout: AnyLayout | None = None
+    reference: Reference | None = None
+    """The transmitted pilot symbols, [pilots]; ones by default."""
+    num_paths: Annotated[int, Field(strict=True, ge=0, le=2**53), Whole] | None = None
+    """The model order, at most half the measured pilots; estimated by default."""
+    noise_variance: Variances | None = None
+    """E|noise|² of one pilot as sent: one number, or one per antenna; estimated by default."""
+    delay_window_s: Window | None = None
+    """[earliest, latest] arrival. By default [-R/8, 7R/8], with R = 1 / pilot gap, or the standard's own."""
+    options: dict[str, Any] | None = None
+    """The estimator's own; /estimators has their schemas."""
+    output: Output | None = None
+
+
+class Frame(Defaults):
+    """One frame of a batch or a stream, whose defaults may supply the layout."""
+
+    id: RequestId | None = None
+    """Echoed in the reply and in errors."""
+    pilots: Pilots
+    """The received coefficients, [antennas][pilots]."""
+
+
+class EstimateRequest(Frame):
+    """One frame."""
+
+    layout: AnyLayout
+
+
+class BatchRequest(WireModel):
+    defaults: Defaults = Defaults()
+    requests: Annotated[
+        list[Annotated[Any, PlainValidator(lambda frame: frame, json_schema_input_type=Frame | Any)]], Listed
+    ]
+    """Frames. One that is wrong gets an error in its place."""
+
+    @classmethod
+    def _is_left_out(cls, name: str, value: object) -> bool:
+        return value is None if name == "requests" else super()._is_left_out(name, value)
+
+
+class StreamDefaults(Defaults):
+    track: Flag = False
+    """Carry what is learnt of the delays from frame to frame."""
+
+
+class Configure(WireModel):
+    configure: StreamDefaults = StreamDefaults()

@@ -1,0 +1,38 @@
+"""Rough running times on one core, in seconds, for refusing a request before the work."""
+
+from app.numerics.grid import DelayGrid
+
+USUAL_PATHS = 8  # Assumed where the order is still to be found.
+
+
+def transform_s(grid: DelayGrid, antennas: int) -> float:
+    """Tables, and the spectrum of the residual."""
+    return 5e-5 + antennas * (2e-8 * grid.fft_size + 2e-8 * grid.cells)
+
+
+def search_s(grid: DelayGrid, antennas: int, paths: int, outputs: int) -> float:
+    """Finding, refining and bounding so many paths, and their response."""
+    step_s = 3e-6 + 1e-7 * paths**2 + 3e-9 * paths**3 + antennas * paths * (3e-8 + 1e-9 * paths)
+    scan_s = grid.cells * (1e-8 * paths + antennas * (2e-9 + 3e-10 * paths))
+    response_s = (outputs + grid.pilots) * paths * (1e-9 + 3e-10 * antennas)
+    return (3 + paths) * (scan_s + (2 + paths / 8) * step_s) + response_s + 2e-9 * antennas * paths**3
+
+
+def algorithm4_s(grid: DelayGrid, antennas: int, paths: int, cadzow_iterations: int) -> float:
+    """Lanczos or the dense SVD, once for each round and once more."""
+    columns = grid.pilots // 2
+    if columns <= max(64, 3 * paths):
+        subspace_s = 2e-4 + 3e-9 * (antennas + 4) * columns**3
+    else:
+        subspace_s = (60 + 8 * paths) * (4e-5 + (2e-8 * (antennas + 1) + 2e-9 * paths) * grid.pilots)
+    averaging_s = paths * (5e-5 + 3e-8 * antennas * grid.pilots)
+    return (cadzow_iterations + 1) * (subspace_s + averaging_s) + 2e-9 * antennas * grid.pilots * paths**2
+
+
+def filter_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
+    """A Wiener or lowpass filter whose modes are not in the cache."""
+    samples = grid.cells / 2
+    taps, bands = min(1.6 * samples + 24, 330), 1 + samples // 144
+    return bands * taps**2 * (2e-7 + 2e-9 * taps + 1e-9 * antennas) + (outputs + grid.pilots) * taps * (
+        1e-9 + 3e-10 * antennas
+    )

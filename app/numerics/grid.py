@@ -1,0 +1,99 @@
+"""The pilots' geometry in delay: all that depends on the layout and the window, and nothing on the frame."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from app.numerics.cache import remember
+from app.numerics.correlation import GAUSSIAN_VARIANCE, TAPS, Tables, gather, scatter
+from app.numerics.types import Complexes, Floats, Integers
+
+_FFT_BLOCK_VALUES = 1 << 17  # Bounds the scratch memory, and keeps it in the processor's cache.
+
+
+class DelayGrid:
+    """Pilots on a lattice of subcarriers, and a grid of cells in delay, at least two to a sample.
+
+    Kernels count delay in cells from the one at or before the window's start, and frequency in radians per cell
+    from the middle of the band, so that every quantity is near one whatever the standard.
+
+    Args:
+        subcarriers: [pilots], distinct and ascending.
+        spacing_hz: Between adjacent subcarriers.
+        weights: [pilots], each pilot's inverse noise variance, up to a common factor.
+        window_s: Earliest and latest arrival.
+    """
+
+    def __init__(self, subcarriers: Integers, spacing_hz: float, weights: Floats, window_s: tuple[float, float]):
+        self.subcarriers, self.spacing_hz, self.window_s = subcarriers, spacing_hz, window_s
+        self.weights = weights / weights.sum()
+        gaps = np.diff(subcarriers)
+        stride = int(np.gcd.reduce(gaps))
+        lattice = (subcarriers - subcarriers[0]) // stride
+        middle = (int(lattice[-1]) + 1) // 2
+        self.centre_subcarrier = int(subcarriers[0]) + stride * middle
+        self.fft_size: int = fft.next_fast_len(4 * middle)
+        self.cell_s = 1 / (self.fft_size * stride * spacing_hz)
+        self.range_s = 1 / (float(np.median(gaps)) * spacing_hz)
+        self.resolution_s = 1 / (float(subcarriers[-1] - subcarriers[0]) * spacing_hz + 1 / self.range_s)
+        self.radians_per_subcarrier = 2 * np.pi * spacing_hz * self.cell_s
+        self.lattice = lattice - middle
+
+        self.origin_cell = math.floor(window_s[0] / self.cell_s)
+        self.earliest, self.latest = (edge_s / self.cell_s - self.origin_cell for edge_s in window_s)
+        self.cells = math.ceil(self.latest) + 1
+        self.period = float(self.fft_size) if self.latest - self.earliest >= self.fft_size * (1 - 1e-9) else 0.0
+
+        radians = 2 * np.pi * self.lattice / self.fft_size
+        self.rms_radians = math.sqrt(self.weights @ (radians - self.weights @ radians) ** 2)
+        gaussian_spectrum = math.sqrt(2 * np.pi * GAUSSIAN_VARIANCE) * np.exp(-GAUSSIAN_VARIANCE * radians**2 / 2)
+        self._emphasis = self.weights / gaussian_spectrum
+        ones = np.ones((1, len(subcarriers)), complex)
+        self._lags = self.transform(ones, self._emphasis, self.fft_size, -self.cells - TAPS, 2 * (self.cells + TAPS))[0]
+        self.key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)  # Equal for equal grids.
+
+    @staticmethod
+    def of(subcarriers: Integers, spacing_hz: float, weights: Floats, window_s: tuple[float, float]) -> "DelayGrid":
+        """The grid for these pilots, from the cache."""
+        key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)
+        return remember(key, lambda: DelayGrid(subcarriers, spacing_hz, weights, window_s))
+
+    @property
+    def pilots(self) -> int:
+        return len(self.subcarriers)
+
+    def to_seconds(self, delays: Floats) -> Floats:
+        return (delays + self.origin_cell) * self.cell_s
+
+    def to_cells(self, delays_s: Floats) -> Floats:
+        return delays_s / self.cell_s - self.origin_cell
+
+    def at_carrier(self, delays: Floats, amplitudes: Complexes) -> Complexes:
+        """[antennas, paths] amplitudes at subcarrier 0, from [paths, antennas] ones at the middle of the band."""
+        turn = self.radians_per_subcarrier * self.centre_subcarrier
+        return amplitudes.T * np.exp(1j * turn * (delays + self.origin_cell))
+
+    def transform(self, rows: Complexes, taper: Floats, size: int, first: int, count: int) -> Floats:
+        """Σₙ taperₙ rowₙ exp(2jπ latticeₙ m / size), for `count` values of m from `first`.
+
+        Returns:
+            [rows, 2, count]: real and imaginary parts.
+        """
+        result = np.empty((len(rows), 2, count))
+        block = max(1, _FFT_BLOCK_VALUES // size)
+        for start in range(0, len(rows), block):
+            padded = scatter(rows[start : start + block], taper, self.lattice, size)
+            gather(fft.ifft(padded, norm="forward", overwrite_x=True), first % size, result[start : start + block])
+        return result
+
+    def tables(self, samples: Complexes) -> Tables:
+        """All that a fit needs of [antennas, pilots] samples, at the cost of one FFT each."""
+        values = self.transform(
+            samples, self._emphasis, self.fft_size, self.origin_cell - TAPS // 2, self.cells + TAPS + 1
+        )
+        power = np.vecdot(samples, samples * self.weights).real.copy()
+        sample = self.resolution_s / self.cell_s
+        return Tables(
+            values, self._lags, power, self.pilots, self.earliest, self.latest, self.period, sample, self.rms_radians
+        )

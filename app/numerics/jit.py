@@ -1,0 +1,60 @@
+"""The one way that kernels are compiled, and where their machine code is kept."""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def _sources_digest() -> str:
+    """Numba notices a change in a kernel's own file only, not in the kernels that it calls."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()[:16]
+
+
+def _cache_folder() -> Path | None:
+    """A writable folder for compiled kernels. Numba cannot even read a read-only one, so that is copied."""
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "chanest"
+    folder = Path(os.path.expanduser(os.environ.get("CHANEST_CACHE_DIR") or user_cache)) / _sources_digest()  # noqa: PTH111
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return _scratch_copy(folder)
+    return folder
+
+
+def _scratch_copy(folder: Path) -> Path | None:
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix="chanest-"))
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        for source in folder.glob("*/*.nb?"):
+            (scratch / source.parent.name).mkdir(exist_ok=True)
+            shutil.copyfile(source, scratch / source.parent.name / source.name)
+    except OSError:
+        return None
+    return scratch
+
+
+CACHE_FOLDER = _cache_folder()
+
+
+def kernel(function: Function) -> Function:
+    """Compile with Numba, without the GIL. Pass writable C-ordered arrays: any other kind is compiled anew."""
+    compile_lazily = numba.njit(cache=CACHE_FOLDER is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    others_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
+    try:
+        return cast(Function, compile_lazily(function))
+    finally:
+        numba.config.CACHE_DIR = others_folder

@@ -1,0 +1,141 @@
+"""Paths from a frame: chooses where the search starts, and turns its fit into bounds and a response."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.numerics import algorithm4
+from app.numerics.accuracy import cramer_rao, response_error, shrink
+from app.numerics.correlation import Tables
+from app.numerics.grid import DelayGrid
+from app.numerics.noise import NoisePrior, noise_variances, path_threshold
+from app.numerics.order import gain_over, search
+from app.numerics.refinement import LEAST_RIDGE, Fit, solve
+from app.numerics.residual import Leftover, examine
+from app.numerics.synthesis import response
+from app.numerics.types import Complexes, Floats, Integers
+
+_FEW_PILOTS = 32
+_MOST_PILOTS_FOR_SUBSPACE = 128
+_NO_DELAYS = np.empty(0)
+
+
+@dataclass(frozen=True)
+class PathModel:
+    """Paths fitted to [antennas, pilots] samples."""
+
+    grid: DelayGrid
+    samples: Complexes
+    tables: Tables
+    fit: Fit
+    prior: NoisePrior
+    is_shrunk: bool = True
+
+    @cached_property
+    def noise_variance(self) -> Floats:
+        """[antennas], never below the rounding of the fit."""
+        return noise_variances(self.tables, self.fit.residual, len(self.fit.delays), self.prior)
+
+    @cached_property
+    def _posterior(self) -> tuple[Complexes, Complexes]:
+        if self.is_shrunk:
+            return shrink(self.fit, self.grid.pilots / self.noise_variance)
+        return self.fit.amplitudes, self.fit.inverse
+
+    @cached_property
+    def leftover(self) -> Leftover:
+        fitted = response(self.grid, self.fit.delays, self.fit.amplitudes, self.grid.subcarriers)
+        residual = np.subtract(self.samples, fitted, out=fitted)
+        return examine(self.grid, residual, self.tables.power, self.noise_variance, self.prior.is_exact)
+
+    @property
+    def delays_s(self) -> Floats:
+        return self.grid.to_seconds(self.fit.delays)
+
+    @property
+    def amplitudes(self) -> Complexes:
+        """[antennas, paths], at the carrier."""
+        return self.grid.at_carrier(self.fit.delays, self.fit.amplitudes)
+
+    def bounds(self, noise_variance: Floats) -> tuple[Floats, Floats]:
+        """Cramér-Rao deviations of the [paths] delays, in seconds, and of the [antennas, paths] amplitudes."""
+        carrier_radians = self.grid.radians_per_subcarrier * self.grid.centre_subcarrier
+        delay_std, amplitude_std = cramer_rao(self.fit, self.grid.pilots / noise_variance, -carrier_radians)
+        return delay_std * self.grid.cell_s, amplitude_std
+
+    def response(self, subcarriers: Integers) -> Complexes:
+        """[antennas, subcarriers]."""
+        return response(self.grid, self.fit.delays, self._posterior[0], subcarriers)
+
+    def error_variance(self, subcarriers: Integers) -> Floats:
+        """[antennas] expected mean squared error of `response`, if these paths are all there is."""
+        offsets = subcarriers - self.grid.centre_subcarrier
+        precision = self.grid.pilots / self.noise_variance
+        return response_error(self.fit, *self._posterior, precision, offsets, self.grid.radians_per_subcarrier)
+
+
+def noise_prior(antennas: int, noise_variance: Floats | None) -> NoisePrior:
+    return NoisePrior(np.full(antennas, np.inf), False) if noise_variance is None else NoisePrior(noise_variance, True)
+
+
+def find_paths(
+    grid: DelayGrid,
+    samples: Complexes,
+    noise_variance: Floats | None,
+    most: int,
+    is_order_given: bool = False,
+    start_s: Floats = _NO_DELAYS,
+) -> PathModel:
+    """Maximum-likelihood paths that all antennas share.
+
+    Args:
+        samples: [antennas, pilots].
+        noise_variance: [antennas], if it is known.
+        most: The number of paths if `is_order_given`, else a limit on it.
+        start_s: Delays to begin with.
+    """
+    tables, prior = grid.tables(samples), noise_prior(len(samples), noise_variance)
+    fit = search(tables, _starting_cells(grid, start_s), prior, most, is_order_given)
+    model = PathModel(grid, samples, tables, fit, prior)
+    if noise_variance is None and not is_order_given and len(fit.delays) < most and model.leftover.is_inside:
+        # Many paths of like strength pass for noise to each other. The bins that hold none show the true floor.
+        prior = NoisePrior(model.leftover.floor, False)
+        model = PathModel(grid, samples, tables, search(tables, fit.delays, prior, most, False), prior)
+    return _second_opinion(model, most, is_order_given)
+
+
+def _starting_cells(grid: DelayGrid, delays_s: Floats) -> Floats:
+    return np.clip(grid.to_cells(delays_s), grid.earliest, grid.latest) if len(delays_s) else _NO_DELAYS
+
+
+def _second_opinion(model: PathModel, most: int, is_order_given: bool) -> PathModel:
+    """Search again from Block-ESPRIT where peaks mislead: few pilots for the paths, or little explained."""
+    grid, tables, fit = model.grid, model.tables, model.fit
+    if grid.pilots > _MOST_PILOTS_FOR_SUBSPACE:
+        return model
+    is_crowded = grid.pilots <= max(_FEW_PILOTS, 8 * len(fit.delays))
+    if not (is_crowded or is_order_given or fit.residual.sum() > 0.3 * tables.power.sum()):
+        return model
+    whitened = model.samples / np.sqrt(model.noise_variance)[:, None]
+    paths = most if is_order_given else algorithm4.noiseless_rank(grid, whitened)
+    if not 0 < paths <= min(most, algorithm4.most_paths(grid.subcarriers)):
+        return model
+    start = _starting_cells(grid, algorithm4.common_support(grid, whitened, paths, "esprit", 0))
+    rival = search(tables, start, model.prior, most, is_order_given)
+    price = (len(rival.delays) - len(fit.delays)) * path_threshold(tables, len(rival.delays), model.prior)
+    if gain_over(tables, rival, fit, model.prior) > price + 0.1:
+        return PathModel(grid, model.samples, tables, rival, model.prior)
+    return model
+
+
+def paths_at(grid: DelayGrid, samples: Complexes, noise_variance: Floats | None, delays_s: Floats) -> PathModel:
+    """Least-squares amplitudes at the given delays, which may lie outside the window: step 5 of Algorithm 4."""
+    window_s = (
+        min(grid.window_s[0], delays_s.min(initial=np.inf)),
+        max(grid.window_s[1], delays_s.max(initial=-np.inf)),
+    )
+    wide = grid if window_s == grid.window_s else DelayGrid(grid.subcarriers, grid.spacing_hz, grid.weights, window_s)
+    tables = wide.tables(samples)
+    fit = solve(tables, _starting_cells(wide, delays_s), LEAST_RIDGE)
+    return PathModel(wide, samples, tables, fit, noise_prior(len(samples), noise_variance), is_shrunk=False)

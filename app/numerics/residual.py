@@ -1,0 +1,134 @@
+"""What a fit left behind, seen over delay: noise is flat there, and anything else is channel that was missed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from app.numerics.cache import remember
+from app.numerics.grid import DelayGrid
+from app.numerics.jit import kernel
+from app.numerics.noise import ROUNDING, peak_threshold
+from app.numerics.types import Booleans, Complexes, Floats
+
+_FALSE_WARNING_RATE = 1e-4
+_SIGMAS = 4.5
+_FEWEST_BINS = 8
+
+
+class Bins(NamedTuple):
+    """About one bin to a sample, over all delays that the pilots tell apart."""
+
+    size: int
+    first: int
+    delays_s: Floats  # [bins]
+    is_inside: Booleans  # [bins], in the window.
+    taper: Floats  # [pilots], makes white noise of unit variance come out as 1 in each bin.
+
+
+class Leftover(NamedTuple):
+    """The verdict on a residual. Powers are per pilot, and zero unless they clearly stand out of the noise."""
+
+    floor: Floats  # [antennas] noise variance, without the energy that was missed.
+    inside: Floats  # [antennas] power missed inside the window.
+    outside: Floats  # [antennas] power missed outside it.
+    is_inside: bool = False
+    outside_delay_s: float | None = None  # Where the most energy lies outside the window, if any does.
+
+
+def bins_of(grid: DelayGrid) -> Bins:
+    def build() -> Bins:
+        size = fft.next_fast_len(int(np.ptp(grid.lattice)) + 1)
+        bin_s = grid.cell_s * grid.fft_size / size
+        count = min(size, round(max(grid.range_s, grid.window_s[1] - grid.window_s[0]) / bin_s))
+        first = math.ceil(sum(grid.window_s) / 2 / bin_s - count / 2)
+        delays_s = (first + np.arange(count)) * bin_s
+        is_inside = (delays_s >= grid.window_s[0] - bin_s / 2) & (delays_s <= grid.window_s[1] + bin_s / 2)
+        return Bins(size, first, delays_s, is_inside, grid.weights * math.sqrt(grid.pilots))
+
+    return remember((grid.key, "bins"), build)
+
+
+def delay_spectrum(grid: DelayGrid, rows: Complexes, taper: Floats) -> Floats:
+    """[rows, bins] power of the tapered rows over `bins_of(grid)`."""
+    bins = bins_of(grid)
+    parts = grid.transform(rows, taper, bins.size, bins.first, len(bins.delays_s))
+    return np.einsum("pim,pim->pm", parts, parts)
+
+
+def quiet_level(spectrum: Floats) -> Floats:
+    """[rows] mean of the bins that hold only noise, which is exponential, while most of them do."""
+    level = np.quantile(spectrum, 0.4, axis=1) / -math.log(0.6)
+    cut = 3.0
+    mean_below_cut = 1 - cut / math.expm1(cut)
+    for _ in range(3):
+        is_quiet = spectrum <= cut * level[:, None]
+        level = (spectrum * is_quiet).sum(1) / np.maximum(is_quiet.sum(1), 1) / mean_below_cut
+    return level
+
+
+def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool) -> Leftover:
+    """Test whether a residual is white noise.
+
+    Args:
+        residual: [antennas, pilots] samples less the fit.
+        power: [antennas] mean power received.
+        noise_variance: [antennas], given by the user if `is_known`, else the fit's estimate.
+    """
+    bins = bins_of(grid)
+    spectrum = delay_spectrum(grid, residual, bins.taper)
+    least = power * (10 * ROUNDING * grid.pilots)
+    is_inside, loudest_outside = _strays(spectrum, bins.is_inside, noise_variance, least, is_known)
+    inside, outside = np.zeros((2, len(power)))
+    if not is_inside and loudest_outside < 0:
+        return Leftover(noise_variance, inside, outside)
+    floor = noise_variance
+    if not is_known:
+        has_outside = np.count_nonzero(~bins.is_inside) >= _FEWEST_BINS
+        floor = np.minimum(quiet_level(spectrum[:, ~bins.is_inside] if has_outside else spectrum), floor)
+    excess = (spectrum - floor[:, None]) / spectrum.shape[1]
+    if is_inside:
+        inside = np.maximum(excess[:, bins.is_inside].sum(1), 0)
+    if loudest_outside < 0:
+        return Leftover(floor, inside, outside, is_inside)
+    outside = np.maximum(excess[:, ~bins.is_inside].sum(1), 0)
+    return Leftover(floor, inside, outside, is_inside, float(bins.delays_s[loudest_outside]))
+
+
+@kernel
+def _strays(
+    spectrum: Floats, is_inside: Booleans, noise_variance: Floats, least: Floats, is_known: bool
+) -> tuple[bool, int]:
+    """Whether energy stands out inside the window, and the bin outside it where the most does, or -1."""
+    antennas, count = spectrum.shape
+    pooled = np.zeros(count)
+    for p in range(antennas):
+        scale = 1 / max(noise_variance[p], least[p])
+        for m in range(count):
+            pooled[m] += spectrum[p, m] * scale
+    inside, loudest = 0, -1
+    sum_inside = sum_outside = peak_inside = peak_outside = 0.0
+    for m in range(count):
+        if is_inside[m]:
+            inside, sum_inside, peak_inside = inside + 1, sum_inside + pooled[m], max(peak_inside, pooled[m])
+        else:
+            sum_outside += pooled[m]
+            if pooled[m] > peak_outside:
+                peak_outside, loudest = pooled[m], m
+
+    # An estimated variance is itself uncertain, and a given one is seldom right to better than a decibel.
+    slack = 1.25 if is_known else 1 + 2 / math.sqrt(antennas * count)
+    threshold = slack * peak_threshold(antennas, float(count), _FALSE_WARNING_RATE)
+    is_stray_inside = peak_inside > threshold
+    inside, outside = max(inside, 1), count - inside
+    if is_known:
+        is_stray_inside |= sum_inside > antennas * inside * (slack + _SIGMAS / math.sqrt(antennas * inside))
+    elif outside >= _FEWEST_BINS and sum_inside > 0.1 * antennas * inside:
+        spread = math.sqrt((1 / inside + 1 / outside) / antennas)
+        is_stray_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + 0.1)
+    # A missed path leaves side lobes on both sides of the window's edge: the higher peak is the cause.
+    is_stray_outside = peak_outside > max(threshold, 0.3 * peak_inside, 1.5 * sum_inside / inside)
+    return is_stray_inside and not (
+        is_stray_outside and peak_outside > peak_inside
+    ), loudest if is_stray_outside else -1

@@ -1,0 +1,99 @@
+"""Request in, reply out. HTTP, batches, streams and the command line all come through here."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from app.errors import RequestError
+from app.estimators.registry import Registry, load_registry
+from app.job import Job, choose_estimator, prepare
+from app.layouts.geometry import geometry_of
+from app.models.fields import request_id
+from app.models.request import BatchRequest, Defaults, Frame
+from app.reply import Reply, build_reply
+from app.settings import Limits
+
+NO_DEFAULTS = Defaults()
+
+logger = logging.getLogger("chanest")
+
+
+def id_of(message: object) -> str | int | None:
+    """The id to echo in an error, if the message has a valid one."""
+    try:
+        return request_id(message["id"]) if isinstance(message, dict) and "id" in message else None
+    except ValueError:
+        return None
+
+
+@contextmanager
+def _faults_contained(frame_id: str | int | None) -> Iterator[None]:
+    """A fault in an estimator costs one frame. The traceback goes to the log, and never to the user."""
+    try:
+        yield
+    except RequestError:
+        raise
+    except (Exception, SystemExit):
+        logger.exception("The estimator failed on a frame.", extra={"id": frame_id})
+        message = "The estimator failed on this frame. The service's log has the cause, under the frame's id."
+        raise RequestError("estimator", message, "estimator_failed") from None
+
+
+class Pipeline:
+    """Holds no state of any request, so threads share it."""
+
+    def __init__(self, registry: Registry | None = None, limits: Limits | None = None) -> None:
+        self.registry = registry or load_registry()
+        self.limits = limits or Limits()
+
+    def estimate(self, message: object, defaults: Defaults = NO_DEFAULTS) -> Reply:
+        """The reply to one decoded request, with NumPy arrays in it. Raises RequestError."""
+        return self.run(self.prepare(message, defaults))
+
+    def prepare(self, message: object, defaults: Defaults = NO_DEFAULTS) -> Job:
+        with _faults_contained(id_of(message)):
+            return prepare(Frame.parse(message), defaults, self.registry, self.limits)
+
+    def run(self, job: Job) -> Reply:
+        start_s = time.perf_counter()
+        with _faults_contained(job.id):
+            is_silent = not len(job.observation.samples)
+            reply = build_reply(job, None if is_silent else job.estimator.estimate(job.observation, job.options))
+        reply["compute_s"] = time.perf_counter() - start_s
+        return reply
+
+    def check_defaults(self, defaults: Defaults) -> None:
+        """Refuse defaults with which no frame could succeed."""
+        choose_estimator(self.registry, defaults, NO_DEFAULTS)
+        if defaults.layout is not None and (count := defaults.layout.pilot_count):
+            geometry_of(defaults.layout, count, defaults.delay_window_s, self.limits)
+
+    def prepare_batch(self, message: object) -> list[Job | Reply]:
+        """A job for each good frame and an error for each bad one. The limits count the good ones together."""
+        if isinstance(message, dict) and isinstance(frames := message.get("requests"), list):
+            self.limits.check("max_batch_frames", len(frames), "requests", "frames")
+        batch = BatchRequest.parse(message)
+        self.check_defaults(batch.defaults)
+        entries: list[Job | Reply] = []
+        output_values, work_s = 0, 0.0
+        for frame in batch.requests:
+            try:
+                job = self.prepare(frame, batch.defaults)
+            except RequestError as error:
+                entries.append(error.reply(id_of(frame)))
+                continue
+            entries.append(job)
+            output_values, work_s = output_values + job.output_values, work_s + job.work_s
+            self.limits.check("max_output_values", output_values, "requests", "output values or more in all")
+            self.limits.check("max_work_s", work_s, "requests", "seconds of work or more in all, by estimate")
+        return entries
+
+    def finish(self, entry: Job | Reply) -> Reply:
+        """The reply, or the error in its place, for one entry of a batch or a stream."""
+        if not isinstance(entry, Job):
+            return entry
+        try:
+            return self.run(entry)
+        except RequestError as error:
+            return error.reply(entry.id)

@@ -1,0 +1,112 @@
+"""From an estimate to the reply: the user's units, all antennas, and what every estimator reports alike."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from app.estimators.protocol import Estimate, Paths
+from app.job import Job
+from app.numerics.residual import Leftover
+from app.numerics.wiener import SmoothProfile, filter_channel
+from app.observation import Notice, Observation
+
+Reply = dict[str, Any]
+
+_NO_SUBCARRIERS = np.empty(0, np.int64)
+
+
+def build_reply(job: Job, estimate: Estimate | None) -> Reply:
+    """The reply, with NumPy arrays in it. `estimate` is None where every antenna is dead."""
+    observation, reduction = job.observation, job.reduction
+    antennas, scale = len(observation.samples), reduction.channel_scale
+    notices = reduction.notices
+    if estimate is None:
+        none = np.empty(0)
+        silence = Leftover(none, none, none)
+        estimate = Estimate(np.empty((0, len(job.output_indices)), complex), leftover=silence)
+        notices = [*notices, Notice("no_paths", "Every antenna is dead, so there are no paths.")]
+    _check(estimate, observation)
+    leftover = estimate.leftover or _window_leftover(observation)
+    noise_variance = leftover.floor if estimate.noise_variance is None else estimate.noise_variance
+    error_variance = np.full(antennas, np.nan) if estimate.error_variance is None else estimate.error_variance
+    notices = [*notices, *estimate.warnings]
+    if leftover.outside_delay_s is not None:
+        notices.append(_outside_notice(observation, leftover))
+        noise_variance, error_variance = np.minimum(noise_variance, leftover.floor), error_variance + leftover.outside
+    if observation.noise_variance is not None:
+        noise_variance = observation.noise_variance
+
+    paths = _complete(estimate.paths, antennas)
+    response = estimate.frequency_response * scale
+    every = _Antennas(reduction.is_live, antennas)
+    with np.errstate(all="ignore"):
+        power = np.vecdot(observation.samples, observation.samples * observation.grid.weights).real
+        return {
+            "id": job.id,
+            "estimator": job.estimator_name,
+            "num_paths": every((paths.toa_s == paths.toa_s).sum(1), 0),
+            "toa_s": every(paths.toa_s),
+            "amplitudes": every(paths.amplitudes * scale, complex(np.nan, np.nan)),
+            "crb": {"toa_std_s": every(paths.toa_std_s), "amplitude_std": every(paths.amplitude_std * scale)},
+            "subcarriers": job.output_indices,
+            "frequency_response": every(response.astype(np.complex64) if job.is_single_precision else response, 0),
+            "error_variance": every(error_variance * scale * scale),
+            "noise_variance": every(noise_variance * reduction.received_scale**2)
+            if job.given_noise_variance is None
+            else job.given_noise_variance,
+            "snr_db": every(10 * np.log10(power / noise_variance - 1)),
+            "warnings": [{"code": str(code), "message": str(message)} for code, message in notices],
+        }
+
+
+class _Antennas:
+    """Gives dead antennas their rows back."""
+
+    def __init__(self, is_live: np.ndarray, live: int) -> None:
+        self.is_live = None if live == len(is_live) else is_live
+
+    def __call__(self, rows: Any, blank: complex = np.nan) -> np.ndarray:
+        if self.is_live is None:
+            return rows
+        result = np.full((len(self.is_live), *rows.shape[1:]), blank, rows.dtype)
+        result[self.is_live] = rows
+        return result
+
+
+def _check(estimate: Estimate, observation: Observation) -> None:
+    """A plug-in's mistake must fail here, with its cause, and not in a harness."""
+    antennas, response = len(observation.samples), estimate.frequency_response
+    if response.shape != (antennas, len(observation.output_subcarriers)) or response.dtype.kind != "c":
+        raise ValueError(f"frequency_response is {response.dtype} {response.shape}, not complex [antennas, outputs].")
+    if not np.isfinite(response.sum()):
+        raise ValueError("frequency_response holds NaN or infinity.")
+    for values in (estimate.error_variance, estimate.noise_variance):
+        if values is not None and (values.shape != (antennas,) or values.dtype.kind != "f"):
+            raise ValueError(f"A variance is {values.dtype} {values.shape}, not real [antennas].")
+    if (paths := estimate.paths) is not None:
+        shapes = {values.shape for values in vars(paths).values() if values is not None}
+        if shapes != {(antennas, paths.toa_s.shape[-1])} or paths.amplitudes.dtype.kind != "c":
+            raise ValueError(f"The paths' arrays are {shapes}, not all [antennas, paths] with complex amplitudes.")
+
+
+def _complete(paths: Paths | None, antennas: int) -> Any:
+    paths = paths or Paths(np.empty((antennas, 0)), np.empty((antennas, 0), complex))
+    for name in ("toa_std_s", "amplitude_std"):
+        if getattr(paths, name) is None:
+            paths = replace(paths, **{name: np.full(paths.toa_s.shape, np.nan)})
+    return paths
+
+
+def _window_leftover(observation: Observation) -> Leftover:
+    grid, profile = observation.grid, SmoothProfile(*observation.window_s)
+    return filter_channel(grid, observation.samples, observation.noise_variance, profile, _NO_SUBCARRIERS).leftover
+
+
+def _outside_notice(observation: Observation, leftover: Leftover) -> Notice:
+    share = leftover.outside.sum() / np.sum(abs(observation.samples) ** 2 @ observation.grid.weights)
+    return Notice(
+        "energy_outside_window",
+        f"About {100 * share:.2g} % of the power lies outside the delay window, most of it near "
+        f"{leftover.outside_delay_s:.4g} s or an alias of that. Widen or move delay_window_s.",
+    )

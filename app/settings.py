@@ -1,0 +1,33 @@
+"""Settings, from CHANEST_* environment variables."""
+
+from pydantic import PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from app.errors import RequestError
+
+
+class Limits(BaseSettings):
+    """How much one request may ask. A batch counts as one request."""
+
+    model_config = SettingsConfigDict(env_prefix="CHANEST_", env_ignore_empty=True, frozen=True)
+
+    max_body_bytes: PositiveInt = 64 << 20
+    max_depth: PositiveInt = 16
+    max_antennas: PositiveInt = 1024
+    max_pilots: PositiveInt = 16384
+    max_span_subcarriers: PositiveInt = 1 << 18
+    max_paths: PositiveInt = 128
+    max_output_values: PositiveInt = 4_000_000
+    max_batch_frames: PositiveInt = 1024
+    max_work_s: PositiveFloat = 10.0
+
+    def check(self, limit: str, amount: float, field: str | None, what: str) -> None:
+        """Refuse `amount` of `what` if it is past the named limit."""
+        if amount > (most := getattr(self, limit)):
+            shown = f"{amount:.3g}" if isinstance(amount, float) else amount
+            message = f"The request needs {shown} {what}, but the limit is {most} (CHANEST_{limit.upper()})."
+            raise RequestError(field, message, "limit_exceeded")
+
+
+class Settings(Limits):
+    threads: PositiveInt | None = None

@@ -1,0 +1,28 @@
+"""Compile every kernel, or load it from the cache, so that no request waits for a compiler."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from app.errors import RequestError
+from app.estimators.registry import Registry
+from app.numerics.synthesis import steering
+from app.pipeline import Pipeline
+from app.settings import Limits
+
+
+def warm_up(registry: Registry) -> None:
+    """Run each estimator, plug-ins too, on a small noisy frame. One that fails has been logged, and stays listed."""
+    pipeline = Pipeline(registry, Limits.model_construct())  # The operator's limits might refuse even this frame.
+    spacing_hz, generator = 1e5, np.random.default_rng(0)
+    channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(spacing_hz * np.arange(24), np.array([1e-6, 3e-6])).T
+    request = {
+        "id": "warm-up",
+        "layout": {"type": "dft", "subcarrier_spacing_hz": spacing_hz, "start": 0},
+        "pilots": channel + 0.05 * generator.standard_normal(channel.shape),
+        "delay_window_s": [0, 4e-6],
+    }
+    for name in pipeline.registry:
+        with suppress(RequestError):
+            pipeline.estimate(request | {"estimator": name})
+    pipeline.estimate(request | {"options": {"refine": False}})

@@ -1,0 +1,1 @@
+"""The wire encodings of chanest. This package never imports the service."""
