@@ -69,9 +69,7 @@ def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits
 
     reduction = reduce_frame(layout, geometry, frame.pilots, reference, window_s is not None)
     if antennas > count and layout.pilot_count is None and reference is None:
-        message = (
-            f"pilots was read as {antennas} antennas of {count} pilots. If so, set layout.count; if not, transpose it."
-        )
+        message = f"pilots was read as {antennas} antennas of {count}. If so, set layout.count; if not, transpose it."
         reduction.notices.append(Notice("maybe_transposed", message))
     given_noise = _per_antenna(field("noise_variance"), antennas)
     observation = Observation(
@@ -125,7 +123,7 @@ def _per_antenna(noise_variance: Floats | None, antennas: int) -> Floats | None:
     if len(noise_variance) != 1:
         raise RequestError(
             "noise_variance",
-            f"noise_variance has {len(noise_variance)} numbers, but should have 1, or one for each of {antennas} antennas.",
+            f"noise_variance has {len(noise_variance)} values but should have 1, or 1 each for {antennas} antennas.",
         )
     return noise_variance.repeat(antennas)
 

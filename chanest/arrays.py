@@ -60,7 +60,7 @@ def from_binary(dtype: object, shape: object, data: object) -> NDArray[Any]:
         dtype = dtype.decode("latin-1")
     if not isinstance(dtype, str) or not _DTYPE.fullmatch(dtype):
         raise ArrayError(f"has dtype {reprlib.repr(dtype)}; use a numeric one such as '<c16', '<c8', '<f8' or '<i2'")
-    axes = shape if isinstance(shape, list | tuple) else [shape]
+    axes: Any = shape if isinstance(shape, list | tuple) else [shape]
     if len(axes) > _MOST_AXES or not all(type(n) in (int, float) and 0 <= n < 2**62 and n == int(n) for n in axes):
         raise ArrayError(f"has shape {reprlib.repr(shape)}, which is not a list of up to {_MOST_AXES} sizes")
     if isinstance(data, str):

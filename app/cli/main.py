@@ -2,10 +2,11 @@
 
 import typer
 
-from app.cli.serve import serve
+from app.cli.serve import compile_kernels, serve
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(serve)
+cli.command("compile")(compile_kernels)
 
 
 @cli.callback()

@@ -1,4 +1,4 @@
-"""`chanest serve`."""
+"""`chanest serve` and `chanest compile`."""
 
 from typing import Annotated
 
@@ -24,3 +24,13 @@ def serve(
         ws_max_size=Settings().max_body_bytes,
         ws_per_message_deflate=False,  # Noise does not compress, and trying costs 70 times the transfer.
     )
+
+
+def compile_kernels() -> None:
+    """Compile the numerical kernels now, so that the first start is as quick as later ones."""
+    from app.estimators.registry import load_registry
+    from app.numerics.jit import CACHE_FOLDER
+    from app.warmup import warm_up
+
+    warm_up(load_registry())
+    typer.echo(f"The kernels are compiled, in {CACHE_FOLDER}.")

@@ -11,6 +11,7 @@ from app.estimators.protocol import Estimate, Estimator, Options
 from app.models.fields import Flag, Named, Whole
 from app.numerics import algorithm4, cost
 from app.numerics.paths import PathModel, find_paths, paths_at
+from app.numerics.types import Floats
 from app.observation import Observation
 
 
@@ -54,7 +55,7 @@ def fit_paths(observation: Observation, options: FriOptions) -> PathModel:
             )
         paths = min(paths, capacity)
     whitened = samples if levels is None or not levels.all() else samples * np.sqrt(levels.min() / levels)[:, None]
-    delays_s = np.empty(0)
+    delays_s: Floats = np.empty(0)
     if paths:
         delays_s = algorithm4.common_support(grid, whitened, paths, options.method, options.cadzow_iterations)
     if options.refine:

@@ -86,14 +86,14 @@ def _checked_scale(field: str, peak: float) -> float:
 
 
 def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Booleans) -> tuple[Complexes, float, Booleans]:
-    """The reference on the subcarriers, with a mean power of one and no zeros; its scale; and the pilots to leave out."""
+    """The reference on the subcarriers, with unit mean power and no zeros; its scale; the pilots to leave out."""
     peaks, is_missing, _ = survey(reference[None])
     peak = _checked_scale("reference", float(peaks[0]))
     if (is_wrong := is_missing & ~is_left_out).any():
         raise RequestError("reference", f"reference lacks a number for pilot {is_wrong.argmax()}.")
     if not peak:
         raise RequestError("reference", "reference is all zeros.")
-    spectrum = layout.to_subcarriers(np.where(is_missing, 0, reference) / peak)
+    spectrum = layout.to_subcarriers(np.where(is_missing, 0j, reference / peak))
     is_zero = abs(spectrum) < _EMPTY_BIN
     if not layout.is_transformed and (is_wrong := is_zero & ~is_left_out).any():
         raise RequestError(

@@ -43,7 +43,7 @@ def common_support(grid: DelayGrid, samples: Complexes, paths: int, method: Meth
 
 
 def noiseless_rank(grid: DelayGrid, samples: Complexes) -> int:
-    """The number of singular values of the data matrix before their steepest fall (Proposition 2); 0 if none is steep."""
+    """The data matrix's singular values before their steepest fall (Proposition 2); 0 if no fall is steep."""
     runs = [samples[:, run] for run in even_runs(grid.subcarriers)[1]]
     matrix = BlockToeplitz(runs, (max(run.shape[1] for run in runs) + 1) // 2)
     values = matrix.right_singular()[0]

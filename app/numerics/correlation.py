@@ -59,7 +59,7 @@ def gather(periodic: Complexes, first: int, parts: Floats) -> None:
 
 @kernel
 def _set_taps(position: float, taps: Floats) -> int:
-    """Fill [3, TAPS] with the Gaussian about `position` and its two derivatives; return the first index that it covers."""
+    """Fill [3, TAPS] with the Gaussian about `position` and its two derivatives; return its first index."""
     whole = math.floor(position)
     fraction = position - whole
     ratio = math.exp(fraction / GAUSSIAN_VARIANCE)

@@ -48,7 +48,7 @@ def residual_freedom(tables: Tables, paths: int) -> float:
 def noise_variances(tables: Tables, residual: Floats, paths: int, prior: NoisePrior) -> Floats:
     """[antennas] noise variance of a pilot of average weight, given the residual power of a fit."""
     freedom = residual_freedom(tables, paths)
-    variances = np.empty(len(residual))
+    variances = residual.copy()
     for p in range(len(residual)):
         variances[p] = max(residual[p] / freedom, ROUNDING * tables.power[p]) * tables.pilots
     variances = pool_if_alike(variances, freedom)

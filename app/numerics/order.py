@@ -87,9 +87,9 @@ def _peaks(tables: Tables, gains: Floats, leakage: Floats, level: float, most: i
     while count < most:
         best, best_gain = -1, level if count else -1.0
         for m in range(cells):
-            if gains[m] > best_gain and gains[m] >= 4 * leaked[m] ** 2:
-                if (m == 0 or gains[m] >= gains[m - 1]) and (m == cells - 1 or gains[m] >= gains[m + 1]):
-                    best, best_gain = m, gains[m]
+            is_higher = gains[m] > best_gain and gains[m] >= 4 * leaked[m] ** 2
+            if is_higher and gains[m] >= max(gains[max(m - 1, 0)], gains[min(m + 1, cells - 1)]):
+                best, best_gain = m, gains[m]
         if best < 0:
             break
         offset = 0.0
@@ -197,7 +197,7 @@ def search(tables: Tables, start: Floats, prior: NoisePrior, most: int, is_order
     # Greed may have spent a path badly: trade the weakest for the best peak left, while that pays.
     for _ in range(most if most + 2 < tables.pilots else 0):
         gains = _gains(tables, fit, received, precisions(tables, fit, prior))
-        larger = _with(tables, fit, _peaks(tables, gains, leakage, 0.0, np.int64(1))[0], prior)
+        larger = _with(tables, fit, _peaks(tables, gains, leakage, 0.0, min(most, 1))[0], prior)
         traded = _without(tables, larger, _lowest(_worth(larger, precisions(tables, larger, prior))), prior)
         if not gain_over(tables, traded, fit, prior) > 1:
             break

@@ -84,11 +84,13 @@ def _total_energy(fit: Fit, precision: Floats) -> float:
 def ridge_for(tables: Tables, fit: Fit, precision: Floats) -> float:
     """A prior that no path is much stronger than the whole channel, which fades as the residual does.
 
-    On real data, pairs of delays merge and take huge amplitudes that cancel. The prior tightens as they grow.
+    On real data, pairs of delays merge and take huge amplitudes that cancel, so the prior tightens with the paths'
+    power over the received power. Two true paths a fraction of a sample apart cancel as well, and a tight prior would
+    push them apart; so it tightens only where there are many.
     """
     received = weighted_sum(tables.power, precision)
     cancellation = _total_energy(fit, precision) / received
-    tightness = min(max(cancellation, 1.0) ** 5, 1e3)
+    tightness = min(0.5 + (max(cancellation - 1, 0.0) * (len(fit.delays) / 10) ** 2) ** 2, 1e3)
     return max(tightness * weighted_sum(fit.residual, precision) / (received * tables.pilots), LEAST_RIDGE)
 
 

@@ -1,6 +1,8 @@
 """The paper's data matrix H⁽ᴸ⁾, equation (7): one Toeplitz block for each antenna and each even run of pilots."""
 
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,7 +21,7 @@ def even_runs(subcarriers: Integers) -> tuple[int, list[slice]]:
     values, counts = np.unique(gaps, return_counts=True)
     step = int(values[counts.argmax()])
     edges = [0, *(np.flatnonzero(gaps != step) + 1).tolist(), len(subcarriers)]
-    return step, [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    return step, [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 class BlockToeplitz:
@@ -56,7 +58,7 @@ class BlockToeplitz:
         """Hᴴ H v."""
         result = np.zeros(self.columns, complex)
         for rows, spectrum in zip(self.times(vector), self._spectra, strict=True):
-            correlation = np.vecdot(fft.fft(rows, spectrum.shape[1]), spectrum, axis=0)
+            correlation = (fft.fft(rows, spectrum.shape[1]).conj() * spectrum).sum(0)
             result += fft.ifft(correlation)[self.columns - 1 :: -1].conj()
         return result
 
@@ -75,7 +77,7 @@ class BlockToeplitz:
 
     def right_singular(self) -> tuple[np.ndarray, Complexes]:
         """[columns] falling singular values, and the [columns, columns] right vectors, by a dense SVD."""
-        triangle = np.zeros((0, self.columns), complex)
+        triangle: Any = np.zeros((0, self.columns), complex)
         for run in self.runs:
             antennas_at_once = max(1, (1 << 20) // (run.shape[1] * self.columns))
             for start in range(0, len(run), antennas_at_once):

@@ -20,7 +20,7 @@ def walsh_hadamard(values: Complexes) -> Complexes:
 
 
 def hadamard_codes(codes: Integers, size: int, ordering: Ordering) -> Integers:
-    """The same codes in Hadamard numbering: dyadic is its bit reversal, and sequency the Gray code's inverse of that."""
+    """The same codes in Hadamard numbering: the bit reversal of dyadic, which is the Gray code of sequency."""
     if ordering == "hadamard":
         return codes
     dyadic = codes ^ (codes >> 1) if ordering == "sequency" else codes

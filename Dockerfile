@@ -1,0 +1,21 @@
+FROM python:3.11-slim-bookworm
+
+ENV PATH=/opt/chanest/venv/bin:$PATH \
+    CHANEST_CACHE_DIR=/opt/chanest/cache \
+    PYTHONUNBUFFERED=1
+WORKDIR /opt/chanest
+
+COPY requirements.txt ./
+RUN python -m venv venv && pip install --no-cache-dir --require-hashes --requirement requirements.txt
+
+COPY pyproject.toml README.md source/
+COPY app source/app
+COPY chanest source/chanest
+# The kernels are compiled for this processor. On another kind, the first start compiles them again.
+RUN pip install --no-cache-dir --no-deps ./source && rm -r source && chanest compile && chmod -R a+rX cache
+
+USER 10001:10001
+EXPOSE 8000
+HEALTHCHECK --interval=10s --timeout=3s --start-period=90s \
+    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/health'); exit(c.getresponse().status != 200)"]
+CMD ["chanest", "serve", "--host", "0.0.0.0", "--port", "8000"]

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from fastapi.testclient import TestClient
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from app.main import create_app
+from app.pipeline import Pipeline
+from tests.servers import serving
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+threadpool_limits(1, "blas")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20261221)
+
+
+@pytest.fixture(scope="session")
+def estimate():
+    return Pipeline().estimate
+
+
+@pytest.fixture(scope="session")
+def http():
+    with TestClient(create_app()) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def server():
+    with serving() as started:
+        yield started
