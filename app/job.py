@@ -69,7 +69,7 @@ def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits
 
     reduction = reduce_frame(layout, geometry, frame.pilots, reference, window_s is not None)
     if antennas > count and layout.pilot_count is None and reference is None:
-        message = f"pilots was read as {antennas} antennas of {count}. If so, set layout.count; if not, transpose it."
+        message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
         reduction.notices.append(Notice("maybe_transposed", message))
     given_noise = _per_antenna(field("noise_variance"), antennas)
     observation = Observation(

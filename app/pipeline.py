@@ -4,8 +4,11 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 from app.errors import RequestError
+from app.estimators.protocol import TrackingEstimator
 from app.estimators.registry import Registry, load_registry
 from app.job import Job, choose_estimator, prepare
 from app.layouts.geometry import geometry_of
@@ -17,6 +20,14 @@ from app.settings import Limits
 NO_DEFAULTS = Defaults()
 
 logger = logging.getLogger("chanest")
+
+
+@dataclass
+class Track:
+    """What one stream has learnt. A frame that names another estimator is estimated alone, and leaves it as it is."""
+
+    estimator: TrackingEstimator[Any, Any]
+    memory: object = None
 
 
 def id_of(message: object) -> str | int | None:
@@ -47,21 +58,38 @@ class Pipeline:
         self.registry = registry or load_registry()
         self.limits = limits or Limits()
 
-    def estimate(self, message: object, defaults: Defaults = NO_DEFAULTS) -> Reply:
+    def estimate(self, message: object, defaults: Defaults = NO_DEFAULTS, track: Track | None = None) -> Reply:
         """The reply to one decoded request, with NumPy arrays in it. Raises RequestError."""
-        return self.run(self.prepare(message, defaults))
+        return self.run(self.prepare(message, defaults), track)
 
     def prepare(self, message: object, defaults: Defaults = NO_DEFAULTS) -> Job:
         with _faults_contained(id_of(message)):
             return prepare(Frame.parse(message), defaults, self.registry, self.limits)
 
-    def run(self, job: Job) -> Reply:
+    def run(self, job: Job, track: Track | None = None) -> Reply:
+        """With a `track`, the estimator learns from its earlier frames, and the track is updated if all goes well."""
         start_s = time.perf_counter()
+        estimator, observation = job.estimator, job.observation
         with _faults_contained(job.id):
-            is_silent = not len(job.observation.samples)
-            reply = build_reply(job, None if is_silent else job.estimator.estimate(job.observation, job.options))
+            if not len(observation.samples):
+                reply = build_reply(job, None)
+            elif track is not None and estimator is track.estimator:
+                track.estimator.check_tracking(job.options)
+                estimate, memory = track.estimator.track(observation, job.options, track.memory)
+                reply, track.memory = build_reply(job, estimate), memory
+            else:
+                reply = build_reply(job, estimator.estimate(observation, job.options))
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
+
+    def start_track(self, defaults: Defaults) -> Track:
+        """Raises RequestError if the defaults' estimator cannot track."""
+        name, estimator, options = choose_estimator(self.registry, defaults, NO_DEFAULTS)
+        if not isinstance(estimator, TrackingEstimator):
+            able = ", ".join(other for other in self.registry if isinstance(self.registry[other], TrackingEstimator))
+            raise RequestError("track", f"track is true, but the estimator {name} cannot track. These can: {able}.")
+        estimator.check_tracking(options)
+        return Track(estimator)
 
     def check_defaults(self, defaults: Defaults) -> None:
         """Refuse defaults with which no frame could succeed."""

@@ -8,6 +8,8 @@ import numpy as np
 from app.estimators.protocol import Estimate, Paths
 from app.job import Job
 from app.numerics.residual import Leftover
+from app.numerics.spread import DelayStatistics, spectrum_statistics, tap_statistics
+from app.numerics.types import Floats
 from app.numerics.wiener import SmoothProfile, filter_channel
 from app.observation import Notice, Observation
 
@@ -38,6 +40,8 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
         noise_variance = observation.noise_variance
 
     paths = _complete(estimate.paths, antennas)
+    statistics = estimate.delay_statistics or _delay_statistics(estimate.paths, observation, noise_variance)
+    diffuse_fraction = np.full(antennas, np.nan) if estimate.diffuse_fraction is None else estimate.diffuse_fraction
     response = estimate.frequency_response * scale
     every = _Antennas(reduction.is_live, antennas)
     with np.errstate(all="ignore"):
@@ -56,6 +60,12 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
             if job.given_noise_variance is None
             else job.given_noise_variance,
             "snr_db": every(10 * np.log10(power / noise_variance - 1)),
+            "first_arrival_s": every(statistics.first_arrival_s),
+            "mean_delay_s": every(statistics.mean_delay_s),
+            "rms_delay_spread_s": every(statistics.rms_delay_spread_s),
+            "diffuse_fraction": every(diffuse_fraction),
+            "delay_window_s": np.array(observation.window_s),
+            "delay_resolution_s": observation.grid.resolution_s,
             "warnings": [{"code": str(code), "message": str(message)} for code, message in notices],
         }
 
@@ -81,9 +91,9 @@ def _check(estimate: Estimate, observation: Observation) -> None:
         raise ValueError(f"frequency_response is {response.dtype} {response.shape}, not complex [antennas, outputs].")
     if not np.isfinite(response.sum()):
         raise ValueError("frequency_response holds NaN or infinity.")
-    for values in (estimate.error_variance, estimate.noise_variance):
+    for values in (estimate.error_variance, estimate.noise_variance, estimate.diffuse_fraction):
         if values is not None and (values.shape != (antennas,) or values.dtype.kind != "f"):
-            raise ValueError(f"A variance is {values.dtype} {values.shape}, not real [antennas].")
+            raise ValueError(f"A variance or fraction is {values.dtype} {values.shape}, not real [antennas].")
     if (paths := estimate.paths) is not None:
         shapes = {values.shape for values in vars(paths).values() if values is not None}
         if shapes != {(antennas, paths.toa_s.shape[-1])} or paths.amplitudes.dtype.kind != "c":
@@ -96,6 +106,14 @@ def _complete(paths: Paths | None, antennas: int) -> Any:
         if getattr(paths, name) is None:
             paths = replace(paths, **{name: np.full(paths.toa_s.shape, np.nan)})
     return paths
+
+
+def _delay_statistics(paths: Paths | None, observation: Observation, noise_variance: Floats) -> DelayStatistics:
+    if paths is None:
+        return spectrum_statistics(observation.grid, observation.samples, np.maximum(noise_variance, 1e-100))
+    return tap_statistics(
+        np.array(paths.toa_s, float, order="C"), np.ascontiguousarray(abs(paths.amplitudes) ** 2, float)
+    )
 
 
 def _window_leftover(observation: Observation) -> Leftover:

@@ -25,4 +25,7 @@ def warm_up(registry: Registry) -> None:
     for name in pipeline.registry:
         with suppress(RequestError):
             pipeline.estimate(request | {"estimator": name})
+    # Delays that differ between the antennas take `auto` down its other branch.
+    skewed = channel * steering(spacing_hz * np.arange(24), np.array([0, 2e-8])).T
+    pipeline.estimate(request | {"estimator": "auto", "pilots": skewed, "noise_variance": 1e-4})
     pipeline.estimate(request | {"options": {"refine": False}})

@@ -80,3 +80,10 @@ def fisher_bounds(frequencies_hz, delays_s, gains, variances):
     )
     variance = np.linalg.inv(2 * (jacobian.conj() @ jacobian.T).real).diagonal()
     return np.sqrt(variance[:paths]) * unit_s, np.sqrt(variance[paths:].reshape(2, *gains.shape).sum(0))
+
+
+def wiener(comb, delays_s, powers, noise):
+    """[pilots, band] the filter that is told the delays and powers of Rayleigh paths."""
+    at_pilots = vectors(comb.hz, delays_s)
+    covariance = (at_pilots * powers) @ at_pilots.conj().T + noise * np.eye(len(at_pilots))
+    return np.linalg.solve(covariance.T, (at_pilots.conj() * powers) @ vectors(comb.band * comb.spacing_hz, delays_s).T)

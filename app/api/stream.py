@@ -9,7 +9,7 @@ from app.api.exchange import decoded
 from app.api.service import Service, service_of
 from app.errors import RequestError
 from app.models.request import Configure, StreamDefaults
-from app.pipeline import id_of
+from app.pipeline import Track, id_of
 from chanest.encoding import Encoding, encode
 
 router = APIRouter()
@@ -21,6 +21,7 @@ class Stream:
     def __init__(self, socket: WebSocket, service: Service) -> None:
         self.socket, self.service = socket, service
         self.defaults = StreamDefaults()
+        self.track: Track | None = None
         self.pending: asyncio.Queue[Pending] = asyncio.Queue(service.workers.threads)
 
     async def read(self) -> None:
@@ -42,15 +43,17 @@ class Stream:
             if isinstance(message, dict) and "configure" in message:
                 defaults = Configure.parse(message).configure
                 self.service.pipeline.check_defaults(defaults)
+                self.track = self.service.pipeline.start_track(defaults) if defaults.track else None
                 self.defaults = defaults
                 return encode({"configured": True}, encoding)
         except RequestError as error:
             return encode(error.reply(id_of(message)), encoding)
-        return self.service.workers.run(self._answer, message, self.defaults, encoding)
+        reply = self.service.workers.run(self._answer, message, self.defaults, self.track, encoding)
+        return reply if self.track is None else await reply  # A tracked frame needs the one before it.
 
-    def _answer(self, message: object, defaults: StreamDefaults, encoding: Encoding) -> bytes:
+    def _answer(self, message: object, defaults: StreamDefaults, track: Track | None, encoding: Encoding) -> bytes:
         try:
-            return encode(self.service.pipeline.estimate(message, defaults), encoding)
+            return encode(self.service.pipeline.estimate(message, defaults, track), encoding)
         except RequestError as error:
             return encode(error.reply(id_of(message)), encoding)
 

@@ -1,7 +1,7 @@
 """Estimators, and all that a plug-in needs to import."""
 
 from app.errors import RequestError
-from app.estimators.protocol import Estimate, Estimator, Options, Paths
+from app.estimators.protocol import Estimate, Estimator, Options, Paths, TrackingEstimator
 from app.observation import Notice, Observation
 
-__all__ = ["Estimate", "Estimator", "Notice", "Observation", "Options", "Paths", "RequestError"]
+__all__ = ["Estimate", "Estimator", "Notice", "Observation", "Options", "Paths", "RequestError", "TrackingEstimator"]

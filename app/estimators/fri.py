@@ -50,7 +50,7 @@ def _stacked(estimates: list[Estimate]) -> Estimate:
             first_of_each_code.setdefault(code, Notice(code, f"On at least one antenna: {message}"))
     return Estimate(
         frequency_response=joined(estimates, "frequency_response"),
-        error_variance=joined(estimates, "error_variance"),
+        error_variance=None if estimates[0].error_variance is None else joined(estimates, "error_variance"),
         noise_variance=joined(estimates, "noise_variance"),
         paths=Paths(*(_padded([getattr(e.paths, name) for e in estimates]) for name in Paths.__dataclass_fields__)),
         warnings=list(first_of_each_code.values()),

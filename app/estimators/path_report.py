@@ -12,9 +12,12 @@ _FEWEST_CROWDED_PATHS = 8
 
 
 def report_paths(model: PathModel, observation: Observation) -> Paths:
-    """The model's paths on the observation's antennas, by rising delay, with their bounds."""
+    """The paths on the observation's antennas, by rising delay, with their bounds. The model may have more rows."""
     antennas, given = len(observation.samples), observation.noise_variance
-    toa_std_s, amplitude_std = model.bounds(model.noise_variance if given is None else np.maximum(given, 1e-60))
+    noise_variance = model.noise_variance
+    if given is not None:  # It holds for the bounds even where it is below the fit's rounding.
+        noise_variance = np.concatenate([np.maximum(given, 1e-60), noise_variance[antennas:]])
+    toa_std_s, amplitude_std = model.bounds(noise_variance)
     order = model.fit.delays.argsort()
     return Paths(
         model.delays_s[None, order].repeat(antennas, 0),

@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from app.models.base import WireModel
 from app.numerics.residual import Leftover
+from app.numerics.spread import DelayStatistics
 from app.numerics.types import Complexes, Floats
 from app.observation import Notice, Observation
 
@@ -16,6 +17,7 @@ class Options(WireModel):
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)
+MemoryT = TypeVar("MemoryT")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Estimate:
     paths: Paths | None = None
     warnings: Sequence[Notice] = ()
     leftover: Leftover | None = None  # The verdict on the residual; the pipeline makes its own if absent.
+    delay_statistics: DelayStatistics | None = None  # If absent, from the paths, or else from the samples.
+    diffuse_fraction: Floats | None = None  # [antennas], the share of the power that the paths do not explain.
 
 
 class Estimator(ABC, Generic[OptionsT]):
@@ -54,3 +58,14 @@ class Estimator(ABC, Generic[OptionsT]):
     def work_s(self, observation: Observation, options: OptionsT) -> float:
         """Roughly how long `estimate` takes on one core, beyond reading the frame and writing the response."""
         return 0.0
+
+
+class TrackingEstimator(Estimator[OptionsT], Generic[OptionsT, MemoryT]):
+    """One that learns from a stream. What it remembers is a value that the stream keeps, and must not grow."""
+
+    @abstractmethod
+    def track(self, observation: Observation, options: OptionsT, memory: MemoryT | None) -> tuple[Estimate, MemoryT]:
+        """The estimate, and the memory for the next frame. `memory` is None at first; do not change it in place."""
+
+    def check_tracking(self, options: OptionsT) -> None:
+        """Raise RequestError if these options rule tracking out."""

@@ -7,14 +7,16 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from app.errors import RequestError, quoted, suggestion
+from app.estimators.auto import Auto
 from app.estimators.fri import Fri
+from app.estimators.lmmse import Lmmse
 from app.estimators.lowpass import Lowpass
 from app.estimators.protocol import Estimator, Options
 from app.estimators.scs_fri import ScsFri
 from app.models.fields import canonical_name
 
 ENTRY_POINT_GROUP = "chanest.estimators"
-BUILT_IN: list[type[Estimator[Any]]] = [ScsFri, Fri, Lowpass]
+BUILT_IN: list[type[Estimator[Any]]] = [ScsFri, Fri, Auto, Lmmse, Lowpass]
 DEFAULT = ScsFri.name
 
 logger = logging.getLogger("chanest")

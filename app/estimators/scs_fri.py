@@ -7,10 +7,11 @@ from pydantic import Field
 
 from app.errors import RequestError
 from app.estimators.path_report import fit_notices, path_notices, report_paths
-from app.estimators.protocol import Estimate, Estimator, Options
+from app.estimators.protocol import Estimate, Options, TrackingEstimator
 from app.models.fields import Flag, Named, Whole
 from app.numerics import algorithm4, cost
 from app.numerics.paths import PathModel, find_paths, paths_at
+from app.numerics.tracking import Memory, follow
 from app.numerics.types import Floats
 from app.observation import Observation
 
@@ -63,11 +64,19 @@ def fit_paths(observation: Observation, options: FriOptions) -> PathModel:
     return paths_at(grid, samples, noise_variance, delays_s)
 
 
+def tracked_paths(observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[PathModel, Memory]:
+    """Paths common to the observation's antennas and to earlier frames, whose rows follow them in the model."""
+    paths = observation.num_paths
+    most = observation.most_paths if paths is None else paths
+    return follow(memory, fit_paths(observation, options), most, paths is not None)
+
+
 def estimate_from(model: PathModel, observation: Observation) -> Estimate:
-    paths, leftover = report_paths(model, observation), model.leftover
+    antennas, subcarriers = len(observation.samples), observation.output_subcarriers
+    paths, leftover = report_paths(model, observation), model.leftover.first(antennas)
     return Estimate(
-        frequency_response=model.response(observation.output_subcarriers),
-        error_variance=model.error_variance(observation.output_subcarriers) + leftover.inside,
+        frequency_response=model.response(subcarriers, antennas),
+        error_variance=model.error_variance(subcarriers)[:antennas] + leftover.inside if len(subcarriers) else None,
         noise_variance=leftover.floor,
         paths=paths,
         warnings=path_notices(paths) + fit_notices(model),
@@ -84,13 +93,21 @@ def fit_work_s(observation: Observation, options: FriOptions, antennas: int) -> 
     return work_s
 
 
-class ScsFri(Estimator[FriOptions]):
+class ScsFri(TrackingEstimator[FriOptions, Memory]):
     name = "scs-fri"
     description = "A few paths whose delays all antennas share, refined to maximum likelihood. Best on sparse channels."
     options_model = FriOptions
 
     def estimate(self, observation: Observation, options: FriOptions) -> Estimate:
         return estimate_from(fit_paths(observation, options), observation)
+
+    def track(self, observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[Estimate, Memory]:
+        model, memory = tracked_paths(observation, options, memory)
+        return estimate_from(model, observation), memory
+
+    def check_tracking(self, options: FriOptions) -> None:
+        if not options.refine:
+            raise RequestError("track", "track needs options.refine: Algorithm 4 alone has no memory.")
 
     def work_s(self, observation: Observation, options: FriOptions) -> float:
         return fit_work_s(observation, options, len(observation.samples))

@@ -49,6 +49,18 @@ class EstimateReply(ReplyModel):
     """[antennas], given or estimated, of one pilot as sent."""
     snr_db: Row
     """[antennas], per pilot."""
+    first_arrival_s: Row
+    """[antennas]"""
+    mean_delay_s: Row
+    """[antennas], weighted by power."""
+    rms_delay_spread_s: Row
+    """[antennas]"""
+    diffuse_fraction: Row
+    """[antennas] share of the power that the paths do not explain; null unless the estimator models it."""
+    delay_window_s: tuple[float, float]
+    """The window that was used."""
+    delay_resolution_s: float
+    """1 / bandwidth of the measured pilots."""
     warnings: list[WarningEntry]
     compute_s: float
 

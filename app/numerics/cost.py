@@ -36,3 +36,13 @@ def filter_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
     return bands * taps**2 * (2e-7 + 2e-9 * taps + 1e-9 * antennas) + (outputs + grid.pilots) * taps * (
         1e-9 + 3e-10 * antennas
     )
+
+
+def hybrid_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
+    """Learning a profile that fills a third of the window, beyond the search for paths."""
+    taps = grid.cells / 4 + 24
+    bands, taps = max(taps / 300, 1), min(taps, 300)
+    learning_s = 1.5e-3 + 11 * taps**2 * (3e-8 + 3e-10 * taps + 6e-10 * antennas)
+    return bands * (learning_s + 3e-8 * grid.cells / bands * taps) + (outputs + grid.pilots) * taps * (
+        2e-9 + 6e-10 * antennas
+    )

@@ -71,8 +71,14 @@ class DelayGrid:
 
     def at_carrier(self, delays: Floats, amplitudes: Complexes) -> Complexes:
         """[antennas, paths] amplitudes at subcarrier 0, from [paths, antennas] ones at the middle of the band."""
-        turn = self.radians_per_subcarrier * self.centre_subcarrier
-        return amplitudes.T * np.exp(1j * turn * (delays + self.origin_cell))
+        return amplitudes.T * self._turns(delays)
+
+    def at_centre(self, delays: Floats, amplitudes: Complexes) -> Complexes:
+        """The inverse of `at_carrier`."""
+        return np.ascontiguousarray((amplitudes / self._turns(delays)).T)
+
+    def _turns(self, delays: Floats) -> Complexes:
+        return np.exp((1j * self.radians_per_subcarrier * self.centre_subcarrier) * (delays + self.origin_cell))
 
     def transform(self, rows: Complexes, taper: Floats, size: int, first: int, count: int) -> Floats:
         """Σₙ taperₙ rowₙ exp(2jπ latticeₙ m / size), for `count` values of m from `first`.

@@ -1,6 +1,6 @@
 """Paths from a frame: chooses where the search starts, and turns its fit into bounds and a response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,10 +44,18 @@ class PathModel:
         return self.fit.amplitudes, self.fit.inverse
 
     @cached_property
-    def leftover(self) -> Leftover:
+    def residual(self) -> Complexes:
+        """[antennas, pilots]."""
         fitted = response(self.grid, self.fit.delays, self.fit.amplitudes, self.grid.subcarriers)
-        residual = np.subtract(self.samples, fitted, out=fitted)
-        return examine(self.grid, residual, self.tables.power, self.noise_variance, self.prior.is_exact)
+        return np.subtract(self.samples, fitted, out=fitted)
+
+    @cached_property
+    def leftover(self) -> Leftover:
+        return examine(self.grid, self.residual, self.tables.power, self.noise_variance, self.prior.is_exact)
+
+    def keeping(self, paths: Integers) -> "PathModel":
+        """Some of the paths, with their amplitudes fitted anew."""
+        return replace(self, fit=solve(self.tables, self.fit.delays[paths], self.fit.ridge))
 
     @property
     def delays_s(self) -> Floats:
@@ -64,9 +72,10 @@ class PathModel:
         delay_std, amplitude_std = cramer_rao(self.fit, self.grid.pilots / noise_variance, -carrier_radians)
         return delay_std * self.grid.cell_s, amplitude_std
 
-    def response(self, subcarriers: Integers) -> Complexes:
-        """[antennas, subcarriers]."""
-        return response(self.grid, self.fit.delays, self._posterior[0], subcarriers)
+    def response(self, subcarriers: Integers, antennas: int | None = None) -> Complexes:
+        """[antennas, subcarriers], for the first so many antennas or for all."""
+        amplitudes = np.ascontiguousarray(self._posterior[0][:, :antennas])
+        return response(self.grid, self.fit.delays, amplitudes, subcarriers)
 
     def error_variance(self, subcarriers: Integers) -> Floats:
         """[antennas] expected mean squared error of `response`, if these paths are all there is."""

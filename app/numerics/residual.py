@@ -36,6 +36,13 @@ class Leftover(NamedTuple):
     is_inside: bool = False
     outside_delay_s: float | None = None  # Where the most energy lies outside the window, if any does.
 
+    def first(self, antennas: int) -> "Leftover":
+        if antennas == len(self.floor):
+            return self
+        return self._replace(
+            floor=self.floor[:antennas], inside=self.inside[:antennas], outside=self.outside[:antennas]
+        )
+
 
 def bins_of(grid: DelayGrid) -> Bins:
     def build() -> Bins:

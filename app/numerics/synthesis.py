@@ -24,6 +24,14 @@ def response(grid: DelayGrid, delays: Floats, amplitudes: Complexes, subcarriers
     )
 
 
+def probe_vectors(grid: DelayGrid, delays: Floats, subcarriers: Integers) -> Complexes:
+    """[delays, probes] steering vectors at an even selection of the subcarriers, scaled to average over them."""
+    count = min(len(subcarriers), 64 + len(delays))
+    probes = np.sort(subcarriers)[(2 * np.arange(count) + 1) * len(subcarriers) // (2 * count or 1)]
+    radians = grid.radians_per_subcarrier * (probes - grid.centre_subcarrier)
+    return np.exp(-1j * np.outer(delays + grid.origin_cell, radians)) / np.sqrt(count or 1)
+
+
 @kernel
 def _synthesise(
     delays: Floats, amplitudes: Complexes, subcarriers: Integers, centre: int, origin: int, radians: float

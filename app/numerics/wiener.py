@@ -14,12 +14,11 @@ from app.numerics.grid import DelayGrid
 from app.numerics.noise import ROUNDING, pool_if_alike
 from app.numerics.paths import find_paths
 from app.numerics.residual import Leftover, examine
-from app.numerics.synthesis import response
+from app.numerics.synthesis import probe_vectors, response
 from app.numerics.types import Complexes, Floats, Integers
 
 _MOST_SAMPLES = 192  # Width of the profile times width of a band.
 _VISIBLE = 1e-9  # Weaker modes than this share of the strongest hold only noise.
-_ERROR_PROBES = 256
 
 
 @dataclass(frozen=True)
@@ -70,17 +69,15 @@ class Filtered(NamedTuple):
     leftover: Leftover
 
 
-def modes_of(grid: DelayGrid, delays: Floats, gram: Complexes, root: Complexes, subcarriers: Integers) -> Modes:
-    """Eigenmodes of taps whose amplitudes have the covariance `root` rootᴴ."""
-    strengths, vectors = np.linalg.eigh(root.conj().T @ gram @ root)
-    basis = np.ascontiguousarray(root @ vectors)
-    count = min(len(subcarriers), _ERROR_PROBES)
-    probes = np.sort(subcarriers)[(2 * np.arange(count) + 1) * len(subcarriers) // (2 * count or 1)]
-    reach = np.sum(abs(response(grid, delays, basis, probes)) ** 2, axis=1) / (count or 1)
+def _modes(grid: DelayGrid, delays: Floats, gram: Complexes, powers: Floats, subcarriers: Integers) -> Modes:
+    root = np.sqrt(powers / powers.sum())
+    strengths, vectors = np.linalg.eigh(gram * np.outer(root, root))
+    basis = root[:, None] * vectors
+    reach = np.sum(abs(basis.T @ probe_vectors(grid, delays, subcarriers)) ** 2, axis=1)
     return Modes(delays, basis, np.maximum(strengths, 0), reach)
 
 
-def wiener_gains(modes: Modes, signal_power: Floats, noise_power: Floats) -> tuple[Floats, Floats]:
+def _wiener_gains(modes: Modes, signal_power: Floats, noise_power: Floats) -> tuple[Floats, Floats]:
     """[modes, antennas] gains S / (S λ + n) from Bᴴ Aᴴ W y to x, and the variance that is left in x."""
     gains = signal_power / (np.outer(modes.strengths, signal_power) + noise_power)
     return gains, gains * noise_power
@@ -107,8 +104,7 @@ def _analyse(band: Band, samples: Complexes, profile: SmoothProfile | TapProfile
     def build() -> Modes:
         delays_s, powers = profile.taps(band.span_hz)
         delays = np.clip(grid.to_cells(delays_s), grid.earliest, grid.latest)
-        root = np.diag(np.sqrt(powers / powers.sum())).astype(complex)
-        return modes_of(grid, delays, grams(tables, delays)[0], root, outputs)
+        return _modes(grid, delays, grams(tables, delays)[0], powers, outputs)
 
     # Bands that differ by a shift in frequency share their modes.
     shape = (grid.subcarriers - grid.centre_subcarrier).tobytes(), (outputs - grid.centre_subcarrier).tobytes()
@@ -157,7 +153,7 @@ def filter_channel(
     result = np.zeros((len(samples), len(targets)), complex)
     error = signal * (len(subcarriers) - sum(map(len, outputs)))
     for (band, modes, coordinates, _), wanted in zip(parts, outputs, strict=True):
-        gains_of = _lowpass_gains if is_lowpass else wiener_gains
+        gains_of = _lowpass_gains if is_lowpass else _wiener_gains
         gains, variances = gains_of(modes, signal, noise / (band.grid.pilots * band.weight))
         amplitudes = modes.basis @ (gains * coordinates)
         result[:, band.targets] = response(band.grid, modes.delays, amplitudes, targets[band.targets])

@@ -1,0 +1,65 @@
+"""`auto`: sharp paths plus diffuse energy, both learnt from the frame."""
+
+import numpy as np
+
+from app.estimators.path_report import path_notices, report_paths
+from app.estimators.protocol import Estimate, Options, TrackingEstimator
+from app.estimators.scs_fri import FriOptions, fit_paths, tracked_paths
+from app.numerics import cost
+from app.numerics.hybrid import estimate_hybrid
+from app.numerics.paths import PathModel
+from app.numerics.residual import examine
+from app.numerics.spread import tap_statistics
+from app.numerics.synthesis import response
+from app.numerics.tracking import Memory
+from app.observation import Observation
+
+_REFINED = FriOptions()
+
+
+class Auto(TrackingEstimator[Options, Memory]):
+    name = "auto"
+    description = (
+        "Sharp paths plus diffuse energy, learnt from the frame. Nothing to tune: the choice for unknown channels."
+    )
+
+    def estimate(self, observation: Observation, options: Options) -> Estimate:
+        return _estimate_from(fit_paths(observation, _REFINED), observation)
+
+    def track(self, observation: Observation, options: Options, memory: Memory | None) -> tuple[Estimate, Memory]:
+        model, memory = tracked_paths(observation, _REFINED, memory)
+        return _estimate_from(model, observation), memory
+
+    def work_s(self, observation: Observation, options: Options) -> float:
+        antennas, outputs = len(observation.samples), len(observation.output_subcarriers)
+        paths = observation.num_paths or min(observation.most_paths, cost.USUAL_PATHS)
+        return cost.search_s(observation.grid, antennas, paths, outputs) + cost.hybrid_s(
+            observation.grid, antennas, outputs
+        )
+
+
+def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
+    grid, samples, wanted = observation.grid, observation.samples, len(observation.output_subcarriers)
+    antennas, is_known = len(samples), observation.noise_variance is not None
+    hybrid = estimate_hybrid(
+        model, antennas, np.concatenate([observation.output_subcarriers, grid.subcarriers]), wanted
+    )
+    fitted, sharp = hybrid.response[:, wanted:], hybrid.sharp
+    leftover = examine(grid, samples - fitted, model.tables.power[:antennas], hybrid.noise_variance, is_known)
+    unexplained = fitted - response(grid, sharp.fit.delays, sharp.fit.amplitudes, grid.subcarriers)[:antennas]
+    diffuse_fraction = (abs(unexplained) ** 2 @ grid.weights) / (abs(fitted) ** 2 @ grid.weights + 1e-300)
+
+    paths = report_paths(model if observation.num_paths is not None else sharp, observation)
+    statistics = tap_statistics(np.tile(hybrid.tap_delays_s, (antennas, 1)), np.ascontiguousarray(hybrid.tap_powers))
+    # Diffuse bumps start before the energy does. The first path of the search, sharp or not, marks its edge.
+    first_arrival_s = np.full(antennas, model.delays_s.min() if len(model.delays_s) else np.nan)
+    return Estimate(
+        frequency_response=hybrid.response[:, :wanted],
+        error_variance=hybrid.error_variance if wanted else None,
+        noise_variance=hybrid.noise_variance,
+        paths=paths,
+        warnings=path_notices(paths) if paths.toa_s.size or not len(model.delays_s) else [],
+        leftover=leftover,
+        delay_statistics=statistics._replace(first_arrival_s=first_arrival_s),
+        diffuse_fraction=np.minimum(diffuse_fraction, 1),
+    )

@@ -1,0 +1,46 @@
+"""Paths too faint to be sure of, each counted by the chance that it is there."""
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from app.numerics.correlation import pulses
+from app.numerics.evidence import Posterior, residual_on_cells
+from app.numerics.paths import PathModel
+from app.numerics.types import Complexes, Floats
+
+_FAINT_PER_FOUND = 0.7  # Expected faint paths for each one that was found.
+_NEAR_SAMPLES = 6.0  # Most lie about this near a path that was found,
+_FAR_SHARE = 0.3  # and this share anywhere in the window.
+_POWERS = np.array([[3.0], [8.0], [25.0]])  # About the threshold of detection, times √antennas.
+
+
+def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Complexes, Complexes, float]:
+    """The posterior mean of one more path near each cell, in units of the noise.
+
+    A path of power γ at a cell has the likelihood ratio (1 + γ s)⁻ᴾ exp(γ q / (1 + γ s)), with q and s as in
+    `evidence.learn` and q summed over the P antennas.
+
+    Returns:
+        [cells, antennas] amplitudes on the cells, [taps, antennas] changes of the taps' amplitudes, and the power
+        that the doubt adds to the error.
+    """
+    tables, found = model.tables, model.fit.delays
+    seen = residual_on_cells(model, posterior.delays, posterior.amplitudes, posterior.precision)
+    antennas, cells = seen.shape
+    shapes = pulses(tables, posterior.delays)
+    absorbed = posterior.covariance @ shapes
+    expected = np.clip(1 - (shapes.conj() * absorbed).real.sum(0), 0, 1)
+
+    nearness = np.exp(-abs(np.arange(cells) - found[:, None]) / (_NEAR_SAMPLES * tables.sample))
+    near = (nearness / nearness.sum(1, keepdims=True)).sum(0)
+    density = _FAINT_PER_FOUND * ((1 - _FAR_SHARE) * near + _FAR_SHARE * max(len(found), 1) / cells)
+    powers, energy = _POWERS / np.sqrt(antennas), np.sum(abs(seen) ** 2, axis=0)
+    gains = powers / (1 + powers * expected)
+    odds = density / len(powers) * np.exp(np.minimum(gains * energy - antennas * np.log1p(powers * expected), 200))
+    # Cells within a sample of each other are rival places for the same path.
+    rivals = np.clip(tables.sample + 0.5 - abs(np.arange(-4, 5)), 0, 1)
+    chances = odds / (1 + convolve1d(odds.sum(0), rivals, mode="constant"))
+
+    amplitudes = np.ascontiguousarray(((chances * gains).sum(0) * seen).T)
+    doubt: Floats = chances * (gains + gains**2 * energy / antennas * (1 - np.minimum(3 * chances.sum(0), 1)))
+    return amplitudes, -absorbed @ amplitudes, float(doubt.sum(0) @ expected)

@@ -1,0 +1,95 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from app.models.request import Defaults
+from app.pipeline import Pipeline
+from tests.channels import DELAYS_S, GAINS, LTE, PAPER, Comb, decibels, gaussian, squared_error, wiener
+from tests.wire import dumps
+
+POWERS = np.array([0.55, 0.3, 0.15])
+TRACKERS = pytest.mark.parametrize("name", ["scs-fri", "auto"])
+
+
+def follow(name, frames, rng, noise=0.5):
+    """For frames of (comb, delays, powers): the replies, each one's error and the oracle's, and the memory's size."""
+    pipeline, defaults = Pipeline(), Defaults(estimator=name)
+    track, replies, errors, sizes = pipeline.start_track(defaults), [], [], []
+    for comb, delays_s, powers in frames:
+        gains = gaussian(rng, 2, len(powers)) * np.sqrt(powers)
+        request, truth = comb.request(delays_s, gains, noise, rng), comb.response(delays_s, gains)
+        replies.append(pipeline.estimate(request, defaults, track))
+        estimates = replies[-1]["frequency_response"], request["pilots"] @ wiener(comb, delays_s, powers, noise)
+        errors.append([squared_error(estimate, truth) for estimate in estimates])
+        sizes.append(len(pickle.dumps(track.memory)))
+    return replies, np.array(errors), sizes
+
+
+def gap_db(errors):
+    return decibels(errors[:, 0].sum() / errors[:, 1].sum())
+
+
+@TRACKERS
+@pytest.mark.parametrize("drift_s", [np.array([0.1e-9, -0.1e-9, 0.05e-9]), 2e-9])
+def test_drift_is_followed_in_bounded_memory(name, drift_s, rng):
+    frames = [(PAPER, DELAYS_S + frame * drift_s, POWERS) for frame in range(120)]
+    _, errors, sizes = follow(name, frames, rng)
+    assert gap_db(errors[30:]) < 0.6
+    assert max(sizes[60:]) < 1.2 * max(sizes[:30])
+
+
+@TRACKERS
+def test_a_timing_jump_loses_nothing(name, rng):
+    frames = [(PAPER, DELAYS_S + (frame // 8 % 2) * 173e-9, POWERS) for frame in range(160)]
+    replies, errors, _ = follow(name, frames, rng)
+    assert gap_db(errors[16::8]) < 1
+    # The bound stays that of the pooled frames, four times below one frame's.
+    bounds = [reply["crb"]["toa_std_s"][0, 0] for reply in replies]
+    assert np.median(bounds[16::8]) < 1.2 * np.median(bounds[23::8])
+
+
+@TRACKERS
+def test_paths_appear_and_vanish_and_the_channel_changes(name, rng):
+    scenes = [DELAYS_S[:2], DELAYS_S, DELAYS_S[1:], np.array([0.4e-6, 0.55e-6, 1.5e-6])]
+    frames = [(PAPER, delays_s, POWERS[: len(delays_s)]) for delays_s in scenes for _ in range(20)]
+    replies, errors, _ = follow(name, frames, rng, noise=0.05)
+    for scene, delays_s in enumerate(scenes):
+        assert_allclose(replies[20 * scene + 19]["toa_s"][0], delays_s, atol=3e-9)
+    assert errors[:, 0].max() < 0.02
+
+
+@TRACKERS
+def test_the_comb_may_shift_from_symbol_to_symbol(name, rng):
+    shifted = Comb(LTE.subcarriers + 3, LTE.spacing_hz, LTE.window_s)
+    _, errors, _ = follow(name, [([LTE, shifted][frame % 2], DELAYS_S, POWERS) for frame in range(100)], rng, noise=1)
+    assert gap_db(errors[20:]) < 0.6
+
+
+def test_a_repeated_frame_does_not_turn_its_noise_into_paths(http, rng):
+    frame = dumps(PAPER.request(DELAYS_S, GAINS, 0.1, rng))
+    with http.websocket_connect("/stream") as stream:
+        stream.send_json({"configure": {"track": True}})
+        for _ in range(20):
+            stream.send_text(frame)
+        assert [stream.receive_json() for _ in range(21)][-1]["num_paths"] == [3, 3]
+
+
+def test_configure_starts_afresh_unless_it_is_refused(http, rng):
+    def bound_s():
+        stream.send_text(dumps(PAPER.request(DELAYS_S, GAINS, 0.1, rng)))
+        return stream.receive_json()["crb"]["toa_std_s"][0][0]
+
+    def configure(**fields):
+        stream.send_json({"configure": {"track": True} | fields})
+        return stream.receive_json()
+
+    with http.websocket_connect("/stream") as stream:
+        configure()
+        first_s, *_ = (bound_s() for _ in range(8))
+        assert "scs-fri, auto" in configure(estimator="lmmse")["error"]["message"]
+        assert configure(options={"refine": False})["error"]["field"] == "track"
+        assert_allclose(bound_s(), first_s / 3, rtol=0.25)
+        configure()
+        assert_allclose(bound_s(), first_s, rtol=0.25)
