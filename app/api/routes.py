@@ -10,7 +10,9 @@ from app.api.negotiation import reply_encoding
 from app.api.openapi import documented
 from app.api.service import Service, service_of
 from app.job import Job
+from app.layouts.registry import describe_layouts
 from app.models import examples
+from app.models.listings import LayoutList
 from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health
 from app.models.request import BatchRequest, EstimateRequest
 from app.reply import Reply
@@ -60,6 +62,12 @@ async def estimate_batch(request: Request) -> Response:
 async def estimators(request: Request) -> Response:
     """The installed estimators, and the JSON Schema of each one's options."""
     return _listing(request, {"estimators": service_of(request).pipeline.registry.describe()})
+
+
+@router.get("/layouts", **documented(LayoutList))
+async def layouts(request: Request) -> Response:
+    """Every layout, with the JSON Schema of its parameters and a working example."""
+    return _listing(request, {"layouts": describe_layouts()})
 
 
 @router.get("/health", **documented(Health))

@@ -27,8 +27,13 @@ class Layout(WireModel):
 
     type: str
 
-    is_transformed: ClassVar[bool] = False
-    """Whether each subcarrier mixes several coefficients, so that none may be missing."""
+    example: ClassVar[dict[str, object]]
+    """Working parameters, without `type`."""
+
+    @property
+    def is_transformed(self) -> bool:
+        """Whether each subcarrier mixes several coefficients, so that none may be missing."""
+        return False
 
     @property
     def pilot_count(self) -> int | None:

@@ -1,6 +1,6 @@
 """Pilots on subcarriers, as in OFDM."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -28,6 +28,8 @@ class DftLayout(Layout):
     indexing: Annotated[Literal["signed", "fft"], Named] = "signed"
     """With `fft`, indices here and in `output` are FFT bins, whose upper half are negative frequencies."""
     fft_size: Annotated[int, Field(strict=True, ge=2, le=LARGEST_INDEX), Whole] | None = None
+
+    example: ClassVar = {"subcarrier_spacing_hz": 312.5e3, "start": -24, "step": 3, "count": 16}
 
     @model_validator(mode="after")
     def _check_positions(self) -> Self:

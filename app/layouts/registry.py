@@ -1,6 +1,6 @@
 """Every layout, by its `type`."""
 
-from functools import reduce
+from functools import cache, reduce
 from operator import or_
 from typing import Annotated, get_args
 
@@ -9,12 +9,42 @@ from pydantic import PlainValidator
 from app.errors import quoted, suggestion
 from app.layouts.base import Layout
 from app.layouts.dft import DftLayout
+from app.layouts.standards.dvb_t import DvbTLayout
+from app.layouts.standards.is_95 import Is95Layout
+from app.layouts.standards.lte import LteCrsLayout
+from app.layouts.standards.nr import NrDmrsLayout, NrSrsLayout
+from app.layouts.standards.uwb import UwbLayout
+from app.layouts.standards.wifi import WifiLayout
 from app.layouts.wht import WhtLayout
 from app.models.base import FieldError
 from app.models.fields import canonical_name
 
-_MODELS: list[type[Layout]] = [DftLayout, WhtLayout]
+_MODELS: list[type[Layout]] = [
+    DftLayout,
+    WhtLayout,
+    LteCrsLayout,
+    NrDmrsLayout,
+    NrSrsLayout,
+    DvbTLayout,
+    WifiLayout,
+    Is95Layout,
+    UwbLayout,
+]
 LAYOUTS = {get_args(model.model_fields["type"].annotation)[0]: model for model in _MODELS}
+
+
+@cache
+def describe_layouts() -> list[dict[str, object]]:
+    """Each layout's name, description, JSON Schema and example. Callers share the list, and must not change it."""
+    return [
+        {
+            "name": name,
+            "description": model.__doc__,
+            "parameters": model.model_json_schema(),
+            "example": {"type": name} | model.example,
+        }
+        for name, model in LAYOUTS.items()
+    ]
 
 
 def _layout(given: object) -> Layout:

@@ -34,8 +34,6 @@ class WalshLayout(Layout):
     ordering: Annotated[Ordering, Named] = "hadamard"
     """How `codes` are numbered."""
 
-    is_transformed: ClassVar[bool] = True
-
     @model_validator(mode="after")
     def _check_codes(self) -> Self:
         if not _is_power_of_two(self.size):
@@ -51,6 +49,10 @@ class WalshLayout(Layout):
         if codes[0] not in (0, count) or (np.diff(codes) != 1).any():
             raise FieldError("codes", f"span no set of subcarriers. {_RULE}")
         return self
+
+    @property
+    def is_transformed(self) -> bool:
+        return True
 
     @property
     def pilot_count(self) -> int | None:
@@ -91,3 +93,5 @@ class WhtLayout(WalshLayout):
     """Pilots on Walsh-Hadamard codes: coefficients of the orthonormal transform, with no scrambling code."""
 
     type: Literal["wht"]
+
+    example: ClassVar = {"size": 64, "chip_rate_hz": 1e6, "codes": list(range(16, 32))}
