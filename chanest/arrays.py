@@ -123,10 +123,11 @@ def _from_lists(value: object) -> NDArray[Any]:
         shape.append(2)  # One null in the place of a pair.
         items = list(chain.from_iterable(item or (None, None) for item in items))
         types = set(map(type, items))
-    if types - _NUMBER_TYPES:
-        stranger = next(item for item in items if type(item) not in _NUMBER_TYPES)
+    if strangers := {kind for kind in types - _NUMBER_TYPES if not issubclass(kind, np.number)}:
+        stranger = next(item for item in items if type(item) in strangers)
         raise ArrayError(f"holds {reprlib.repr(stranger)} where a number should be")
+    is_complex = any(issubclass(kind, complex | np.complexfloating) for kind in types)
     try:
-        return np.array(items, complex if complex in types else float).reshape(shape)
+        return np.array(items, complex if is_complex else float).reshape(shape)
     except (OverflowError, TypeError):
         raise ArrayError("holds a number that is too large, or null among complex numbers") from None

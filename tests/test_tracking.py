@@ -42,12 +42,12 @@ def test_drift_is_followed_in_bounded_memory(name, drift_s, rng):
 
 @TRACKERS
 def test_a_timing_jump_loses_nothing(name, rng):
-    frames = [(PAPER, DELAYS_S + (frame // 8 % 2) * 173e-9, POWERS) for frame in range(160)]
+    frames = [(PAPER, DELAYS_S + (frame // 4 % 2) * 173e-9, POWERS) for frame in range(240)]
     replies, errors, _ = follow(name, frames, rng)
-    assert gap_db(errors[16::8]) < 1
+    assert gap_db(errors[16::4]) < 1
     # The bound stays that of the pooled frames, four times below one frame's.
     bounds = [reply["crb"]["toa_std_s"][0, 0] for reply in replies]
-    assert np.median(bounds[16::8]) < 1.2 * np.median(bounds[23::8])
+    assert np.median(bounds[16::4]) < 1.2 * np.median(bounds[19::4])
 
 
 @TRACKERS

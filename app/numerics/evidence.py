@@ -20,14 +20,14 @@ from app.numerics.types import Complexes, Floats, Integers
 _WIDTH = 0.15  # From a path to the two taps that stand for its spread, over a cluster or between antennas.
 _TAP_SPACING = 0.75
 _BUMP_HALF_WIDTHS = (2, 6)
-_NEIGHBOURHOOD = 4  # A path with another this near may be only a piece of something diffuse.
+_NEIGHBOURHOOD = 3  # A path with another this near may be only a piece of something diffuse.
 
 # A part grows only while the energy that it sees beats what it expects by these margins, in standard deviations of
 # the noise. Without them, noise alone would feed every second part.
-_WIDTH_MARGIN, _BUMP_MARGIN = 0.5, 1.5
+_WIDTH_MARGIN, _BUMP_MARGIN = 0.8, 1.6
 _PATH_MARGIN = 0.2  # As a share of the threshold that the path has passed.
-_ROUNDS = 10
-_NEGLIGIBLE = 3e-3
+_ROUNDS, _HASTE = 7, 4
+_NEGLIGIBLE = 1e-2
 
 
 class Prior(NamedTuple):
@@ -115,7 +115,7 @@ def propose(model: PathModel) -> Prior:
     )
 
 
-def _under_hats(values: Floats, reach: float, hats: int) -> Floats:
+def _under_hats(values: np.ndarray, reach: float, hats: int) -> np.ndarray:
     """Σ values ⊙ hat, for triangles that peak every `reach` cells and fall to zero at their neighbours' peaks."""
     lower, rise = np.divmod(np.arange(len(values)) / reach, 1)
     index = lower.astype(int)
@@ -158,7 +158,9 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
 
         determined = posterior.determined
         seen, expected = np.mean(abs(amplitudes) ** 2, axis=1) / powers**2, np.maximum(determined, 1e-12) / powers
-        levels = levels * (parts @ seen) / ((parts @ expected + 1e-300) * (1 + prior.margins))
+        ratios = (parts @ seen) / ((parts @ expected + 1e-300) * (1 + prior.margins))
+        # The fixed point crawls where a part is weak, so those that are dying take longer steps.
+        levels = levels * ratios ** np.where((ratios < 1) & (levels < 1), _HASTE, 1)
         if not model.prior.is_exact:
             freedom = max(tables.pilots - determined.sum() - 0.5 * determined[is_sharp].sum() / antennas, 1.0)
             per_tap = np.minimum(residual / freedom, model.prior.variance / tables.pilots)

@@ -4,11 +4,12 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from app.numerics.correlation import pulses
-from app.numerics.evidence import Posterior, residual_on_cells
+from app.numerics.evidence import Posterior, detection_threshold, residual_on_cells
 from app.numerics.paths import PathModel
 from app.numerics.types import Complexes, Floats
 
-_FAINT_PER_FOUND = 0.7  # Expected faint paths for each one that was found.
+# Expected faint paths for each one that was found. Paths near the threshold suggest more just below it.
+_FAINT_PER_STRONG, _FAINT_PER_WEAK, _WEAK_THRESHOLDS = 0.2, 1.4, 10
 _NEAR_SAMPLES = 6.0  # Most lie about this near a path that was found,
 _FAR_SHARE = 0.3  # and this share anywhere in the window.
 _POWERS = np.array([[3.0], [8.0], [25.0]])  # About the threshold of detection, times √antennas.
@@ -32,8 +33,10 @@ def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Complexes, Comp
     expected = np.clip(1 - (shapes.conj() * absorbed).real.sum(0), 0, 1)
 
     nearness = np.exp(-abs(np.arange(cells) - found[:, None]) / (_NEAR_SAMPLES * tables.sample))
-    near = (nearness / nearness.sum(1, keepdims=True)).sum(0)
-    density = _FAINT_PER_FOUND * ((1 - _FAR_SHARE) * near + _FAR_SHARE * max(len(found), 1) / cells)
+    strengths = abs(model.fit.amplitudes) ** 2 @ posterior.precision / detection_threshold(model)
+    counts = _FAINT_PER_STRONG + _FAINT_PER_WEAK / (1 + strengths / _WEAK_THRESHOLDS)
+    near = counts @ (nearness / nearness.sum(1, keepdims=True))
+    density = (1 - _FAR_SHARE) * near + _FAR_SHARE * (counts.sum() or _FAINT_PER_WEAK) / cells
     powers, energy = _POWERS / np.sqrt(antennas), np.sum(abs(seen) ** 2, axis=0)
     gains = powers / (1 + powers * expected)
     odds = density / len(powers) * np.exp(np.minimum(gains * energy - antennas * np.log1p(powers * expected), 200))

@@ -21,6 +21,7 @@ from app.numerics.types import Complexes, Floats, Integers
 _MOST_TAPS = 400  # In one solve. A channel that needs more is estimated band by band.
 _MOST_PATHS_IN_A_BAND = 64
 _MOST_JITTERED_PATHS = 24
+_SURROUNDING_SAMPLES = np.r_[-6:0, 1:7]
 
 
 class Hybrid(NamedTuple):
@@ -69,14 +70,14 @@ def estimate_hybrid(model: PathModel, antennas: int, targets: Integers, wanted: 
 
 
 def _is_near(delays_s: Floats, model: PathModel) -> np.ndarray:
-    return (abs(delays_s[:, None] - model.delays_s) < model.grid.resolution_s / 2).any(axis=1)
+    return abs(delays_s[:, None] - model.delays_s).min(axis=1, initial=np.inf) < model.grid.resolution_s / 2
 
 
 def _in_one_band(model: PathModel, prior: Prior, antennas: int, targets: Integers, wanted: int) -> Hybrid:
     grid, posterior = model.grid, learn(model, prior)
     precision, determined = posterior.precision[:antennas], posterior.determined
     on_cells, changes, doubt = faint_paths(model, posterior)
-    delays = np.concatenate([posterior.delays, np.arange(len(on_cells))])
+    delays = np.concatenate([posterior.delays, np.arange(len(on_cells), dtype=float)])
     amplitudes = np.concatenate([posterior.amplitudes + changes, on_cells])[:, :antennas]
     matters = np.flatnonzero(abs(amplitudes).max(axis=1) > 0.003)
     result = response(grid, delays[matters], amplitudes[matters] / np.sqrt(precision), targets)
@@ -113,12 +114,25 @@ def _jittered_rival(model: PathModel, posterior: Posterior, precision: Floats) -
 def _sharp_paths(model: PathModel, posterior: Posterior) -> PathModel:
     """The paths that pass the threshold with the diffuse energy counted as noise, and their fit against that noise."""
     prior = NoisePrior(model.grid.pilots / posterior.precision, True)
-    fit = _against_clutter(model, posterior, posterior.owners[posterior.is_sharp])
-    worth = abs(fit.amplitudes) ** 2 @ posterior.precision / fit.inverse.diagonal().real
-    stands_out = worth > detection_threshold(model)
+    threshold, paths = detection_threshold(model), posterior.owners[posterior.is_sharp]
+    energy = np.sum(abs(posterior.amplitudes[posterior.is_sharp]) ** 2, axis=1)
+    paths = paths[energy > threshold * _surroundings(model, posterior, paths)]
+    fit = _against_clutter(model, posterior, paths)
+    stands_out = abs(fit.amplitudes) ** 2 @ posterior.precision > threshold * fit.inverse.diagonal().real
     if not stands_out.all():
-        fit = _against_clutter(model, posterior, posterior.owners[posterior.is_sharp][stands_out])
+        fit = _against_clutter(model, posterior, paths[stands_out])
     return replace(model, fit=fit, prior=prior)
+
+
+def _surroundings(model: PathModel, posterior: Posterior, paths: Integers) -> Floats:
+    """[paths] the usual power in a sample near each, other paths included: many side by side are a diffuse channel.
+
+    An ordered statistic, as in a radar's CFAR detector, so that a few true neighbours do not hide each other.
+    """
+    samples_away = (posterior.delays - model.fit.delays[paths, None]) / model.tables.sample
+    shares = np.maximum(1 - abs(samples_away[:, None] - _SURROUNDING_SAMPLES[:, None]), 0)
+    others = posterior.powers * (posterior.owners != paths[:, None])
+    return np.sort(np.einsum("pst,pt->ps", shares, others), axis=1)[:, len(_SURROUNDING_SAMPLES) // 2]
 
 
 def _against_clutter(model: PathModel, posterior: Posterior, paths: Integers) -> Fit:

@@ -159,4 +159,9 @@ def filter_channel(
         result[:, band.targets] = response(band.grid, modes.delays, amplitudes, targets[band.targets])
         error += len(wanted) * (modes.reach @ variances)
     leftover = examine(grid, samples - result[:, len(subcarriers) :], power, noise, noise_variance is not None)
+    if noise_variance is None and leftover.outside_delay_s is not None:
+        # That energy passed for noise.
+        return filter_channel(grid, samples, leftover.floor, profile, subcarriers, is_lowpass)._replace(
+            leftover=leftover
+        )
     return Filtered(result[:, : len(subcarriers)], error / (len(subcarriers) or math.nan), noise, leftover)
