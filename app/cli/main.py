@@ -3,10 +3,12 @@
 import typer
 
 from app.cli.serve import compile_kernels, serve
+from app.cli.simulate import simulate
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(serve)
 cli.command("compile")(compile_kernels)
+cli.command()(simulate)
 
 
 @cli.callback()

@@ -1,0 +1,50 @@
+"""The flags that describe a layout, for every command that needs one."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from app.errors import RequestError, quoted
+
+
+def _option(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel="Layout")
+
+
+LayoutName = Annotated[str | None, _option("--layout", "dft (the default), wht, or a standard's name.", "NAME")]
+Params = Annotated[list[str] | None, _option("--param", "A field of the layout; repeat for more.", "KEY=VALUE")]
+SpacingHz = Annotated[float | None, _option("--spacing-hz", "Between adjacent subcarriers.")]
+Start = Annotated[int | None, _option("--start", "The first pilot's subcarrier.")]
+Step = Annotated[int | None, _option("--step", "Subcarriers from one pilot to the next.")]
+PilotCount = Annotated[int | None, _option("--count", "Pilots on each antenna.")]
+
+
+def given(**fields: object) -> dict[str, Any]:
+    """The fields whose flags were used."""
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def layout_from_flags(
+    name: str | None,
+    params: list[str] | None,
+    spacing_hz: float | None,
+    start: int | None,
+    step: int | None,
+    count: int | None,
+) -> dict[str, Any] | None:
+    """A request's `layout`, not yet checked, or None if no flag was used. Raises RequestError."""
+    fields = given(type=name, subcarrier_spacing_hz=spacing_hz, start=start, step=step, count=count)
+    fields |= dict(map(_field, params or ()))
+    return {"type": "dft"} | fields if fields else None
+
+
+def _field(param: str) -> tuple[str, object]:
+    """The value is JSON where it reads as such, so that 50 and [4,5] need no marking, and otherwise text."""
+    key, equals, text = param.partition("=")
+    if not key or not equals:
+        raise RequestError("layout", f"--param is {quoted(param)}, but should be key=value.")
+    try:
+        return key, json.loads(text)
+    except (ValueError, RecursionError):
+        return key, text

@@ -1,0 +1,89 @@
+"""`chanest simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from app.cli import layout_flags as flags
+from app.cli.failure import fail, failures_reported
+
+
+def simulate(
+    spec: Annotated[Path | None, typer.Argument(help="A body for POST /simulate. Flags replace its fields.")] = None,
+    profile: Annotated[str | None, typer.Option(help="A standard's profile, such as EVA or TDL-A.")] = None,
+    rms_delay_spread_s: Annotated[float | None, typer.Option(help="Scales TDL-A to TDL-E.")] = None,
+    path: Annotated[
+        list[str] | None, typer.Option(metavar="TOA_S[:POWER_DB]", help="A Rayleigh path; repeat for more.")
+    ] = None,
+    layout: flags.LayoutName = None,
+    param: flags.Params = None,
+    spacing_hz: flags.SpacingHz = None,
+    start: flags.Start = None,
+    step: flags.Step = None,
+    count: flags.PilotCount = None,
+    antennas: Annotated[int | None, typer.Option(help="1 by default.")] = None,
+    snr_db: Annotated[float | None, typer.Option(help="Per pilot and antenna; no noise by default.")] = None,
+    frames: Annotated[int | None, typer.Option(help="1 by default.")] = None,
+    seed: Annotated[int | None, typer.Option(help="0 by default.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each request and truth to a file, instead of printing.")
+    ] = None,
+) -> None:
+    """Make seeded frames, ready to post to /estimate, with their true channels."""
+    from app.decoding import decode, sniff
+    from app.settings import Limits
+    from app.simulation import simulator
+    from chanest.encoding import Encoding, encode
+
+    with failures_reported():
+        limits, message = Limits(), {}
+        if spec is not None:
+            body = spec.read_bytes()
+            if not isinstance(message := decode(body, sniff(body), limits), dict):
+                fail(f"{spec} should hold an object, like the body of POST /simulate.")
+        if snr_db is not None:
+            message.pop("noise_variance", None)
+        message |= flags.given(
+            layout=flags.layout_from_flags(layout, param, spacing_hz, start, step, None),
+            pilot_count=count,  # Not every layout has a field `count`.
+            channel=_channel(profile, rms_delay_spread_s, path),
+            antennas=antennas,
+            snr_db=snr_db,
+            frames=frames,
+            seed=seed,
+        )
+        if not {"layout", "channel"} <= message.keys():
+            fail("Give a layout (--layout, or --spacing-hz and --start) and a channel (--profile or --path).")
+        reply = simulator.simulate(message, limits)
+        for warning in reply["warnings"]:
+            typer.echo(f"Warning: {warning['message']}", err=True)
+        if out is None:
+            typer.echo(encode(reply, Encoding.JSON))
+            return
+        out.mkdir(parents=True, exist_ok=True)
+        for index, frame in enumerate(reply["frames"]):
+            for part, content in frame.items():
+                (out / f"{part}-{index:04}.json").write_bytes(encode(content, Encoding.JSON))
+        typer.echo(f"Wrote {2 * len(reply['frames'])} files to {out}: a request and a truth for each frame.")
+
+
+def _channel(profile: str | None, rms_delay_spread_s: float | None, paths: list[str] | None) -> dict[str, Any] | None:
+    if profile is not None:
+        if paths:
+            fail("Give --profile or --path, not both.")
+        return {"type": "profile", "name": profile, "rms_delay_spread_s": rms_delay_spread_s}
+    if rms_delay_spread_s is not None:
+        fail("--rms-delay-spread-s needs --profile.")
+    if not paths:
+        return None
+    toa_s, powers_db = zip(*map(_path, paths), strict=True)
+    return {"type": "paths", "toa_s": toa_s, "powers_db": powers_db}
+
+
+def _path(text: str) -> tuple[float, float]:
+    toa_s, _, power_db = text.partition(":")
+    try:
+        return float(toa_s), float(power_db or 0)
+    except ValueError:
+        fail(f"--path is {text!r}, but should be seconds and, if wanted, decibels, such as 570e-9:-6.")

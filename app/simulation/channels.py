@@ -1,0 +1,134 @@
+"""From the description of a channel to the statistics of its paths, and draws of their amplitudes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from app.errors import RequestError, quoted, suggestion
+from app.models.fields import canonical_name
+from app.models.simulation import ChannelSpec, PathsChannel, ProfileChannel, Scatterer, SpatialChannel
+from app.numerics.types import Complexes, Floats
+from app.simulation import spatial
+from app.simulation.draws import unit_gaussian
+from app.simulation.profiles import PROFILES, FixedProfile
+
+_PROFILES = {canonical_name(name): profile for name, profile in PROFILES.items()}
+_WIDEST_WAVELENGTHS = 1e7  # Beyond this, the Bessel functions lose too many digits.
+_SECONDS_PER_CUBED_ANTENNA = 4e-9
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Paths with fixed amplitudes; subclasses let them fade. Building one costs nothing before its first draw."""
+
+    toa_s: Floats  # [paths]
+    gains: Complexes  # [1 or antennas, paths]: the amplitudes, or their root mean squares if they fade.
+
+    @property
+    def antennas(self) -> int | None:
+        """Their number, where the channel implies it."""
+        return len(self.gains) if len(self.gains) > 1 else None
+
+    @property
+    def mean_power(self) -> float:
+        """Of all paths together, on the average antenna."""
+        return float(np.sum(abs(self.gains) ** 2)) / len(self.gains)
+
+    def work_s(self, frames: int) -> float:
+        """An estimate of the time for draws, where they are not cheap."""
+        return 0.0
+
+    def amplitudes(self, rng: np.random.Generator, antennas: int) -> Complexes:
+        """[antennas, paths] of one frame."""
+        return self.gains * np.ones((antennas, 1))
+
+
+@dataclass(frozen=True)
+class IndependentFading(Channel):
+    line_of_sight_share: float = 0.0  # Of the first path's power.
+
+    def amplitudes(self, rng: np.random.Generator, antennas: int) -> Complexes:
+        fading = unit_gaussian(rng, antennas, len(self.toa_s))
+        if share := self.line_of_sight_share:
+            # A profile has no geometry that would tie the ray's phase on one antenna to that on another.
+            ray = np.exp(2j * np.pi * rng.random(antennas))
+            fading[:, 0] = np.sqrt(1 - share) * fading[:, 0] + np.sqrt(share) * ray
+        return self.gains * fading
+
+
+@dataclass(frozen=True)
+class SpatialFading(Channel):
+    spec: SpatialChannel
+
+    @property
+    def antennas(self) -> int:
+        return len(self.spec.antenna_positions_m)
+
+    def work_s(self, frames: int) -> float:
+        positions_m, carrier_hz = self.spec.antenna_positions_m, self.spec.carrier_hz
+        series_s = sum(spatial.correlation_work_s(positions_m, carrier_hz, _kappa(s)) for s in self.spec.scatterers)
+        return series_s + _SECONDS_PER_CUBED_ANTENNA * len(self.toa_s) * self.antennas**2 * (self.antennas + frames)
+
+    def amplitudes(self, rng: np.random.Generator, antennas: int) -> Complexes:
+        return self.gains * np.einsum("kmn,nk->mk", self._roots, unit_gaussian(rng, antennas, len(self.toa_s)))
+
+    @cached_property
+    def _roots(self) -> Complexes:
+        """[paths, antennas, antennas] Hermitian square roots. Cholesky fails on a narrow scatterer's singular R."""
+        positions_m, carrier_hz, roots = self.spec.antenna_positions_m, self.spec.carrier_hz, []
+        for scatterer in self.spec.scatterers:
+            matrix = spatial.correlation(positions_m, carrier_hz, scatterer.azimuth_rad, _kappa(scatterer))
+            values, vectors = np.linalg.eigh(matrix)
+            roots.append((vectors * np.sqrt(values.clip(0))) @ vectors.conj().T)
+        return np.array(roots)
+
+
+def channel_of(spec: ChannelSpec) -> Channel:
+    """Raises RequestError."""
+    if isinstance(spec, PathsChannel):
+        if spec.amplitudes is not None:
+            return Channel(spec.toa_s, spec.amplitudes)
+        return IndependentFading(spec.toa_s, _unit_gains(_linear(spec.powers_db)))
+    return _from_profile(spec) if isinstance(spec, ProfileChannel) else _from_scatterers(spec)
+
+
+def _linear(powers_db: object) -> Floats:
+    return 10 ** (np.asarray(powers_db, float) / 10)
+
+
+def _unit_gains(powers: Floats) -> Complexes:
+    return np.sqrt(powers / powers.sum()).astype(complex)[None]
+
+
+def _kappa(scatterer: Scatterer) -> float:
+    width = scatterer.width_over_distance
+    return (scatterer.kappa or 0.0) if width is None else spatial.kappa_of(width)
+
+
+def _from_scatterers(spec: SpatialChannel) -> Channel:
+    if (aperture := spatial.aperture_wavelengths(spec.antenna_positions_m, spec.carrier_hz)) > _WIDEST_WAVELENGTHS:
+        field = "channel.antenna_positions_m"
+        raise RequestError(
+            field, f"{field} spans {aperture:.3g} wavelengths, but the model holds for {_WIDEST_WAVELENGTHS:g} at most."
+        )
+    toa_s, powers_db = np.array([(scatterer.toa_s, scatterer.power_db) for scatterer in spec.scatterers]).T
+    return SpatialFading(toa_s, _unit_gains(_linear(powers_db)), spec)
+
+
+def _from_profile(spec: ProfileChannel) -> Channel:
+    if (profile := _PROFILES.get(spec.name)) is None:
+        hint = suggestion(spec.name, _PROFILES)
+        raise RequestError("channel.name", f"channel.name is {quoted(spec.name)}, which is not a profile. {hint}")
+    is_scalable = not isinstance(profile, FixedProfile) and profile.is_scalable
+    if is_scalable != (spec.rms_delay_spread_s is not None):
+        field, rule = "channel.rms_delay_spread_s", "is required for" if is_scalable else "does not apply to"
+        raise RequestError(field, f"{field} {rule} {spec.name}: it scales TDL-A to TDL-E, and no other profile.")
+    columns = np.array(profile.taps, float).T
+    toa_s = columns[0] * (spec.rms_delay_spread_s or 1e-9)
+    if isinstance(profile, FixedProfile):
+        return Channel(toa_s, _unit_gains(columns[1] ** 2) * np.exp(-1j * columns[2]))
+    powers = _linear(columns[1])
+    ray_power = 0.0 if profile.line_of_sight_db is None else float(_linear(profile.line_of_sight_db))
+    powers[0] += ray_power
+    return IndependentFading(toa_s, _unit_gains(powers), ray_power / powers[0])

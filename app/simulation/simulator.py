@@ -1,0 +1,67 @@
+"""Seeded frames, ready for /estimate, with their true channels. HTTP and the command line both come through here."""
+
+from typing import Any
+
+import numpy as np
+
+from app.numerics.types import Floats
+from app.observation import Notice
+from app.settings import Limits
+from app.simulation.draws import Purpose, generator, unit_gaussian
+from app.simulation.link import Paths, received
+from app.simulation.plan import Plan, plan_of
+
+_ROUNDING = 1e-9  # Of the window's width: a path placed on its edge is inside.
+
+
+def simulate(message: object, limits: Limits) -> dict[str, Any]:
+    """The reply to one decoded request, with NumPy arrays in it. Raises RequestError.
+
+    The frames share what does not change between them, such as the layout, so copy before writing to it.
+    """
+    plan = plan_of(message, limits)
+    frames = [_frame(plan, index) for index in range(plan.spec.frames)]
+    notices = _window_notices(np.array([frame["truth"]["toa_s"] for frame in frames]), plan.job.observation.window_s)
+    return {"id": plan.spec.id, "frames": frames, "warnings": [notice._asdict() for notice in notices]}
+
+
+def _paths(plan: Plan, index: int) -> Paths:
+    """tₚₖ = tₖ + index driftₖ + Eₚₖ, with each E uniform in ±jitter."""
+    spec = plan.spec
+    amplitudes = plan.channel.amplitudes(generator(spec.seed, index, Purpose.FADING), plan.antennas)
+    toa_s = plan.channel.toa_s[None]
+    if spec.drift_s_per_frame is not None:
+        toa_s = toa_s + index * spec.drift_s_per_frame
+    if spec.jitter_s:
+        toa_s = toa_s + spec.jitter_s * generator(spec.seed, index, Purpose.JITTER).uniform(-1, 1, amplitudes.shape)
+    order = np.argsort(toa_s, kind="stable")
+    return Paths(np.take_along_axis(toa_s, order, 1), np.take_along_axis(amplitudes, order, 1))
+
+
+def _frame(plan: Plan, index: int) -> dict[str, Any]:
+    spec, paths = plan.spec, _paths(plan, index)
+    clean = received(spec.layout, plan.comb, plan.reference, paths, generator(spec.seed, index, Purpose.DATA))
+    noise = unit_gaussian(generator(spec.seed, index, Purpose.NOISE), *clean.shape)
+    pilots = np.ascontiguousarray(clean + np.sqrt(plan.noise_variance)[:, None] * noise)
+    truth = {
+        "toa_s": np.broadcast_to(paths.toa_s, paths.amplitudes.shape).copy(),
+        "amplitudes": paths.amplitudes,
+        "subcarriers": plan.job.output_indices,
+        "frequency_response": paths.response(plan.job.observation.output_frequencies_hz),
+        "noise_variance": plan.noise_variance,
+    }
+    return {"request": {"id": index, **plan.shared_fields, "pilots": pilots}, "truth": truth}
+
+
+def _window_notices(toa_s: Floats, window_s: tuple[float, float]) -> list[Notice]:
+    """For [frames, antennas, paths] true delays."""
+    earliest_s, latest_s = window_s
+    slack_s = _ROUNDING * (latest_s - earliest_s)
+    is_outside = ((toa_s < earliest_s - slack_s) | (toa_s > latest_s + slack_s)).any(axis=(1, 2))
+    if not is_outside.any():
+        return []
+    message = (
+        f"True delays run from {toa_s.min():.4g} to {toa_s.max():.4g} s, and leave the requests' window of "
+        f"[{earliest_s:.4g}, {latest_s:.4g}] s, first in frame {is_outside.argmax()}. They will be missed or aliased."
+    )
+    return [Notice("delay_outside_window", message)]
