@@ -8,7 +8,7 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from threadpoolctl import threadpool_limits
 
-from app.api import routes, simulate, stream
+from app.api import bounds, routes, simulate, stream
 from app.api.exchange import error_response
 from app.api.negotiation import reply_encoding
 from app.api.openapi import build_schema
@@ -50,6 +50,7 @@ def create_app(settings: Settings | None = None, registry: Registry | None = Non
     app = FastAPI(title="chanest", version=routes.VERSION, description=_DESCRIPTION, lifespan=lifespan, redoc_url=None)
     app.include_router(routes.router)
     app.include_router(simulate.router)
+    app.include_router(bounds.router)
     app.include_router(stream.router)
     app.add_exception_handler(HTTPException, _no_such_route)
     app.openapi = cache(lambda: build_schema(app))  # type: ignore[method-assign]

@@ -19,6 +19,7 @@ class Limits(BaseSettings):
     max_paths: PositiveInt = 128
     max_output_values: PositiveInt = 4_000_000
     max_batch_frames: PositiveInt = 1024
+    max_trials: PositiveInt = 100_000
     max_work_s: PositiveFloat = 10.0
 
     def check(self, limit: str, amount: float, field: str | None, what: str) -> None:
