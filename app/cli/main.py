@@ -2,6 +2,7 @@
 
 import typer
 
+from app.cli.experiment import experiment
 from app.cli.serve import compile_kernels, serve
 from app.cli.simulate import simulate
 
@@ -9,6 +10,7 @@ cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 cli.command()(serve)
 cli.command("compile")(compile_kernels)
 cli.command()(simulate)
+cli.command()(experiment)
 
 
 @cli.callback()
