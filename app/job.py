@@ -1,7 +1,7 @@
 """From a request to a job: everything is checked, and nothing costly is done yet."""
 
-from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ _DEFAULT_OUTPUT = Output()
 _SECONDS_PER_OUTPUT_VALUE = 1e-8
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     id: str | int | None
     estimator_name: str
     estimator: Estimator[Any]
@@ -34,6 +33,7 @@ class Job:
     output_indices: Integers  # The output subcarriers, as the user numbers them.
     is_single_precision: bool
     work_s: float
+    setup_s: float  # More work, which frames with the same grid and options share.
 
     @property
     def output_values(self) -> int:
@@ -46,7 +46,13 @@ def choose_estimator(registry: Registry, own: Defaults, defaults: Defaults) -> t
     name = default_name if own.estimator is None else own.estimator
     options = defaults.options if own.options is None and name == default_name else own.options
     estimator = registry[name]
-    return name, estimator, estimator.options_model.parse(options or {}, "options")
+    model = estimator.options_model
+    return name, estimator, model.parse(options, "options") if options else _default_options(model)
+
+
+@cache
+def _default_options(model: type[Options]) -> Options:
+    return model.parse({}, "options")
 
 
 def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits) -> Job:
@@ -82,9 +88,12 @@ def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits
     )
     work_s = cost.transform_s(reduction.grid, antennas) + _SECONDS_PER_OUTPUT_VALUE * antennas * len(subcarriers)
     work_s += estimator.work_s(observation, options)
-    limits.check("max_work_s", work_s, None, "seconds of work, by estimate")
+    setup_s = estimator.setup_s(observation, options)
+    limits.check("max_work_s", work_s + setup_s, None, "seconds of work, by estimate")
     indices, is_single = layout.indices(subcarriers), output.precision == "single"
-    return Job(frame.id, name, estimator, options, observation, reduction, given_noise, indices, is_single, work_s)
+    return Job(
+        frame.id, name, estimator, options, observation, reduction, given_noise, indices, is_single, work_s, setup_s
+    )
 
 
 def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None) -> None:

@@ -2,8 +2,6 @@
 
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,17 +36,11 @@ def id_of(message: object) -> str | int | None:
         return None
 
 
-@contextmanager
-def _faults_contained(frame_id: str | int | None) -> Iterator[None]:
+def _failure(frame_id: str | int | None) -> RequestError:
     """A fault in an estimator costs one frame. The traceback goes to the log, and never to the user."""
-    try:
-        yield
-    except RequestError:
-        raise
-    except (Exception, SystemExit):
-        logger.exception("The estimator failed on a frame.", extra={"id": frame_id})
-        message = "The estimator failed on this frame. The service's log has the cause, under the frame's id."
-        raise RequestError("estimator", message, "estimator_failed") from None
+    logger.exception("The estimator failed on a frame.", extra={"id": frame_id})
+    message = "The estimator failed on this frame. The service's log has the cause, under the frame's id."
+    return RequestError("estimator", message, "estimator_failed")
 
 
 class Pipeline:
@@ -63,14 +55,18 @@ class Pipeline:
         return self.run(self.prepare(message, defaults), track)
 
     def prepare(self, message: object, defaults: Defaults = NO_DEFAULTS) -> Job:
-        with _faults_contained(id_of(message)):
+        try:
             return prepare(Frame.parse(message), defaults, self.registry, self.limits)
+        except RequestError:
+            raise
+        except (Exception, SystemExit):
+            raise _failure(id_of(message)) from None
 
     def run(self, job: Job, track: Track | None = None) -> Reply:
         """With a `track`, the estimator learns from its earlier frames, and the track is updated if all goes well."""
         start_s = time.perf_counter()
         estimator, observation = job.estimator, job.observation
-        with _faults_contained(job.id):
+        try:
             if not len(observation.samples):
                 reply = build_reply(job, None)
             elif track is not None and estimator is track.estimator:
@@ -79,6 +75,10 @@ class Pipeline:
                 reply, track.memory = build_reply(job, estimate), memory
             else:
                 reply = build_reply(job, estimator.estimate(observation, job.options))
+        except RequestError:
+            raise
+        except (Exception, SystemExit):
+            raise _failure(job.id) from None
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
 
@@ -104,7 +104,7 @@ class Pipeline:
         batch = BatchRequest.parse(message)
         self.check_defaults(batch.defaults)
         entries: list[Job | Reply] = []
-        output_values, work_s = 0, 0.0
+        output_values, work_s, setups = 0, 0.0, set()
         for frame in batch.requests:
             try:
                 job = self.prepare(frame, batch.defaults)
@@ -112,6 +112,9 @@ class Pipeline:
                 entries.append(error.reply(id_of(frame)))
                 continue
             entries.append(job)
+            if job.setup_s and (setup := (job.observation.grid, job.estimator, repr(job.options))) not in setups:
+                setups.add(setup)
+                work_s += job.setup_s
             output_values, work_s = output_values + job.output_values, work_s + job.work_s
             self.limits.check("max_output_values", output_values, "requests", "output values or more in all")
             self.limits.check("max_work_s", work_s, "requests", "seconds of work or more in all, by estimate")

@@ -1,6 +1,9 @@
 """From an estimate to the reply: the user's units, all antennas, and what every estimator reports alike."""
 
+import cmath
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ from app.estimators.protocol import Estimate, Paths
 from app.job import Job
 from app.numerics.residual import Leftover
 from app.numerics.spread import DelayStatistics, spectrum_statistics, tap_statistics
+from app.numerics.survey import snr_db
 from app.numerics.types import Floats
 from app.numerics.wiener import SmoothProfile, filter_channel
 from app.observation import Notice, Observation
@@ -42,10 +46,11 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
     paths = _complete(estimate.paths, antennas)
     statistics = estimate.delay_statistics or _delay_statistics(estimate.paths, observation, noise_variance)
     diffuse_fraction = np.full(antennas, np.nan) if estimate.diffuse_fraction is None else estimate.diffuse_fraction
-    response = estimate.frequency_response * scale
-    every = _Antennas(reduction.is_live, antennas)
+    every: Callable[..., Any] = (
+        _as_they_are if antennas == len(reduction.is_live) else partial(_with_dead_antennas, reduction.is_live)
+    )
     with np.errstate(all="ignore"):
-        power = np.vecdot(observation.samples, observation.samples * observation.grid.weights).real
+        response = estimate.frequency_response * scale
         return {
             "id": job.id,
             "estimator": job.estimator_name,
@@ -59,7 +64,7 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
             "noise_variance": every(noise_variance * reduction.received_scale**2)
             if job.given_noise_variance is None
             else job.given_noise_variance,
-            "snr_db": every(10 * np.log10(power / noise_variance - 1)),
+            "snr_db": every(snr_db(observation.samples, observation.grid.weights, np.array(noise_variance, float))),
             "first_arrival_s": every(statistics.first_arrival_s),
             "mean_delay_s": every(statistics.mean_delay_s),
             "rms_delay_spread_s": every(statistics.rms_delay_spread_s),
@@ -70,18 +75,14 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
         }
 
 
-class _Antennas:
-    """Gives dead antennas their rows back."""
+def _as_they_are(rows: Any, blank: complex = np.nan) -> Any:
+    return rows
 
-    def __init__(self, is_live: np.ndarray, live: int) -> None:
-        self.is_live = None if live == len(is_live) else is_live
 
-    def __call__(self, rows: Any, blank: complex = np.nan) -> np.ndarray:
-        if self.is_live is None:
-            return rows
-        result = np.full((len(self.is_live), *rows.shape[1:]), blank, rows.dtype)
-        result[self.is_live] = rows
-        return result
+def _with_dead_antennas(is_live: np.ndarray, rows: Any, blank: complex = np.nan) -> Any:
+    result = np.full((len(is_live), *rows.shape[1:]), blank, rows.dtype)
+    result[is_live] = rows
+    return result
 
 
 def _check(estimate: Estimate, observation: Observation) -> None:
@@ -89,7 +90,7 @@ def _check(estimate: Estimate, observation: Observation) -> None:
     antennas, response = len(observation.samples), estimate.frequency_response
     if response.shape != (antennas, len(observation.output_subcarriers)) or response.dtype.kind != "c":
         raise ValueError(f"frequency_response is {response.dtype} {response.shape}, not complex [antennas, outputs].")
-    if not np.isfinite(response.sum()):
+    if not cmath.isfinite(np.vdot(response, response)):
         raise ValueError("frequency_response holds NaN or infinity.")
     for values in (estimate.error_variance, estimate.noise_variance, estimate.diffuse_fraction):
         if values is not None and (values.shape != (antennas,) or values.dtype.kind != "f"):

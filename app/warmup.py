@@ -1,9 +1,11 @@
 """Compile every kernel, or load it from the cache, so that no request waits for a compiler."""
 
+import gc
 from contextlib import suppress
 
 import numpy as np
 
+from app.bounds.multipath import exact_bounds
 from app.errors import RequestError
 from app.estimators.registry import Registry
 from app.numerics.synthesis import steering
@@ -29,3 +31,6 @@ def warm_up(registry: Registry) -> None:
     skewed = channel * steering(spacing_hz * np.arange(24), np.array([0, 2e-8])).T
     pipeline.estimate(request | {"estimator": "auto", "pilots": skewed, "noise_variance": 1e-4})
     pipeline.estimate(request | {"options": {"refine": False}})
+    exact_bounds(spacing_hz * np.arange(24), np.array([1e-6, 3e-6]), np.ones((1, 2), complex), 1.0)
+    gc.collect()
+    gc.freeze()  # The libraries' half a million objects would make each full collection a pause of 0.1 s.

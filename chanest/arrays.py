@@ -5,6 +5,7 @@ import binascii
 import math
 import re
 import reprlib
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -32,7 +33,7 @@ def real_array(value: object) -> NDArray[np.float64]:
 
 def complex_array(value: object, may_be_real: bool = False) -> NDArray[np.complex128]:
     """Parts, pairs or a binary array, as complex128 in C order. The result owns its memory."""
-    if isinstance(value, dict):
+    if isinstance(value, dict) and len(value) == 2:
         for real_name, imaginary_name in _PART_NAMES:
             if value.keys() == {real_name, imaginary_name}:
                 return _from_parts(real_array(value[real_name]), real_array(value[imaginary_name]))
@@ -45,9 +46,18 @@ def complex_array(value: object, may_be_real: bool = False) -> NDArray[np.comple
 
 
 def binary_form(array: NDArray[Any]) -> dict[str, object]:
-    """The array for msgpack, with no copy if it is in C order."""
-    contiguous = array if array.flags.c_contiguous else np.ascontiguousarray(array)
-    return {"dtype": array.dtype.str, "shape": array.shape, "data": contiguous.data if array.size else b""}
+    """The array for msgpack. A large one in C order is not copied."""
+    is_viewed = array.size > 512 and array.flags.c_contiguous
+    return {
+        "dtype": _dtype_name(array.dtype),
+        "shape": array.shape,
+        "data": array.data if is_viewed else array.tobytes(),
+    }
+
+
+@cache
+def _dtype_name(dtype: np.dtype[Any]) -> str:
+    return dtype.str
 
 
 def is_binary_form(value: dict[Any, object]) -> bool:

@@ -12,7 +12,7 @@ from chanest.encoding import Encoding, encode
 router = APIRouter()
 
 
-async def _bounds(service: Service, message: object, encoding: Encoding) -> bytes:
+async def _bounds(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
     return await service.workers.run(lambda: encode(compute_bounds(message, service.settings), encoding))
 
 

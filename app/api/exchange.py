@@ -14,8 +14,8 @@ from app.pipeline import id_of
 from app.settings import Limits
 from chanest.encoding import Encoding, encode
 
-Handler = Callable[[Service, Any, Encoding], Awaitable[bytes]]
-"""Turns a decoded message into the encoded reply."""
+Handler = Callable[[Service, Any, int, Encoding], Awaitable[bytes]]
+"""Turns a decoded message, of so many bytes, into the encoded reply."""
 
 _INLINE_BYTES = {Encoding.JSON: 1 << 15, Encoding.MSGPACK: 1 << 17}  # Decoded faster than a hop to a thread and back.
 
@@ -37,7 +37,7 @@ async def exchange(request: Request, handler: Handler) -> Response:
         body = await _read_body(request, service.settings)
         message = await decoded(service, body, declared or sniff(body))
         encoding = reply_encoding(request.headers, body)
-        return Response(await handler(service, message, encoding), media_type=encoding)
+        return Response(await handler(service, message, len(body), encoding), media_type=encoding)
     except RequestError as error:
         return error_response(error, reply_encoding(request.headers, body), id_of(message))
 

@@ -1,21 +1,20 @@
 """The HTTP routes."""
 
-import asyncio
 from importlib.metadata import version
 
 from fastapi import APIRouter, Request, Response
 
 from app.api.exchange import exchange
+from app.api.frames import run_batch, start_frame
 from app.api.negotiation import reply_encoding
 from app.api.openapi import documented
 from app.api.service import Service, service_of
-from app.job import Job
 from app.layouts.registry import describe_layouts
 from app.models import examples
 from app.models.listings import LayoutList
 from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health
 from app.models.request import BatchRequest, EstimateRequest
-from app.reply import Reply
+from app.pipeline import NO_DEFAULTS
 from chanest.encoding import Encoding, encode
 
 VERSION = version("chanest")
@@ -28,22 +27,13 @@ def _listing(request: Request, content: object) -> Response:
     return Response(encode(content, encoding), media_type=encoding)
 
 
-async def _estimate(service: Service, message: object, encoding: Encoding) -> bytes:
-    return await service.workers.run(lambda: encode(service.pipeline.estimate(message), encoding))
+async def _estimate(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
+    reply = start_frame(service, message, size, NO_DEFAULTS, None, encoding)
+    return reply if isinstance(reply, bytes) else await reply
 
 
-async def _estimate_batch(service: Service, message: object, encoding: Encoding) -> bytes:
-    workers, pipeline = service.workers, service.pipeline
-
-    def finish(entries: list[Job | Reply]) -> list[Reply]:
-        return [pipeline.finish(entry) for entry in entries]
-
-    entries = await workers.run(pipeline.prepare_batch, message)
-    size = len(entries) // workers.threads + 1
-    shares = await asyncio.gather(
-        *(workers.run(finish, entries[at : at + size]) for at in range(0, len(entries), size))
-    )
-    return await workers.run(encode, {"results": [reply for share in shares for reply in share]}, encoding)
+async def _estimate_batch(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
+    return await run_batch(service, message, encoding)
 
 
 @router.post("/estimate", **documented(EstimateReply, EstimateRequest, examples.ESTIMATE))

@@ -20,7 +20,7 @@ _EXAMPLE = {
 router = APIRouter()
 
 
-async def _simulate(service: Service, message: object, encoding: Encoding) -> bytes:
+async def _simulate(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
     return await service.workers.run(lambda: encode(simulator.simulate(message, service.settings), encoding))
 
 

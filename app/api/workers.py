@@ -4,7 +4,7 @@ import asyncio
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
@@ -17,9 +17,25 @@ class Workers:
     def __init__(self, threads: int | None) -> None:
         self.threads = threads or usable_cores()
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="chanest")
+        self._running: set[asyncio.Future[Any]] = set()
+        self._has_lent_loop = False
 
     def run(self, function: Callable[..., Result], *arguments: object) -> asyncio.Future[Result]:
-        return asyncio.get_running_loop().run_in_executor(self._pool, function, *arguments)
+        future = asyncio.get_running_loop().run_in_executor(self._pool, function, *arguments)
+        self._running.add(future)
+        future.add_done_callback(self._running.discard)
+        return future
+
+    def lend_loop(self) -> bool:
+        """Whether a tiny frame may run on the event loop, where it costs less than the hop to a thread and back.
+
+        Only while the threads are idle, and once in each turn of the loop, so that other connections wait for one.
+        """
+        if self._running or self._has_lent_loop:
+            return False
+        self._has_lent_loop = True
+        asyncio.get_running_loop().call_soon(setattr, self, "_has_lent_loop", False)
+        return True
 
     def close(self) -> None:
         self._pool.shutdown()

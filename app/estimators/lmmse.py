@@ -6,11 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.errors import RequestError
-from app.estimators.lowpass import filtered
-from app.estimators.protocol import Estimate, Estimator, Options
+from app.estimators.lowpass import LinearFilter, filtered
+from app.estimators.protocol import Estimate, Options
 from app.models.base import FieldError
 from app.models.fields import Named, Real, RealVector
-from app.numerics import cost
 from app.numerics.wiener import SmoothProfile, TapProfile
 from app.observation import Observation
 
@@ -75,13 +74,10 @@ def _profile(options: LmmseOptions, window_s: tuple[float, float]) -> SmoothProf
     return SmoothProfile(start_s, stop_s, options.rms_delay_spread_s)
 
 
-class Lmmse(Estimator[LmmseOptions]):
+class Lmmse(LinearFilter[LmmseOptions]):
     name = "lmmse"
     description = "The Wiener filter for an even, an exponential or a given delay profile. No path model."
     options_model = LmmseOptions
 
     def estimate(self, observation: Observation, options: LmmseOptions) -> Estimate:
         return filtered(observation, _profile(options, observation.window_s), is_lowpass=False)
-
-    def work_s(self, observation: Observation, options: LmmseOptions) -> float:
-        return cost.filter_s(observation.grid, len(observation.samples), len(observation.output_subcarriers))

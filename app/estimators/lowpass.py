@@ -1,6 +1,6 @@
 """Lowpass interpolation, the paper's baseline: keep the delay window, drop the rest."""
 
-from app.estimators.protocol import Estimate, Estimator, Options
+from app.estimators.protocol import Estimate, Estimator, Options, OptionsT
 from app.numerics import cost
 from app.numerics.wiener import SmoothProfile, TapProfile, filter_channel
 from app.observation import Observation
@@ -12,12 +12,17 @@ def filtered(observation: Observation, profile: SmoothProfile | TapProfile, is_l
     return Estimate(result.response, result.error_variance, result.noise_variance, leftover=result.leftover)
 
 
-class Lowpass(Estimator[Options]):
+class LinearFilter(Estimator[OptionsT]):
+    def work_s(self, observation: Observation, options: OptionsT) -> float:
+        return cost.filter_s(observation.grid, len(observation.samples), len(observation.output_subcarriers))
+
+    def setup_s(self, observation: Observation, options: OptionsT) -> float:
+        return cost.modes_s(observation.grid)
+
+
+class Lowpass(LinearFilter[Options]):
     name = "lowpass"
     description = "Keeps the delay window and drops the rest, with no path model. The paper's baseline."
 
     def estimate(self, observation: Observation, options: Options) -> Estimate:
         return filtered(observation, SmoothProfile(*observation.window_s), is_lowpass=True)
-
-    def work_s(self, observation: Observation, options: Options) -> float:
-        return cost.filter_s(observation.grid, len(observation.samples), len(observation.output_subcarriers))

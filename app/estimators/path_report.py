@@ -17,14 +17,7 @@ def report_paths(model: PathModel, observation: Observation) -> Paths:
     noise_variance = model.noise_variance
     if given is not None:  # It holds for the bounds even where it is below the fit's rounding.
         noise_variance = np.concatenate([np.maximum(given, 1e-60), noise_variance[antennas:]])
-    toa_std_s, amplitude_std = model.bounds(noise_variance)
-    order = model.fit.delays.argsort()
-    return Paths(
-        model.delays_s[None, order].repeat(antennas, 0),
-        model.amplitudes[:antennas].take(order, 1),
-        toa_std_s[None, order].repeat(antennas, 0),
-        amplitude_std[:antennas].take(order, 1),
-    )
+    return Paths(*model.table(antennas, noise_variance))
 
 
 def path_notices(paths: Paths) -> list[Notice]:

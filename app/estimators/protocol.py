@@ -57,6 +57,10 @@ class Estimator(ABC, Generic[OptionsT]):
 
     def work_s(self, observation: Observation, options: OptionsT) -> float:
         """Roughly how long `estimate` takes on one core, beyond reading the frame and writing the response."""
+        return 2e-3
+
+    def setup_s(self, observation: Observation, options: OptionsT) -> float:
+        """Further work that is cached, so that a batch pays for it once for each grid and set of options."""
         return 0.0
 
 

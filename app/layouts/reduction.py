@@ -1,7 +1,7 @@
 """From received coefficients to channel samples: drop what was not measured, and divide the reference out."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ _QUIETEST_ANTENNA = 1e-30  # Of the loudest: its squared weight must not overflo
 _WIDEST_SCALE = 1e150  # So that squares are finite.
 
 
-@dataclass(frozen=True)
-class Reduction:
+class Reduction(NamedTuple):
     grid: DelayGrid
     samples: Complexes  # [live antennas, measured pilots], over `channel_scale`.
     is_live: Booleans  # [antennas]
@@ -32,17 +31,18 @@ def reduce_frame(
     layout: Layout, geometry: Geometry, pilots: Complexes, reference: Complexes | None, is_window_given: bool
 ) -> Reduction:
     """Reduce [antennas, pilots] coefficients, sent as [pilots] `reference`."""
-    peaks, is_missing, is_empty = survey(pilots)
-    loudest = _checked_scale("pilots", max(peaks.tolist()))
+    peaks, is_missing, is_empty, is_whole = survey(pilots)
+    listed = peaks.tolist()
+    loudest = _checked_scale("pilots", max(listed))
     is_live = peaks > _QUIETEST_ANTENNA * loudest
     notices = []
-    if not is_live.all():
+    if min(listed) <= _QUIETEST_ANTENNA * loudest:
         dead = quoted(np.flatnonzero(~is_live).tolist())
         notices.append(Notice("dead_antenna", f"Antennas {dead} are all zeros or NaN, and take no part in the fit."))
         pilots = pilots[is_live]
         if not len(pilots):
             return Reduction(geometry.grid, pilots, is_live, 1.0, 1.0, notices)
-        _, is_missing, is_empty = survey(pilots)
+        _, is_missing, is_empty, is_whole = survey(pilots)
 
     received_scale = channel_scale = math.ldexp(1.0, math.frexp(loudest)[1])  # A power of two scales exactly.
     samples, is_left_out = pilots * (1 / received_scale), is_missing | is_empty
@@ -67,7 +67,7 @@ def reduce_frame(
         weights = None if weights is None else weights[geometry.order]
 
     grid = geometry.grid
-    if weights is not None or is_left_out.any():
+    if weights is not None or ((reference is not None or not is_whole) and is_left_out.any()):
         is_kept = ~is_left_out
         subcarriers, samples = grid.subcarriers[is_kept], samples[:, is_kept]
         notices += _left_out_notices(layout, grid, is_left_out)
@@ -87,7 +87,7 @@ def _checked_scale(field: str, peak: float) -> float:
 
 def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Booleans) -> tuple[Complexes, float, Booleans]:
     """The reference on the subcarriers, with unit mean power and no zeros; its scale; the pilots to leave out."""
-    peaks, is_missing, _ = survey(reference[None])
+    peaks, is_missing, *_ = survey(reference[None])
     peak = _checked_scale("reference", float(peaks[0]))
     if (is_wrong := is_missing & ~is_left_out).any():
         raise RequestError("reference", f"reference lacks a number for pilot {is_wrong.argmax()}.")

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from app.numerics.jit import kernel
+from app.numerics.jit import inner, kernel
 from app.numerics.linalg import adjoint, loaded_inverse, product
 from app.numerics.refinement import Fit, amplitude_moments, delay_information, path_energy
 from app.numerics.types import Complexes, Floats, Integers
@@ -53,7 +53,7 @@ def cramer_rao(fit: Fit, precision: Floats, carrier_radians: float) -> tuple[Flo
     return delay_std, amplitude_std
 
 
-@kernel
+@inner
 def _quadratic_forms(matrix: Complexes, columns: Complexes) -> Floats:
     """xᴴ M x for each column x."""
     mapped, result = product(matrix, columns), np.zeros(columns.shape[1])
@@ -121,3 +121,28 @@ def response_error(
     for p in range(len(errors)):
         errors[p] = max(errors[p], 0.0) + from_amplitudes / precision[p]
     return errors
+
+
+@kernel
+def tabulate(
+    fit: Fit, precision: Floats, antennas: int, origin: int, cell_s: float, centre_radians: float
+) -> tuple[Floats, Complexes, Floats, Floats]:
+    """Delays in seconds, amplitudes at the carrier and their two bounds: each [antennas, paths], by rising delay.
+
+    Args:
+        antennas: Only the first so many are listed.
+        centre_radians: Of the middle of the band, per cell, from the carrier.
+    """
+    delay_std, amplitude_std = cramer_rao(fit, precision, -centre_radians)
+    shape = (antennas, len(fit.delays))
+    toa_s, toa_std_s, deviations = np.empty(shape), np.empty(shape), np.empty(shape)
+    amplitudes = np.empty(shape, np.complex128)
+    for k, delay in enumerate(fit.delays):
+        rank = 0
+        for j, other in enumerate(fit.delays):
+            rank += other < delay or (other == delay and j < k)
+        turn = cmath.rect(1.0, centre_radians * (delay + origin))
+        for p in range(antennas):
+            toa_s[p, rank], toa_std_s[p, rank] = (delay + origin) * cell_s, delay_std[k] * cell_s
+            amplitudes[p, rank], deviations[p, rank] = fit.amplitudes[k, p] * turn, amplitude_std[p, k]
+    return toa_s, amplitudes, toa_std_s, deviations

@@ -12,7 +12,7 @@ def block_cadzow(matrix: BlockToeplitz, paths: int, iterations: int) -> BlockToe
     The truncated matrix is Σₖ (H vₖ) vₖᴴ. The diagonal sums of each term are a convolution, so it is never formed.
     """
     for _ in range(iterations):
-        sizes = [fft.next_fast_len(run.shape[1]) for run in matrix.runs]
+        sizes = [fft.next_fast_len(run.shape[1], real=True) for run in matrix.runs]
         sums = [np.zeros((len(run), size), complex) for run, size in zip(matrix.runs, sizes, strict=True)]
         for vector in matrix.signal_subspace(paths).T:
             for total, rows, size in zip(sums, matrix.times(vector), sizes, strict=True):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.numerics.jit import kernel
+from app.numerics.jit import inner, kernel
 from app.numerics.types import Complexes, Floats, Integers
 
 TAPS = 32
@@ -57,7 +57,7 @@ def gather(periodic: Complexes, first: int, parts: Floats) -> None:
             m = m + 1 if m + 1 < periodic.shape[1] else 0
 
 
-@kernel
+@inner
 def _set_taps(position: float, taps: Floats) -> int:
     """Fill [3, TAPS] with the Gaussian about `position` and its two derivatives; return its first index."""
     whole = math.floor(position)
@@ -74,7 +74,7 @@ def _set_taps(position: float, taps: Floats) -> int:
     return whole - (TAPS // 2 - 1)
 
 
-@kernel
+@inner
 def _read(parts: Floats, first: int, taps: Floats, derivative: int) -> complex:
     real = imaginary = 0.0
     for i in range(TAPS):
@@ -118,11 +118,21 @@ def grams(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes, Complex
     return gram, cross, curvature
 
 
-@kernel
+@inner
 def _sweep(parts: Floats, first: int, taps: Floats, row: Complexes) -> None:
     """Interpolate at len(row) positions, one cell apart."""
+    sums = np.zeros((2, len(row)))
+    for part in range(2):
+        total = sums[part]
+        for i in range(0, TAPS, 4):
+            source, (a, b, c, d) = (
+                parts[part, first + i :],
+                (taps[0, i], taps[0, i + 1], taps[0, i + 2], taps[0, i + 3]),
+            )
+            for m in range(len(row)):
+                total[m] += a * source[m] + b * source[m + 1] + c * source[m + 2] + d * source[m + 3]
     for m in range(len(row)):
-        row[m] = _read(parts, first + m, taps, 0)
+        row[m] = complex(sums[0, m], sums[1, m])
 
 
 @kernel

@@ -29,13 +29,21 @@ def algorithm4_s(grid: DelayGrid, antennas: int, paths: int, cadzow_iterations: 
     return (cadzow_iterations + 1) * (subspace_s + averaging_s) + 2e-9 * antennas * grid.pilots * paths**2
 
 
-def filter_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
-    """A Wiener or lowpass filter whose modes are not in the cache."""
+def _taps_and_bands(grid: DelayGrid) -> tuple[float, float]:
     samples = grid.cells / 2
-    taps, bands = min(1.6 * samples + 24, 330), 1 + samples // 144
-    return bands * taps**2 * (2e-7 + 2e-9 * taps + 1e-9 * antennas) + (outputs + grid.pilots) * taps * (
-        1e-9 + 3e-10 * antennas
-    )
+    return min(1.6 * samples + 24, 330), 1 + samples // 144
+
+
+def modes_s(grid: DelayGrid) -> float:
+    """The eigenmodes of a Wiener or lowpass filter."""
+    taps, bands = _taps_and_bands(grid)
+    return bands * taps**2 * (2e-7 + 2e-9 * taps)
+
+
+def filter_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
+    """Applying that filter."""
+    taps, bands = _taps_and_bands(grid)
+    return bands * (1e-3 + 1e-9 * antennas * taps**2) + (outputs + grid.pilots) * taps * (1e-9 + 3e-10 * antennas)
 
 
 def hybrid_s(grid: DelayGrid, antennas: int, outputs: int) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag, lapack
 
 from app.numerics.correlation import grams, on_cells, project, pulses
-from app.numerics.noise import FALSE_ALARM_RATE, ROUNDING, peak_threshold, pool_if_alike
+from app.numerics.noise import ROUNDING, detection_level, pool_if_alike
 from app.numerics.paths import PathModel
 from app.numerics.types import Complexes, Floats, Integers
 
@@ -57,14 +57,9 @@ class Posterior:
         return 1 - self.covariance.diagonal().real / self.powers
 
 
-def detection_threshold(model: PathModel) -> float:
-    tables = model.tables
-    return peak_threshold(len(tables.power), (tables.latest - tables.earliest) * tables.rms_radians, FALSE_ALARM_RATE)
-
-
-def residual_on_cells(model: PathModel, delays: Floats, amplitudes: Complexes, precision: Floats) -> Complexes:
-    """[antennas, cells] aᴴ W r, in units of the noise, for amplitudes in those units."""
-    return on_cells(model.tables) * np.sqrt(precision)[:, None] - amplitudes.T @ pulses(model.tables, delays)
+def residual_on_cells(model: PathModel, shapes: Complexes, amplitudes: Complexes, precision: Floats) -> Complexes:
+    """[antennas, cells] aᴴ W r, in units of the noise, for amplitudes in those units on taps with these `pulses`."""
+    return on_cells(model.tables) * np.sqrt(precision)[:, None] - amplitudes.T @ shapes
 
 
 def propose(model: PathModel) -> Prior:
@@ -76,7 +71,7 @@ def propose(model: PathModel) -> Prior:
     distances = abs(paths[:, None] - paths) / tables.sample + np.diag(np.full(len(paths), np.inf))
     nearest = distances.min(axis=1, initial=np.inf)
 
-    raised = np.mean(abs(residual_on_cells(model, paths, amplitudes, precision)) ** 2, axis=0) - 1
+    raised = np.mean(abs(residual_on_cells(model, pulses(tables, paths), amplitudes, precision)) ** 2, axis=0) - 1
     crowded = np.bincount(paths.round().astype(int), powers * (nearest < _NEIGHBOURHOOD), len(raised))
     centres, half_widths, bump_levels, bump_margins = [], [], [], []
     for samples in _BUMP_HALF_WIDTHS:
@@ -86,7 +81,7 @@ def propose(model: PathModel) -> Prior:
         margin = _BUMP_MARGIN / np.sqrt(1.5 * antennas * area / tables.sample)
         excess, crowd = _under_hats(raised, reach, len(at)) / area, _under_hats(crowded, reach, len(at))
         level = 0.15 * crowd / (1 + samples) + np.maximum(excess, 0.1)
-        is_wanted = (crowd > 0) | (excess > 0.7 * margin)
+        is_wanted = (crowd > 0) | (excess > margin)
         centres.append(at[is_wanted])
         half_widths.append(np.full(is_wanted.sum(), reach))
         bump_levels.append(level[is_wanted])
@@ -107,7 +102,7 @@ def propose(model: PathModel) -> Prior:
         np.concatenate([powers, 2 + 0.003 * powers[lone], *bump_levels]),
         np.concatenate(
             [
-                np.full(len(paths), _PATH_MARGIN * (detection_threshold(model) / antennas - 1)),
+                np.full(len(paths), _PATH_MARGIN * (detection_level(model.tables) / antennas - 1)),
                 np.full(len(lone), _WIDTH_MARGIN / math.sqrt(antennas)),
                 *bump_margins,
             ]
@@ -157,7 +152,10 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
         )
 
         determined = posterior.determined
-        seen, expected = np.mean(abs(amplitudes) ** 2, axis=1) / powers**2, np.maximum(determined, 1e-12) / powers
+        seen, expected = (
+            np.vecdot(amplitudes, amplitudes).real / (antennas * powers**2),
+            np.maximum(determined, 1e-12) / powers,
+        )
         ratios = (parts @ seen) / ((parts @ expected + 1e-300) * (1 + prior.margins))
         # The fixed point crawls where a part is weak, so those that are dying take longer steps.
         levels = levels * ratios ** np.where((ratios < 1) & (levels < 1), _HASTE, 1)
@@ -165,7 +163,7 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
             freedom = max(tables.pilots - determined.sum() - 0.5 * determined[is_sharp].sum() / antennas, 1.0)
             per_tap = np.minimum(residual / freedom, model.prior.variance / tables.pilots)
             updated = 1 / pool_if_alike(np.maximum(per_tap, ROUNDING * tables.power), freedom)
-            levels, precision = levels * np.median(updated / precision), updated
+            levels, precision = levels * (updated / precision).mean(), updated
     return posterior
 
 

@@ -1,10 +1,10 @@
 """Paths too faint to be sure of, each counted by the chance that it is there."""
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from app.numerics.correlation import pulses
-from app.numerics.evidence import Posterior, detection_threshold, residual_on_cells
+from app.numerics.evidence import Posterior, residual_on_cells
+from app.numerics.noise import detection_level
 from app.numerics.paths import PathModel
 from app.numerics.types import Complexes, Floats
 
@@ -26,14 +26,14 @@ def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Complexes, Comp
         that the doubt adds to the error.
     """
     tables, found = model.tables, model.fit.delays
-    seen = residual_on_cells(model, posterior.delays, posterior.amplitudes, posterior.precision)
-    antennas, cells = seen.shape
     shapes = pulses(tables, posterior.delays)
+    seen = residual_on_cells(model, shapes, posterior.amplitudes, posterior.precision)
+    antennas, cells = seen.shape
     absorbed = posterior.covariance @ shapes
     expected = np.clip(1 - (shapes.conj() * absorbed).real.sum(0), 0, 1)
 
     nearness = np.exp(-abs(np.arange(cells) - found[:, None]) / (_NEAR_SAMPLES * tables.sample))
-    strengths = abs(model.fit.amplitudes) ** 2 @ posterior.precision / detection_threshold(model)
+    strengths = abs(model.fit.amplitudes) ** 2 @ posterior.precision / detection_level(model.tables)
     counts = _FAINT_PER_STRONG + _FAINT_PER_WEAK / (1 + strengths / _WEAK_THRESHOLDS)
     near = counts @ (nearness / nearness.sum(1, keepdims=True))
     density = (1 - _FAR_SHARE) * near + _FAR_SHARE * (counts.sum() or _FAINT_PER_WEAK) / cells
@@ -42,7 +42,7 @@ def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Complexes, Comp
     odds = density / len(powers) * np.exp(np.minimum(gains * energy - antennas * np.log1p(powers * expected), 200))
     # Cells within a sample of each other are rival places for the same path.
     rivals = np.clip(tables.sample + 0.5 - abs(np.arange(-4, 5)), 0, 1)
-    chances = odds / (1 + convolve1d(odds.sum(0), rivals, mode="constant"))
+    chances = odds / (1 + np.convolve(odds.sum(0), rivals)[4:-4])
 
     amplitudes = np.ascontiguousarray(((chances * gains).sum(0) * seen).T)
     doubt: Floats = chances * (gains + gains**2 * energy / antennas * (1 - np.minimum(3 * chances.sum(0), 1)))

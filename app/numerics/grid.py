@@ -7,6 +7,7 @@ from scipy import fft
 
 from app.numerics.cache import remember
 from app.numerics.correlation import GAUSSIAN_VARIANCE, TAPS, Tables, gather, scatter
+from app.numerics.survey import mean_power
 from app.numerics.types import Complexes, Floats, Integers
 
 _FFT_BLOCK_VALUES = 1 << 17  # Bounds the scratch memory, and keeps it in the processor's cache.
@@ -33,7 +34,7 @@ class DelayGrid:
         lattice = (subcarriers - subcarriers[0]) // stride
         middle = (int(lattice[-1]) + 1) // 2
         self.centre_subcarrier = int(subcarriers[0]) + stride * middle
-        self.fft_size: int = fft.next_fast_len(4 * middle)
+        self.fft_size: int = fft.next_fast_len(4 * middle, real=True)  # With factors 2, 3 and 5 only, the fastest.
         self.cell_s = 1 / (self.fft_size * stride * spacing_hz)
         self.range_s = 1 / (float(np.median(gaps)) * spacing_hz)
         self.resolution_s = 1 / (float(subcarriers[-1] - subcarriers[0]) * spacing_hz + 1 / self.range_s)
@@ -98,7 +99,7 @@ class DelayGrid:
         values = self.transform(
             samples, self._emphasis, self.fft_size, self.origin_cell - TAPS // 2, self.cells + TAPS + 1
         )
-        power = np.vecdot(samples, samples * self.weights).real.copy()
+        power = mean_power(samples, self.weights)
         sample = self.resolution_s / self.cell_s
         return Tables(
             values, self._lags, power, self.pilots, self.earliest, self.latest, self.period, sample, self.rms_radians

@@ -9,10 +9,10 @@ from scipy.special import expit
 from app.numerics import jitter
 from app.numerics.bands import split_band
 from app.numerics.correlation import grams, project
-from app.numerics.evidence import Posterior, Prior, detection_threshold, learn, propose
+from app.numerics.evidence import Posterior, Prior, learn, propose
 from app.numerics.faint import faint_paths
 from app.numerics.linalg import loaded_inverse
-from app.numerics.noise import NoisePrior
+from app.numerics.noise import NoisePrior, detection_level
 from app.numerics.paths import PathModel, find_paths
 from app.numerics.refinement import Fit
 from app.numerics.synthesis import probe_vectors, response
@@ -79,7 +79,7 @@ def _in_one_band(model: PathModel, prior: Prior, antennas: int, targets: Integer
     on_cells, changes, doubt = faint_paths(model, posterior)
     delays = np.concatenate([posterior.delays, np.arange(len(on_cells), dtype=float)])
     amplitudes = np.concatenate([posterior.amplitudes + changes, on_cells])[:, :antennas]
-    matters = np.flatnonzero(abs(amplitudes).max(axis=1) > 0.003)
+    matters = np.flatnonzero(abs(amplitudes).max(axis=1) > 0.02)  # Less is far below the noise.
     result = response(grid, delays[matters], amplitudes[matters] / np.sqrt(precision), targets)
 
     # Each fitted delay is half a complex degree of freedom, which all rows share.
@@ -114,7 +114,7 @@ def _jittered_rival(model: PathModel, posterior: Posterior, precision: Floats) -
 def _sharp_paths(model: PathModel, posterior: Posterior) -> PathModel:
     """The paths that pass the threshold with the diffuse energy counted as noise, and their fit against that noise."""
     prior = NoisePrior(model.grid.pilots / posterior.precision, True)
-    threshold, paths = detection_threshold(model), posterior.owners[posterior.is_sharp]
+    threshold, paths = detection_level(model.tables), posterior.owners[posterior.is_sharp]
     energy = np.sum(abs(posterior.amplitudes[posterior.is_sharp]) ** 2, axis=1)
     paths = paths[energy > threshold * _surroundings(model, posterior, paths)]
     fit = _against_clutter(model, posterior, paths)

@@ -6,8 +6,12 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TypeVar, cast
+
+# Higher levels optimise each callee again in every caller: a quarter more time to compile, and no faster kernels.
+os.environ.setdefault("NUMBA_OPT", "1")
 
 import numba
 
@@ -15,12 +19,13 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_compiler = partial(numba.njit, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def _sources_digest() -> str:
     """Numba notices a change in a kernel's own file only, not in the kernels that it calls."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()[:16]
+    return hashlib.sha256(b"".join(source for source in sources if b"numerics.jit import" in source)).hexdigest()[:16]
 
 
 def _cache_folder() -> Path | None:
@@ -52,9 +57,18 @@ CACHE_FOLDER = _cache_folder()
 
 def kernel(function: Function) -> Function:
     """Compile with Numba, without the GIL. Pass writable C-ordered arrays: any other kind is compiled anew."""
-    compile_lazily = numba.njit(cache=CACHE_FOLDER is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     others_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
     try:
-        return cast(Function, compile_lazily(function))
+        return cast(Function, _compiler(cache=CACHE_FOLDER is not None, nogil=True)(function))
     finally:
         numba.config.CACHE_DIR = others_folder
+
+
+def inner(function: Function) -> Function:
+    """A function that only kernels call. With no entry from Python to build, it compiles in half the time."""
+    return cast(Function, _compiler(no_cpython_wrapper=True)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, for a thin layer over a large function, which would be optimised once more for every layer."""
+    return cast(Function, _compiler(inline="always")(function))

@@ -39,7 +39,7 @@ def fit_each_antenna(model: PathModel, start: Floats, precision: Floats) -> Jitt
     own, information = np.empty((len(tables), len(start))), np.empty((len(tables), len(start), len(start)))
     for p, one in enumerate(tables):
         noise = NoisePrior(whole.pilots / precision[p : p + 1], True)
-        fit = refine(one, solve(one, start, model.fit.ridge), noise, _TOLERANCE)
+        fit = refine(one, start, model.fit.ridge, noise, _TOLERANCE)
         own[p] = fit.delays
         information[p] = delay_information(
             fit, fit.inverse, amplitude_moments(fit.amplitudes, precision[p : p + 1].copy())

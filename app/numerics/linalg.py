@@ -5,23 +5,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.numerics.jit import kernel
+from app.numerics.jit import inner, kernel
 from app.numerics.types import Complexes, Floats
 
 
-@kernel
+@inner
 def squared(value: complex) -> float:
     """|value|², without the square root."""
     return value.real * value.real + value.imag * value.imag
 
 
-@kernel
+@inner
 def product(left: Complexes, right: Complexes) -> Complexes:
-    """Matrix product by BLAS, compiled once for all its callers."""
-    return np.dot(left, right)
+    """Matrix product. A call to BLAS costs as much as a few hundred multiplications, so tiny ones are done here."""
+    rows, shared = left.shape
+    columns = right.shape[1]
+    if rows * shared * columns > 300:
+        return np.dot(left, right)
+    result = np.empty((rows, columns), np.complex128)
+    for i in range(rows):
+        for j in range(columns):
+            total = 0j
+            for k in range(shared):
+                total += left[i, k] * right[k, j]
+            result[i, j] = total
+    return result
 
 
-@kernel
+@inner
 def adjoint(matrix: Complexes) -> Complexes:
     """Conjugate transpose, in C order."""
     rows, columns = matrix.shape

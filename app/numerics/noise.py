@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.correlation import Tables
-from app.numerics.jit import kernel
+from app.numerics.jit import inner, kernel
 from app.numerics.types import Floats
 
 FALSE_ALARM_RATE = 0.01
@@ -38,7 +38,7 @@ def pool_if_alike(variances: Floats, freedom: float) -> Floats:
     return np.full(antennas, mean)
 
 
-@kernel
+@inner
 def residual_freedom(tables: Tables, paths: int) -> float:
     """Complex degrees of freedom left on each antenna, after the amplitudes and its share of the real delays."""
     return max(tables.pilots - paths * (1 + 0.5 / len(tables.power)), 0.5)
@@ -75,10 +75,15 @@ def peak_threshold(antennas: int, looks: float, rate: float) -> float:
 
 
 @kernel
+def detection_level(tables: Tables) -> float:
+    """The energy, in known noise variances, that noise reaches somewhere in the window at the false-alarm rate."""
+    return peak_threshold(len(tables.power), (tables.latest - tables.earliest) * tables.rms_radians, FALSE_ALARM_RATE)
+
+
+@kernel
 def path_threshold(tables: Tables, paths: int, prior: NoisePrior) -> float:
     """The least fall in residual energy, in noise variances, for which the last of `paths` is believed."""
-    antennas = len(tables.power)
-    level = peak_threshold(antennas, (tables.latest - tables.earliest) * tables.rms_radians, FALSE_ALARM_RATE)
+    antennas, level = len(tables.power), detection_level(tables)
     if prior.is_exact:
         return level
     # An estimated variance makes this an F test, whose tail is longer.

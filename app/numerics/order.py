@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from app.numerics.correlation import Tables, on_cells, pulses
-from app.numerics.jit import kernel
+from app.numerics.jit import inlined, inner, kernel
 from app.numerics.linalg import product, squared
-from app.numerics.noise import NoisePrior, path_threshold
+from app.numerics.noise import NoisePrior, detection_level, path_threshold
 from app.numerics.refinement import (
     LEAST_RIDGE,
     Fit,
@@ -25,7 +25,7 @@ _ROUGH, _FINE = 0.3, 0.003  # Tolerances in log-likelihood, during the search an
 _MOST_MERGE_TRIALS = 6
 
 
-@kernel
+@inner
 def _gains(tables: Tables, fit: Fit, received: Complexes, precision: Floats) -> Floats:
     """[cells] energy that one more path would explain, in noise variances: |aᴴ W r|² / (aᴴ P⊥ a) over antennas."""
     shapes = pulses(tables, fit.delays)
@@ -46,7 +46,7 @@ def _gains(tables: Tables, fit: Fit, received: Complexes, precision: Floats) -> 
     return gains
 
 
-@kernel
+@inner
 def _share_held(fit: Fit, shapes: Complexes, cell: int, paths: np.ndarray) -> float:
     """The share of a cell's steering vector that lies in the span of some paths, by a Cholesky factorisation."""
     if len(paths) == 1:
@@ -64,7 +64,7 @@ def _share_held(fit: Fit, shapes: Complexes, cell: int, paths: np.ndarray) -> fl
     return share
 
 
-@kernel
+@inner
 def _leakage(tables: Tables) -> Floats:
     """[cells] the most that a unit path adds to any cell at least this many cells away."""
     shape = pulses(tables, np.zeros(1))[0]
@@ -78,7 +78,7 @@ def _leakage(tables: Tables) -> Floats:
     return envelope
 
 
-@kernel
+@inner
 def _peaks(tables: Tables, gains: Floats, leakage: Floats, level: float, most: int) -> tuple[Floats, float]:
     """The highest peak, with up to `most` - 1 more above `level` that are no side lobes; and the highest gain."""
     cells = len(gains)
@@ -103,20 +103,20 @@ def _peaks(tables: Tables, gains: Floats, leakage: Floats, level: float, most: i
     return delays[:count].copy(), highest
 
 
-@kernel
-def _with(tables: Tables, fit: Fit, more: Floats, prior: NoisePrior) -> Fit:
-    delays = np.empty(len(fit.delays) + len(more))
-    for k in range(len(delays)):
-        delays[k] = fit.delays[k] if k < len(fit.delays) else more[k - len(fit.delays)]
-    return refine(tables, solve(tables, delays, fit.ridge), prior, _ROUGH)
+@inner
+def _with(delays: Floats, more: Floats) -> Floats:
+    result = np.empty(len(delays) + len(more))
+    for k in range(len(result)):
+        result[k] = delays[k] if k < len(delays) else more[k - len(delays)]
+    return result
 
 
-@kernel
-def _without(tables: Tables, fit: Fit, path: int, prior: NoisePrior) -> Fit:
-    delays = np.empty(len(fit.delays) - 1)
-    for k in range(len(delays)):
-        delays[k] = fit.delays[k + (k >= path)]
-    return refine(tables, solve(tables, delays, fit.ridge), prior, _ROUGH)
+@inner
+def _without(delays: Floats, path: int) -> Floats:
+    result = np.empty(len(delays) - 1)
+    for k in range(len(result)):
+        result[k] = delays[k + (k >= path)]
+    return result
 
 
 @kernel
@@ -126,7 +126,7 @@ def gain_over(tables: Tables, better: Fit, worse: Fit, prior: NoisePrior) -> flo
     return weighted_sum(worse.residual, precision) - weighted_sum(better.residual, precision)
 
 
-@kernel
+@inner
 def _worth(fit: Fit, precision: Floats) -> Floats:
     """[paths] energy that would be lost with each path if the other delays stayed, in noise variances."""
     worth = np.empty(len(fit.delays))
@@ -135,7 +135,7 @@ def _worth(fit: Fit, precision: Floats) -> Floats:
     return worth
 
 
-@kernel
+@inner
 def _lowest(values: Floats) -> int:
     lowest = 0
     for k in range(len(values)):
@@ -144,7 +144,7 @@ def _lowest(values: Floats) -> int:
     return lowest
 
 
-@kernel
+@inlined
 def _prune(tables: Tables, fit: Fit, prior: NoisePrior) -> Fit:
     """Drop paths that are too weak, or whose neighbours can move to take their place."""
     trials = 0
@@ -155,7 +155,7 @@ def _prune(tables: Tables, fit: Fit, prior: NoisePrior) -> Fit:
             break
         is_crowded = fit.inverse[weakest, weakest].real > 1.3
         if worth[weakest] < threshold or is_crowded:
-            smaller = _without(tables, fit, weakest, prior)
+            smaller = refine(tables, _without(fit.delays, weakest), fit.ridge, prior, _ROUGH)
             if worth[weakest] < threshold or gain_over(tables, fit, smaller, prior) < threshold:
                 fit = smaller
                 worth = _worth(fit, precisions(tables, fit, prior))
@@ -175,31 +175,30 @@ def search(tables: Tables, start: Floats, prior: NoisePrior, most: int, is_order
     antennas = len(tables.power)
     received, leakage = on_cells(tables), _leakage(tables)
     fit = solve(tables, start, 1e3 * LEAST_RIDGE)
-    fit = solve(tables, start, ridge_for(tables, fit, precisions(tables, fit, prior)))
-    fit = refine(tables, fit, prior, _ROUGH)
+    fit = refine(tables, start, ridge_for(tables, fit, precisions(tables, fit, prior)), prior, _ROUGH)
+    # Between cells, and once the other delays give way, a peak gains more than it shows: try it from this level up.
+    hopeful = antennas + 0.6 * (detection_level(tables) - antennas)
     while len(fit.delays) < most:
         threshold = path_threshold(tables, len(fit.delays) + 1, prior)
         gains = _gains(tables, fit, received, precisions(tables, fit, prior))
         peaks, highest = _peaks(tables, gains, leakage, threshold, most - len(fit.delays))
-        # Between cells, and once the other delays give way, a peak gains more than it shows here.
-        is_hopeless = highest < antennas + 0.6 * (
-            path_threshold(tables, 0, NoisePrior(prior.variance, True)) - antennas
-        )
-        if is_hopeless and not is_order_given:
+        if highest < hopeful and not is_order_given:
             break
-        larger = _with(tables, fit, peaks, prior)
+        larger = refine(tables, _with(fit.delays, peaks), fit.ridge, prior, _ROUGH)
         if not is_order_given and not gain_over(tables, larger, fit, prior) > threshold:
             break
         fit = larger
     if not is_order_given:
-        return refine(tables, _prune(tables, fit, prior), prior, _FINE)
+        fit = _prune(tables, fit, prior)
 
     # Greed may have spent a path badly: trade the weakest for the best peak left, while that pays.
-    for _ in range(most if most + 2 < tables.pilots else 0):
+    for _ in range(most if is_order_given and most + 2 < tables.pilots else 0):
         gains = _gains(tables, fit, received, precisions(tables, fit, prior))
-        larger = _with(tables, fit, _peaks(tables, gains, leakage, 0.0, min(most, 1))[0], prior)
-        traded = _without(tables, larger, _lowest(_worth(larger, precisions(tables, larger, prior))), prior)
+        peak = _peaks(tables, gains, leakage, 0.0, min(most, 1))[0]
+        larger = refine(tables, _with(fit.delays, peak), fit.ridge, prior, _ROUGH)
+        weakest = _lowest(_worth(larger, precisions(tables, larger, prior)))
+        traded = refine(tables, _without(larger.delays, weakest), larger.ridge, prior, _ROUGH)
         if not gain_over(tables, traded, fit, prior) > 1:
             break
         fit = traded
-    return refine(tables, fit, prior, _FINE)
+    return refine(tables, fit.delays, fit.ridge, prior, _FINE)

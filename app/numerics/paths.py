@@ -1,14 +1,14 @@
 """Paths from a frame: chooses where the search starts, and turns its fit into bounds and a response."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from app.numerics import algorithm4
-from app.numerics.accuracy import cramer_rao, response_error, shrink
+from app.numerics.accuracy import response_error, shrink, tabulate
 from app.numerics.correlation import Tables
 from app.numerics.grid import DelayGrid
+from app.numerics.lazy import lazy
 from app.numerics.noise import NoisePrior, noise_variances, path_threshold
 from app.numerics.order import gain_over, search
 from app.numerics.refinement import LEAST_RIDGE, Fit, solve
@@ -32,24 +32,24 @@ class PathModel:
     prior: NoisePrior
     is_shrunk: bool = True
 
-    @cached_property
+    @lazy
     def noise_variance(self) -> Floats:
         """[antennas], never below the rounding of the fit."""
         return noise_variances(self.tables, self.fit.residual, len(self.fit.delays), self.prior)
 
-    @cached_property
+    @lazy
     def _posterior(self) -> tuple[Complexes, Complexes]:
         if self.is_shrunk:
             return shrink(self.fit, self.grid.pilots / self.noise_variance)
         return self.fit.amplitudes, self.fit.inverse
 
-    @cached_property
+    @lazy
     def residual(self) -> Complexes:
         """[antennas, pilots]."""
         fitted = response(self.grid, self.fit.delays, self.fit.amplitudes, self.grid.subcarriers)
         return np.subtract(self.samples, fitted, out=fitted)
 
-    @cached_property
+    @lazy
     def leftover(self) -> Leftover:
         return examine(self.grid, self.residual, self.tables.power, self.noise_variance, self.prior.is_exact)
 
@@ -66,11 +66,11 @@ class PathModel:
         """[antennas, paths], at the carrier."""
         return self.grid.at_carrier(self.fit.delays, self.fit.amplitudes)
 
-    def bounds(self, noise_variance: Floats) -> tuple[Floats, Floats]:
-        """Cramér-Rao deviations of the [paths] delays, in seconds, and of the [antennas, paths] amplitudes."""
-        carrier_radians = self.grid.radians_per_subcarrier * self.grid.centre_subcarrier
-        delay_std, amplitude_std = cramer_rao(self.fit, self.grid.pilots / noise_variance, -carrier_radians)
-        return delay_std * self.grid.cell_s, amplitude_std
+    def table(self, antennas: int, noise_variance: Floats) -> tuple[Floats, Complexes, Floats, Floats]:
+        """Delays, amplitudes and their Cramér-Rao deviations, as `accuracy.tabulate` lists them."""
+        grid = self.grid
+        centre_radians = grid.radians_per_subcarrier * grid.centre_subcarrier
+        return tabulate(self.fit, grid.pilots / noise_variance, antennas, grid.origin_cell, grid.cell_s, centre_radians)
 
     def response(self, subcarriers: Integers, antennas: int | None = None) -> Complexes:
         """[antennas, subcarriers], for the first so many antennas or for all."""
@@ -124,7 +124,7 @@ def _second_opinion(model: PathModel, most: int, is_order_given: bool) -> PathMo
     if grid.pilots > _MOST_PILOTS_FOR_SUBSPACE:
         return model
     is_crowded = grid.pilots <= max(_FEW_PILOTS, 8 * len(fit.delays))
-    if not (is_crowded or is_order_given or fit.residual.sum() > 0.3 * tables.power.sum()):
+    if not (is_crowded or is_order_given or sum(fit.residual.tolist()) > 0.3 * sum(tables.power.tolist())):
         return model
     whitened = model.samples / np.sqrt(model.noise_variance)[:, None]
     paths = most if is_order_given else algorithm4.noiseless_rank(grid, whitened)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.correlation import Tables, grams, project
-from app.numerics.jit import kernel
+from app.numerics.jit import inner, kernel
 from app.numerics.linalg import adjoint, loaded_inverse, product, squared
 from app.numerics.noise import NoisePrior, noise_variances
 from app.numerics.types import Complexes, Floats
@@ -46,7 +46,7 @@ def solve(tables: Tables, delays: Floats, ridge: float) -> Fit:
     return Fit(delays, amplitudes, residual, ridge, inverse, gram, cross, curvature, values, slopes)
 
 
-@kernel
+@inner
 def precisions(tables: Tables, fit: Fit, prior: NoisePrior) -> Floats:
     """[antennas] pilots / noise variance: turns a mean power into an energy in noise variances."""
     result = noise_variances(tables, fit.residual, len(fit.delays), prior)
@@ -55,7 +55,7 @@ def precisions(tables: Tables, fit: Fit, prior: NoisePrior) -> Floats:
     return result
 
 
-@kernel
+@inner
 def weighted_sum(values: Floats, precision: Floats) -> float:
     total = 0.0
     for p in range(len(values)):
@@ -63,7 +63,7 @@ def weighted_sum(values: Floats, precision: Floats) -> float:
     return total
 
 
-@kernel
+@inner
 def path_energy(amplitudes: Complexes, path: int, precision: Floats) -> float:
     """Energy of one path over all antennas, in noise variances."""
     total = 0.0
@@ -72,7 +72,7 @@ def path_energy(amplitudes: Complexes, path: int, precision: Floats) -> float:
     return total
 
 
-@kernel
+@inner
 def _total_energy(fit: Fit, precision: Floats) -> float:
     total = 0.0
     for k in range(len(fit.delays)):
@@ -80,7 +80,7 @@ def _total_energy(fit: Fit, precision: Floats) -> float:
     return total
 
 
-@kernel
+@inner
 def ridge_for(tables: Tables, fit: Fit, precision: Floats) -> float:
     """A prior that no path is much stronger than the whole channel, which fades as the residual does.
 
@@ -118,7 +118,7 @@ def delay_information(fit: Fit, inverse: Complexes, moments: Complexes) -> Float
     return information
 
 
-@kernel
+@inner
 def _score(fit: Fit, precision: Floats) -> Floats:
     """[paths] gradient of the log-likelihood in the delays: 2 Σₚ precisionₚ Re[conj(cₚ) ⊙ Dᴴ W (yₚ - A cₚ)]."""
     explained = product(adjoint(fit.cross), fit.amplitudes)
@@ -131,14 +131,14 @@ def _score(fit: Fit, precision: Floats) -> Floats:
     return score
 
 
-@kernel
+@inner
 def into_window(tables: Tables, delay: float) -> float:
     if tables.period:
         delay = tables.earliest + (delay - tables.earliest) % tables.period
     return min(max(delay, tables.earliest), tables.latest)
 
 
-@kernel
+@inner
 def _step(tables: Tables, fit: Fit, precision: Floats, damping: float) -> tuple[Floats, float]:
     """The next delays, and the rise in log-likelihood that they promise."""
     paths = len(fit.delays)
@@ -161,26 +161,25 @@ def _step(tables: Tables, fit: Fit, precision: Floats, damping: float) -> tuple[
     return delays, promise
 
 
-@kernel
+@inner
 def _cost(fit: Fit, precision: Floats, ridge: float) -> float:
     return weighted_sum(fit.residual, precision) + ridge * _total_energy(fit, precision)
 
 
 @kernel
-def refine(tables: Tables, fit: Fit, prior: NoisePrior, tolerance: float) -> Fit:
+def refine(tables: Tables, start: Floats, ridge: float, prior: NoisePrior, tolerance: float) -> Fit:
     """Move all delays together until the log-likelihood would rise by less than `tolerance`.
 
     The noise and the ridge follow the residual, so noise-free input converges to rounding.
     """
-    damping, ridge = 0.0, fit.ridge
-    for _ in range(_MOST_STEPS):
+    fit, damping = solve(tables, start, ridge), 0.0
+    for _ in range(_MOST_STEPS if len(start) else 0):
         precision = precisions(tables, fit, prior)
         wanted = ridge_for(tables, fit, precision)
         ridge = min(wanted, 2 * ridge) if wanted > ridge else wanted if wanted < 0.5 * ridge else ridge
         delays, promise = _step(tables, fit, precision, damping)
-        if promise < tolerance and abs(ridge - fit.ridge) * _total_energy(fit, precision) < max(
-            tolerance, 0.3 * ridge * _total_energy(fit, precision)
-        ):
+        energy = _total_energy(fit, precision)
+        if promise < tolerance and abs(ridge - fit.ridge) * energy < max(tolerance, 0.3 * ridge * energy):
             break
         trial = solve(tables, delays, ridge)
         if _cost(trial, precision, ridge) < _cost(fit, precision, ridge):

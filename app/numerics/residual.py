@@ -46,7 +46,7 @@ class Leftover(NamedTuple):
 
 def bins_of(grid: DelayGrid) -> Bins:
     def build() -> Bins:
-        size = fft.next_fast_len(int(np.ptp(grid.lattice)) + 1)
+        size = fft.next_fast_len(int(np.ptp(grid.lattice)) + 1, real=True)
         bin_s = grid.cell_s * grid.fft_size / size
         count = min(size, round(max(grid.range_s, grid.window_s[1] - grid.window_s[0]) / bin_s))
         first = math.ceil(sum(grid.window_s) / 2 / bin_s - count / 2)
@@ -61,7 +61,7 @@ def delay_spectrum(grid: DelayGrid, rows: Complexes, taper: Floats) -> Floats:
     """[rows, bins] power of the tapered rows over `bins_of(grid)`."""
     bins = bins_of(grid)
     parts = grid.transform(rows, taper, bins.size, bins.first, len(bins.delays_s))
-    return np.einsum("pim,pim->pm", parts, parts)
+    return np.square(parts).sum(1)
 
 
 def quiet_level(spectrum: Floats) -> Floats:
@@ -84,12 +84,13 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
         noise_variance: [antennas], given by the user if `is_known`, else the fit's estimate.
     """
     bins = bins_of(grid)
-    spectrum = delay_spectrum(grid, residual, bins.taper)
+    parts = grid.transform(residual, bins.taper, bins.size, bins.first, len(bins.delays_s))
     least = power * (10 * ROUNDING * grid.pilots)
-    is_inside, loudest_outside = _strays(spectrum, bins.is_inside, noise_variance, least, is_known)
-    inside, outside = np.zeros((2, len(power)))
+    is_inside, loudest_outside = _strays(parts, bins.is_inside, noise_variance, least, is_known)
+    inside = outside = np.zeros(len(power))
     if not is_inside and loudest_outside < 0:
         return Leftover(noise_variance, inside, outside)
+    spectrum = np.square(parts).sum(1)
     floor = noise_variance
     if not is_known:
         has_outside = np.count_nonzero(~bins.is_inside) >= _FEWEST_BINS
@@ -105,15 +106,15 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
 
 @kernel
 def _strays(
-    spectrum: Floats, is_inside: Booleans, noise_variance: Floats, least: Floats, is_known: bool
+    parts: Floats, is_inside: Booleans, noise_variance: Floats, least: Floats, is_known: bool
 ) -> tuple[bool, int]:
     """Whether energy stands out inside the window, and the bin outside it where the most does, or -1."""
-    antennas, count = spectrum.shape
+    antennas, _, count = parts.shape
     pooled = np.zeros(count)
     for p in range(antennas):
         scale = 1 / max(noise_variance[p], least[p])
         for m in range(count):
-            pooled[m] += spectrum[p, m] * scale
+            pooled[m] += (parts[p, 0, m] ** 2 + parts[p, 1, m] ** 2) * scale
     inside, loudest = 0, -1
     sum_inside = sum_outside = peak_inside = peak_outside = 0.0
     for m in range(count):

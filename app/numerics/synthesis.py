@@ -5,7 +5,7 @@ import cmath
 import numpy as np
 
 from app.numerics.grid import DelayGrid
-from app.numerics.jit import kernel
+from app.numerics.jit import inner, kernel
 from app.numerics.linalg import product
 from app.numerics.types import Complexes, Floats, Integers
 
@@ -61,7 +61,7 @@ def _synthesise(
     return result
 
 
-@kernel
+@inner
 def _fill_powers(row: Complexes, first: complex, ratio: complex) -> None:
     """row[n] = first ratioⁿ, by repeated doubling, which vectorises."""
     row[0], done = first, 1

@@ -1,6 +1,5 @@
 """The paper's data matrix H⁽ᴸ⁾, equation (7): one Toeplitz block for each antenna and each even run of pilots."""
 
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
+from app.numerics.lazy import lazy
 from app.numerics.types import Complexes, Integers
 
 _MOST_DENSE_COLUMNS = 64  # Beyond this, Lanczos is the faster.
@@ -41,9 +41,9 @@ class BlockToeplitz:
         blocks = (sliding_window_view(run, self.columns, axis=1)[..., ::-1] for run in self.runs)
         return np.concatenate([block.reshape(-1, self.columns) for block in blocks])
 
-    @cached_property
+    @lazy
     def _spectra(self) -> list[Complexes]:
-        return [fft.fft(run, fft.next_fast_len(run.shape[1])) for run in self.runs]
+        return [fft.fft(run, fft.next_fast_len(run.shape[1], real=True)) for run in self.runs]
 
     def times(self, vector: Complexes) -> list[Complexes]:
         """H v, as [antennas, rows of a block] for each run."""

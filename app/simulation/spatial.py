@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy  # Loads scipy.optimize, which is slow to import, at its first use.
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from app.numerics.types import Complexes, Floats, Integers
 
@@ -33,7 +34,7 @@ def azimuth_density(offset_rad: Floats, width_over_distance: float) -> Floats:
 def kappa_of(width_over_distance: float) -> float:
     """The von Mises κ that stands in for `azimuth_density`: the root of (1 - exp(-3κ/4)) κ = (distance / width)²."""
     target = width_over_distance**-2
-    return float(optimize.brentq(lambda k: -math.expm1(-0.75 * k) * k - target, 0, 2 * target + 2, xtol=1e-18))
+    return float(scipy.optimize.brentq(lambda k: -math.expm1(-0.75 * k) * k - target, 0, 2 * target + 2, xtol=1e-18))
 
 
 def correlation(positions_m: ArrayLike, carrier_hz: float, azimuth_rad: float, kappa: float) -> Complexes:

@@ -1,0 +1,1 @@
+"""Speed, memory and error beside rivals, and the cost of each transport. Run by scripts/benchmark."""

@@ -1,0 +1,100 @@
+"""Round trips to a service on loopback. Bodies are encoded beforehand, and replies are not decoded."""
+
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+
+import httpx
+import numpy as np
+from websockets.sync.client import ClientConnection, connect
+
+from benchmarks.cases import CASES, Case
+from chanest.encoding import Encoding, encode
+
+_BATCH_FRAMES = 100
+
+
+@contextmanager
+def _service() -> Iterator[httpx.Client]:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "uvicorn", "benchmarks.server:app", "--port", str(port), "--log-level", "warning"]
+    with (
+        subprocess.Popen(command) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as http,
+    ):
+        try:
+            for _ in range(600):
+                with suppress(httpx.TransportError):
+                    http.get("/health")
+                    break
+                time.sleep(0.2)
+            yield http
+        finally:
+            process.terminate()
+
+
+def _round_trip(stream: ClientConnection, is_text: bool, body: bytes) -> None:
+    stream.send(body, text=is_text)
+    stream.recv(60, decode=False)
+
+
+def _send_ahead(stream: ClientConnection, is_text: bool, bodies: list[bytes]) -> None:
+    sender = threading.Thread(target=lambda: [stream.send(body, text=is_text) for body in bodies])
+    sender.start()
+    for _ in bodies:
+        stream.recv(60, decode=False)
+    sender.join()
+
+
+def _measure(http: httpx.Client, case: Case, encoding: Encoding) -> Iterator[list[str]]:
+    frames = [{"pilots": frame["request"]["pilots"]} for frame in case.frames("sparse", _BATCH_FRAMES)]
+    whole, bare = ([encode(extra | frame, encoding) for frame in frames] for extra in (case.settings, {}))
+    batch = encode({"defaults": case.settings, "requests": frames}, encoding)
+    is_text, url = encoding is Encoding.JSON, str(http.base_url).replace("http", "ws")
+
+    def post(path: str, body: bytes) -> None:
+        http.post(path, content=body, headers={"content-type": encoding}, timeout=60).raise_for_status()
+
+    open_stream = partial(connect, max_size=None, compression=None, proxy=None)
+    with open_stream(f"{url}/stream") as stream, open_stream(f"{url}/nothing") as idle:
+        _round_trip(stream, is_text, encode({"configure": case.settings}, encoding))
+        routes: dict[str, tuple[Callable[..., None], list, int]] = {
+            "HTTP, no work": (partial(post, "/nothing"), whole, 1),
+            "HTTP": (partial(post, "/estimate"), whole, 1),
+            "stream, no work": (partial(_round_trip, idle, is_text), bare, 1),
+            "stream": (partial(_round_trip, stream, is_text), bare, 1),
+            f"stream, {_BATCH_FRAMES} ahead": (partial(_send_ahead, stream, is_text), [bare], _BATCH_FRAMES),
+            f"batch of {_BATCH_FRAMES}": (partial(post, "/estimate/batch"), [batch], _BATCH_FRAMES),
+        }
+        times_s: dict[str, list[float]] = {name: [] for name in routes}
+        for _ in range(5):
+            for name, (call, bodies, _count) in routes.items():
+                for body in bodies:
+                    began_s = time.perf_counter()
+                    call(body)
+                    times_s[name].append(time.perf_counter() - began_s)
+    for name, (_call, _bodies, count) in routes.items():
+        median_ms, tail_ms = np.percentile(times_s[name], [50, 99]) * 1e3
+        yield [
+            case.name,
+            encoding.name.lower(),
+            name,
+            f"{median_ms:.3g}",
+            f"{tail_ms:.3g}",
+            f"{count / np.mean(times_s[name]):.0f}",
+        ]
+
+
+def rows() -> Iterator[list[str]]:
+    yield ["Size", "Encoding", "Route", "Median ms", "99 % ms", "Frames/s"]
+    with _service() as http:
+        for case in (CASES[0], CASES[2]):
+            for encoding in Encoding:
+                yield from _measure(http, case, encoding)
