@@ -14,7 +14,7 @@ _MARGIN_SHARE = 0.125  # Of a part, on each side: these pilots inform it, but th
 class Band(NamedTuple):
     grid: DelayGrid
     pilots: slice
-    targets: Integers  # Positions in the list of wanted subcarriers.
+    targets: Integers  # Positions in the list of wanted subcarriers, ascending.
     span_hz: float  # Of its pilots and targets together.
     weight: float  # Its pilots' mean weight, over that of all pilots.
 
@@ -34,7 +34,7 @@ def split_band(grid: DelayGrid, targets: Integers, widest_hz: float) -> Iterator
     for index in np.unique((np.concatenate([pilots - margin, pilots + margin]) - origin) // core):
         start = origin + int(index) * core
         used = slice(*np.searchsorted(pilots, [start - margin, start + core + margin]))
-        wanted = by_frequency[slice(*np.searchsorted(ascending, [start, start + core]))]
+        wanted = np.sort(by_frequency[slice(*np.searchsorted(ascending, [start, start + core]))])
         if used.stop - used.start >= 2 and len(wanted):
             weights = grid.weights[used] * grid.pilots
             part = DelayGrid.of(pilots[used].copy(), grid.spacing_hz, weights, grid.window_s)

@@ -81,7 +81,9 @@ def propose(model: PathModel) -> Prior:
         margin = _BUMP_MARGIN / np.sqrt(1.5 * antennas * area / tables.sample)
         excess, crowd = _under_hats(raised, reach, len(at)) / area, _under_hats(crowded, reach, len(at))
         level = 0.15 * crowd / (1 + samples) + np.maximum(excess, 0.1)
-        is_wanted = (crowd > 0) | (excess > margin)
+        # The more bumps there are, the higher noise raises some of them.
+        strictness = math.sqrt(2 * math.log(max(len(at) / 20, 1))) / _BUMP_MARGIN
+        is_wanted = (crowd > 0) | (excess > margin * max(strictness, 1))
         centres.append(at[is_wanted])
         half_widths.append(np.full(is_wanted.sum(), reach))
         bump_levels.append(level[is_wanted])

@@ -50,7 +50,7 @@ def estimate_hybrid(model: PathModel, antennas: int, targets: Integers, wanted: 
         known = model.prior.variance / band.weight if model.prior.is_exact else None
         samples = np.ascontiguousarray(model.samples[:, band.pilots])
         part = find_paths(band.grid, samples, known, min(band.grid.pilots // 2, _MOST_PATHS_IN_A_BAND))
-        positions = np.sort(band.targets)
+        positions = band.targets
         counts.append(int(np.searchsorted(positions, wanted)))
         estimate = _in_one_band(part, propose(part), antennas, targets[positions], counts[-1])
         result[:, positions] = estimate.response
