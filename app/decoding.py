@@ -32,7 +32,24 @@ def decode(body: bytes | str, encoding: Encoding, limits: Limits) -> Any:
         raise RequestError(None, "The body is empty.", "undecodable")
     if isinstance(body, str):
         body = body.encode()
-    return _from_json(body, limits) if encoding is Encoding.JSON else _from_msgpack(body, limits)
+    message = _from_json(body, limits) if encoding is Encoding.JSON else _from_msgpack(body, limits)
+    _check_depth(message, limits)
+    return message
+
+
+def _check_depth(message: object, limits: Limits) -> None:
+    """A long list that starts with a number is an array, whose reader refuses anything else in it."""
+    level: list[Any] = [message]
+    for _ in range(limits.max_depth + 1):
+        if not (level := [item for item in level if type(item) in (dict, list)]):
+            return
+        below = (item.values() if type(item) is dict else item for item in level)
+        level = [child for items in below if not _is_long_array(items) for child in items]
+    raise _too_deep(limits)
+
+
+def _is_long_array(items: Any) -> bool:
+    return len(items) > 16 and type(items) is list and type(items[0]) in (int, float)
 
 
 def _too_many(what: str, most: int) -> RequestError:

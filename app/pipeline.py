@@ -1,6 +1,7 @@
 """Request in, reply out. HTTP, batches, streams and the command line all come through here."""
 
 import logging
+import math
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from app.job import Job, choose_estimator, prepare
 from app.layouts.geometry import geometry_of
 from app.models.fields import request_id
 from app.models.request import BatchRequest, Defaults, Frame
+from app.numerics.deadline import OutOfTimeError, check_deadline, set_deadline
 from app.reply import Reply, build_reply
 from app.settings import Limits
 
@@ -62,11 +64,16 @@ class Pipeline:
         except (Exception, SystemExit):
             raise _failure(id_of(message)) from None
 
-    def run(self, job: Job, track: Track | None = None) -> Reply:
-        """With a `track`, the estimator learns from its earlier frames, and the track is updated if all goes well."""
+    def run(self, job: Job, track: Track | None = None, left_s: float | None = None) -> Reply:
+        """With a `track`, the estimator learns from its earlier frames, and the track is updated if all goes well.
+
+        `left_s` is the processor time that the job may take, if less than the limit on work.
+        """
         start_s = time.perf_counter()
         estimator, observation = job.estimator, job.observation
         try:
+            set_deadline(self.limits.max_work_s if left_s is None else left_s)
+            check_deadline()
             if not len(observation.samples):
                 reply = build_reply(job, None)
             elif track is not None and estimator is track.estimator:
@@ -77,8 +84,13 @@ class Pipeline:
                 reply = build_reply(job, estimator.estimate(observation, job.options))
         except RequestError:
             raise
+        except OutOfTimeError:
+            message = f"The request took more than {self.limits.max_work_s} seconds of work (CHANEST_MAX_WORK_S)."
+            raise RequestError(None, message, "limit_exceeded") from None
         except (Exception, SystemExit):
             raise _failure(job.id) from None
+        finally:
+            set_deadline(math.inf)
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
 
@@ -120,11 +132,11 @@ class Pipeline:
             self.limits.check("max_work_s", work_s, "requests", "seconds of work or more in all, by estimate")
         return entries
 
-    def finish(self, entry: Job | Reply) -> Reply:
-        """The reply, or the error in its place, for one entry of a batch or a stream."""
+    def finish(self, entry: Job | Reply, left_s: float) -> Reply:
+        """The reply, or the error in its place, for one entry of a batch."""
         if not isinstance(entry, Job):
             return entry
         try:
-            return self.run(entry)
+            return self.run(entry, None, left_s)
         except RequestError as error:
             return error.reply(entry.id)

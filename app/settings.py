@@ -1,6 +1,8 @@
 """Settings, from CHANEST_* environment variables."""
 
-from pydantic import PositiveFloat, PositiveInt
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, PositiveFloat, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.errors import RequestError
@@ -9,7 +11,9 @@ from app.errors import RequestError
 class Limits(BaseSettings):
     """How much one request may ask. A batch counts as one request."""
 
-    model_config = SettingsConfigDict(env_prefix="CHANEST_", env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(
+        env_prefix="CHANEST_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
 
     max_body_bytes: PositiveInt = 64 << 20
     max_depth: PositiveInt = 16
@@ -31,4 +35,20 @@ class Limits(BaseSettings):
 
 
 class Settings(Limits):
+    """The limits, and how one worker process runs."""
+
+    api_key: SecretStr | None = None
     threads: PositiveInt | None = None
+    max_queue: PositiveInt = 64
+    max_streams: PositiveInt = 256
+    max_buffered_bytes: PositiveInt = 512 << 20
+    stall_timeout_s: PositiveFloat = 30.0
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+
+    @field_validator("api_key")
+    @classmethod
+    def _trimmed(cls, key: SecretStr | None) -> SecretStr | None:
+        """A key read from a file often ends in a newline, which no header could carry."""
+        if key is not None and not key.get_secret_value().strip():
+            raise ValueError("is blank")
+        return key and SecretStr(key.get_secret_value().strip())

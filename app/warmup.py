@@ -15,7 +15,9 @@ from app.settings import Limits
 
 def warm_up(registry: Registry) -> None:
     """Run each estimator, plug-ins too, on a small noisy frame. One that fails has been logged, and stays listed."""
-    pipeline = Pipeline(registry, Limits.model_construct())  # The operator's limits might refuse even this frame.
+    pipeline = Pipeline(
+        registry, Limits.model_construct(max_work_s=1e6)
+    )  # The operator's limits might refuse even this frame.
     spacing_hz, generator = 1e5, np.random.default_rng(0)
     channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(spacing_hz * np.arange(24), np.array([1e-6, 3e-6])).T
     request = {

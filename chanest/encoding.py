@@ -1,6 +1,7 @@
 """Messages with NumPy arrays in them, as JSON or msgpack."""
 
 from enum import StrEnum
+from typing import Any
 
 import msgpack
 import numpy as np
@@ -22,12 +23,27 @@ def encode(message: object, encoding: Encoding) -> bytes:
     return packed
 
 
+def encode_list(key: str, items: list[bytes], encoding: Encoding) -> bytes:
+    """`{key: [...]}`, of items that are encoded already."""
+    if encoding is Encoding.JSON:
+        return orjson.dumps({key: [orjson.Fragment(item) for item in items]})
+    packer = msgpack.Packer()
+    return b"".join([packer.pack_map_header(1), packer.pack(key), packer.pack_array_header(len(items)), *items])
+
+
 def _for_json(value: object) -> object:
     if not isinstance(value, np.ndarray | np.generic):
         raise TypeError(f"Cannot encode a {type(value).__name__}.")
     if value.dtype.kind == "c":
-        return {"re": value.real.copy(), "im": value.imag.copy()}
+        return {"re": _in_pieces(value.real), "im": _in_pieces(value.imag)}
     return value.tolist()
+
+
+def _in_pieces(part: Any) -> object:
+    """orjson holds the GIL until it is done, so a large matrix goes row by row."""
+    if part.ndim < 2 or part.size < 1 << 16:
+        return part.copy()
+    return [orjson.Fragment(encode(row.copy(), Encoding.JSON)) for row in part]
 
 
 def _for_msgpack(value: object) -> object:

@@ -4,13 +4,20 @@ from fastapi.testclient import TestClient
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from app.estimators.registry import load_registry
 from app.main import create_app
 from app.pipeline import Pipeline
+from app.warmup import warm_up
 from tests.servers import serving
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 threadpool_limits(1, "blas")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    warm_up(load_registry())
 
 
 @pytest.fixture

@@ -1,15 +1,21 @@
 """Frames on the right thread: tiny ones on the event loop, large ones spread over the cores."""
 
 import asyncio
+import time
 
+from app.api.metrics import record_frame
 from app.api.service import Service
 from app.job import Job
 from app.models.request import Defaults
 from app.pipeline import Track
-from chanest.encoding import Encoding, encode
+from chanest.encoding import Encoding, encode, encode_list
 
 _TINY_BYTES, _TINY_S = 1 << 14, 1e-3
 _SHARE_S = 0.05  # Work handed to a thread at a time, so that other requests get their turn during a batch.
+
+
+def _is_tiny(job: Job) -> bool:
+    return job.work_s + job.setup_s < _TINY_S and job.observation.grid.pilots <= 128
 
 
 def start_frame(
@@ -19,10 +25,11 @@ def start_frame(
     pipeline, workers = service.pipeline, service.workers
 
     def finish(job: Job | None) -> bytes:
-        return encode(pipeline.run(job or pipeline.prepare(message, defaults), track), encoding)
+        return encode(record_frame(pipeline.run(job or pipeline.prepare(message, defaults), track)), encoding)
 
     job = pipeline.prepare(message, defaults) if size <= _TINY_BYTES and workers.lend_loop() else None
-    if job and job.work_s + job.setup_s < _TINY_S and track is None:
+    # A given noise variance that is far too low makes the search a hundred times longer.
+    if job and _is_tiny(job) and track is None and job.given_noise_variance is None:
         return finish(job)
     return workers.run(finish, job)
 
@@ -30,13 +37,15 @@ def start_frame(
 async def run_batch(service: Service, message: object, encoding: Encoding) -> bytes:
     pipeline, workers = service.pipeline, service.workers
     entries = await workers.run(pipeline.prepare_batch, message)
-    unclaimed = iter(range(len(entries)))
+    unclaimed, replies = iter(range(len(entries))), [b""] * len(entries)
+    spent_s: list[float] = []
 
     def finish_some() -> bool:
-        work_s = 0.0
+        left_s, start_s = service.settings.max_work_s - sum(spent_s), time.thread_time()
         for index in unclaimed:
-            entries[index] = reply = pipeline.finish(entries[index])
-            if (work_s := work_s + reply.get("compute_s", 0)) > _SHARE_S:
+            replies[index] = encode(record_frame(pipeline.finish(entries[index], left_s)), encoding)
+            if (share_s := time.thread_time() - start_s) > _SHARE_S:
+                spent_s.append(share_s)
                 return True
         return False
 
@@ -45,6 +54,6 @@ async def run_batch(service: Service, message: object, encoding: Encoding) -> by
             pass
 
     # Tiny frames are mostly Python: more threads would only fight over the GIL.
-    is_tiny = all(entry.work_s < _TINY_S for entry in entries if isinstance(entry, Job))
-    await asyncio.gather(*(lane() for _ in range(1 if is_tiny else workers.threads)))
-    return await workers.run(encode, {"results": entries}, encoding)
+    are_tiny = all(_is_tiny(entry) for entry in entries if isinstance(entry, Job))
+    await asyncio.gather(*(lane() for _ in range(1 if are_tiny else workers.threads)))
+    return await workers.run(encode_list, "results", replies, encoding)

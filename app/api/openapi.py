@@ -13,9 +13,12 @@ from chanest.encoding import Encoding
 _REFERENCE = "#/components/schemas/{model}"
 _REFUSALS = {
     400: "The body cannot be decoded.",
+    401: "The API key is missing or wrong.",
+    408: "The body stopped coming.",
     413: "The request is past a limit on size or work.",
     415: "The content type is unknown.",
     422: "The request was decoded, but is wrong.",
+    503: "The service is overloaded; Retry-After says how long to wait.",
 }
 
 _models: dict[type[BaseModel], None] = {}
@@ -34,6 +37,7 @@ def documented(
     if request is not None:
         extra["requestBody"] = {"required": True, "content": _content(request)}
         extra["requestBody"]["content"][Encoding.JSON]["example"] = example
+        extra["security"] = [{}, {"apiKey": []}]
         for status, description in _REFUSALS.items():
             extra["responses"][str(status)] = {"description": description, "content": _content(ErrorReply)}
     return {"openapi_extra": extra}
@@ -43,4 +47,5 @@ def build_schema(app: FastAPI) -> dict[str, Any]:
     schema = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
     definitions = models_json_schema([(model, "validation") for model in _models], ref_template=_REFERENCE)[1]["$defs"]
     schema.setdefault("components", {})["schemas"] = definitions
+    schema["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
     return schema

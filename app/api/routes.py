@@ -3,9 +3,13 @@
 from importlib.metadata import version
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
 
-from app.api.exchange import exchange
+from app.api.admission import overloaded
+from app.api.exchange import error_response, exchange
 from app.api.frames import run_batch, start_frame
+from app.api.metrics import exposition
 from app.api.negotiation import reply_encoding
 from app.api.openapi import documented
 from app.api.service import Service, service_of
@@ -62,5 +66,13 @@ async def layouts(request: Request) -> Response:
 
 @router.get("/health", **documented(Health))
 async def health(request: Request) -> Response:
-    """200 once the service is ready to estimate."""
+    """200 once the service is ready to estimate; 503 while it stops."""
+    if service_of(request).admission.draining.is_set():
+        return error_response(overloaded("The service is stopping."), reply_encoding(request.headers), "/health")
     return _listing(request, {"status": "ok", "version": VERSION})
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics() -> Response:
+    """Prometheus metrics, of all workers together."""
+    return Response(exposition(), media_type=CONTENT_TYPE_LATEST)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from starlette.requests import HTTPConnection
 
+from app.api.admission import Admission
 from app.api.workers import Workers
 from app.pipeline import Pipeline
 from app.settings import Settings
@@ -14,6 +15,7 @@ class Service:
     settings: Settings
     pipeline: Pipeline
     workers: Workers
+    admission: Admission
 
 
 def service_of(connection: HTTPConnection) -> Service:

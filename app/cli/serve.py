@@ -1,29 +1,66 @@
 """`chanest serve` and `chanest compile`."""
 
+import ipaddress
+import logging.config
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
+
+from app.cli.failure import failures_reported
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
 
 
 def serve(
     host: Annotated[str, typer.Option(help="Address to bind; 0.0.0.0 for all.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
-    workers: Annotated[int, typer.Option(min=1, help="Processes.")] = 1,
+    workers: Annotated[int, typer.Option(min=1, help="Processes. With more than one, any that dies is replaced.")] = 1,
 ) -> None:
-    """Run the service."""
+    """Run the service. CHANEST_* variables set its key and limits."""
     import uvicorn
 
+    from app.cores import usable_cores
+    from app.logs import log_config
     from app.settings import Settings
 
-    uvicorn.run(
-        "app.main:app",
-        host=host,
-        port=port,
-        workers=workers,
-        access_log=False,
-        ws_max_size=Settings().max_body_bytes,
-        ws_per_message_deflate=False,  # Noise does not compress, and trying costs 70 times the transfer.
-    )
+    with failures_reported():
+        settings = Settings()
+    logs, logger = log_config(settings.log_level, with_uvicorn=True), logging.getLogger("chanest")
+    logging.config.dictConfig(logs)
+    logger.info("Starting on %s, port %d. The first start compiles for up to a minute.", host, port)
+    if settings.api_key is None and not _is_loopback(host):
+        logger.warning("Anyone who can reach %s may use the service: set CHANEST_API_KEY.", host)
+    with ExitStack() as stack:
+        if workers > 1:
+            os.environ["CHANEST_THREADS"] = str(settings.threads or max(usable_cores() // workers, 1))
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="chanest-metrics-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+            # Once for all workers, and in a process of its own, so that this one stays small.
+            subprocess.run([sys.executable, "-P", "-m", "app.cli", "compile"], stdout=subprocess.DEVNULL, check=False)
+        uvicorn.run(
+            "app.main:app",
+            host=host,
+            port=port,
+            workers=workers,
+            log_config=logs,
+            access_log=False,
+            timeout_keep_alive=75,  # Longer than a proxy's, so that it never reuses a connection as we close it.
+            timeout_graceful_shutdown=round(2 * settings.max_work_s) + 5,
+            timeout_worker_healthcheck=30,
+            ws_max_size=settings.max_body_bytes,
+            ws_ping_timeout=None,  # A slowed client's answer waits behind its own unread frames.
+            ws_per_message_deflate=False,  # Noise does not compress, and trying costs 70 times the transfer.
+        )
 
 
 def compile_kernels() -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from app.api.workers import usable_cores
+from app.cores import usable_cores
 from app.experiments import antennas, separation, symbol_errors
 from app.experiments.figures import write_csv, write_png
 from app.experiments.setting import Experiment, Point, pipeline

@@ -52,7 +52,7 @@ class Experiment:
 def pipeline() -> Pipeline:
     registry = load_registry()
     registry.add(ClassicLowpass())
-    return Pipeline(registry, Limits.model_construct())
+    return Pipeline(registry, Limits.model_construct(max_work_s=1e6))
 
 
 def draw_frames(trials: int, seed: int, channel: dict[str, Any], **fields: Any) -> list[Frame]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.numerics.deadline import check_deadline
 from app.numerics.grid import DelayGrid
 from app.numerics.types import Integers
 
@@ -32,6 +33,7 @@ def split_band(grid: DelayGrid, targets: Integers, widest_hz: float) -> Iterator
     by_frequency = np.argsort(targets, kind="stable")
     ascending = targets[by_frequency]
     for index in np.unique((np.concatenate([pilots - margin, pilots + margin]) - origin) // core):
+        check_deadline()
         start = origin + int(index) * core
         used = slice(*np.searchsorted(pilots, [start - margin, start + core + margin]))
         wanted = np.sort(by_frequency[slice(*np.searchsorted(ascending, [start, start + core]))])

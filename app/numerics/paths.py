@@ -7,6 +7,7 @@ import numpy as np
 from app.numerics import algorithm4
 from app.numerics.accuracy import response_error, shrink, tabulate
 from app.numerics.correlation import Tables
+from app.numerics.deadline import check_deadline
 from app.numerics.grid import DelayGrid
 from app.numerics.lazy import lazy
 from app.numerics.noise import NoisePrior, noise_variances, path_threshold
@@ -104,11 +105,13 @@ def find_paths(
         most: The number of paths if `is_order_given`, else a limit on it.
         start_s: Delays to begin with.
     """
+    check_deadline()
     tables, prior = grid.tables(samples), noise_prior(len(samples), noise_variance)
     fit = search(tables, _starting_cells(grid, start_s), prior, most, is_order_given)
     model = PathModel(grid, samples, tables, fit, prior)
     if noise_variance is None and not is_order_given and len(fit.delays) < most and model.leftover.is_inside:
         # Many paths of like strength pass for noise to each other. The bins that hold none show the true floor.
+        check_deadline()
         prior = NoisePrior(model.leftover.floor, False)
         model = PathModel(grid, samples, tables, search(tables, fit.delays, prior, most, False), prior)
     return _second_opinion(model, most, is_order_given)

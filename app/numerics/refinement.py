@@ -12,6 +12,7 @@ from app.numerics.types import Complexes, Floats
 
 LEAST_RIDGE = 1e-14
 _MOST_STEPS = 40
+_MOST_PRODUCTS = 6_000_000  # Large models get fewer steps in a call, so that a search stays within seconds.
 _LONGEST_STEP_CELLS = 1.0
 
 
@@ -173,7 +174,8 @@ def refine(tables: Tables, start: Floats, ridge: float, prior: NoisePrior, toler
     The noise and the ridge follow the residual, so noise-free input converges to rounding.
     """
     fit, damping = solve(tables, start, ridge), 0.0
-    for _ in range(_MOST_STEPS if len(start) else 0):
+    step_products = max(len(start) ** 2 * (len(start) + len(tables.power)), 1)
+    for _ in range(min(_MOST_STEPS, 3 + _MOST_PRODUCTS // step_products) if len(start) else 0):
         precision = precisions(tables, fit, prior)
         wanted = ridge_for(tables, fit, precision)
         ridge = min(wanted, 2 * ridge) if wanted > ridge else wanted if wanted < 0.5 * ridge else ridge

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
+from app.numerics.deadline import check_deadline
 from app.numerics.lazy import lazy
 from app.numerics.types import Complexes, Integers
 
@@ -56,6 +57,7 @@ class BlockToeplitz:
 
     def gram_times(self, vector: Complexes) -> Complexes:
         """Hᴴ H v."""
+        check_deadline()
         result = np.zeros(self.columns, complex)
         for rows, spectrum in zip(self.times(vector), self._spectra, strict=True):
             correlation = (fft.fft(rows, spectrum.shape[1]).conj() * spectrum).sum(0)
