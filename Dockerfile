@@ -16,6 +16,6 @@ RUN pip install --no-cache-dir --no-deps ./source && rm -r source && chanest com
 
 USER 10001:10001
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=3s --start-period=90s \
+HEALTHCHECK --interval=10s --timeout=3s --start-period=180s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/health'); exit(c.getresponse().status != 200)"]
 CMD ["chanest", "serve", "--host", "0.0.0.0", "--port", "8000"]
