@@ -88,9 +88,11 @@ def _too_deep(limits: Limits) -> RequestError:
 
 
 def _scalar_or_same(mapping: dict[Any, Any]) -> Any:
-    """The msgpack-numpy package writes NumPy scalars and Python's complex numbers as maps."""
+    """The msgpack-numpy package writes NumPy scalars, arrays of no axes and Python's complex numbers as maps."""
     try:
-        if mapping.get(b"nd") is False:
+        if (is_array := mapping.get(b"nd")) is False or (is_array is True and mapping.get(b"shape") == []):
+            if mapping.get(b"type") == "|b1" and mapping.get(b"data") in (b"\0", b"\1"):
+                return mapping[b"data"] == b"\1"
             return from_binary(mapping.get(b"type"), [], mapping.get(b"data")).item()
         if mapping.get(b"complex") is True:
             text = mapping.get(b"data")

@@ -20,6 +20,8 @@ from app.settings import Limits
 
 _DEFAULT_OUTPUT = Output()
 _SECONDS_PER_OUTPUT_VALUE = 1e-8
+_MOST_PATH_CELLS = 1 << 23  # The search holds each path's pulse over the whole window.
+_WIDEST_SINGLE = 1e30  # Leaves room for peaks and fades before float32 turns them to infinity or zero.
 
 
 class Job(NamedTuple):
@@ -73,6 +75,10 @@ def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits
     output = field("output") or _DEFAULT_OUTPUT
     subcarriers = output_subcarriers(output, layout, geometry, antennas, limits)
 
+    grid = geometry.grid
+    delay_values = antennas * max(grid.cells // 2, int(grid.range_s / grid.resolution_s) // 4)
+    limits.check("max_output_values", delay_values, "delay_window_s", "values over delay (antennas x samples)")
+
     reduction = reduce_frame(layout, geometry, frame.pilots, reference, window_s is not None)
     if antennas > count and layout.pilot_count is None and reference is None:
         message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
@@ -84,13 +90,18 @@ def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits
         output_subcarriers=subcarriers,
         noise_variance=None if given_noise is None else _normalised(given_noise, reduction),
         num_paths=_checked_order(field("num_paths"), reduction.grid.pilots, limits),
-        most_paths=min(reduction.grid.pilots // 2, limits.max_paths),
+        most_paths=min(reduction.grid.pilots // 2, limits.max_paths, max(_MOST_PATH_CELLS // grid.cells, 1)),
     )
     work_s = cost.transform_s(reduction.grid, antennas) + _SECONDS_PER_OUTPUT_VALUE * antennas * len(subcarriers)
     work_s += estimator.work_s(observation, options)
     setup_s = estimator.setup_s(observation, options)
     limits.check("max_work_s", work_s + setup_s, None, "seconds of work, by estimate")
     indices, is_single = layout.indices(subcarriers), output.precision == "single"
+    if is_single and len(subcarriers) and not 1 / _WIDEST_SINGLE <= reduction.channel_scale <= _WIDEST_SINGLE:
+        raise RequestError(
+            "output.precision",
+            f"The channel is of size {reduction.channel_scale:.0e}, which single precision cannot hold. Use 'double'.",
+        )
     return Job(
         frame.id, name, estimator, options, observation, reduction, given_noise, indices, is_single, work_s, setup_s
     )

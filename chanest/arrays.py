@@ -117,6 +117,18 @@ def _numbers(value: object) -> NDArray[Any]:
     raise ArrayError(f"has the keys {reprlib.repr(list(value))}, which make no array. {_COMPLEX_FORMS}")
 
 
+def _from_rows(rows: list[NDArray[Any]]) -> NDArray[Any]:
+    """A list of binary arrays, as a harness that collects one for each antenna sends it."""
+    if len(shapes := {row.shape for row in rows}) > 1:
+        raise ArrayError(f"has rows of different shapes, from {list(min(shapes))} to {list(max(shapes))}")
+    if len({row.dtype.kind == "c" for row in rows}) > 1:
+        raise ArrayError("mixes real and complex rows")
+    if rows[0].ndim == _MOST_AXES:
+        raise ArrayError(f"has more than {_MOST_AXES} axes")
+    with np.errstate(invalid="ignore"):
+        return np.stack(rows)
+
+
 def _from_lists(value: object) -> NDArray[Any]:
     """Level by level, because NumPy would take `true` and "1" for numbers."""
     items: list[Any] = [value]
@@ -129,7 +141,11 @@ def _from_lists(value: object) -> NDArray[Any]:
             raise ArrayError(f"has more than {_MOST_AXES} axes")
         shape.append(lengths.pop())
         items = items[0] if len(items) == 1 else list(chain.from_iterable(items))
-    if types == {list, type(None)} and all(len(item) == 2 for item in items if item is not None):
+    if types == {dict} and len(shape) == 1 and all(is_binary_form(row) or b"nd" in row for row in items):
+        return _from_rows([_numbers(row) for row in items])
+    if types == {list, type(None)}:
+        if any(len(item) != 2 for item in items if item is not None):
+            raise ArrayError("has null in the place of a row; send a row of nulls or zeros")
         shape.append(2)  # One null in the place of a pair.
         items = list(chain.from_iterable(item or (None, None) for item in items))
         types = set(map(type, items))

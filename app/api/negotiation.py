@@ -26,7 +26,7 @@ def declared_encoding(headers: Headers) -> Encoding | None:
     if media_type not in _NAMED and media_type not in _GENERIC:
         message = f"The content type {quoted(media_type)} is unknown. Send application/json or application/msgpack."
         raise RequestError(None, message, "unsupported_media_type")
-    if (compression := headers.get("content-encoding", "identity").lower()) != "identity":
+    if (compression := headers.get("content-encoding", "").lower()) not in ("", "identity"):
         raise RequestError(
             None, f"The body is compressed with {quoted(compression)}. Send it plain.", "unsupported_media_type"
         )

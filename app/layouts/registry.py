@@ -55,7 +55,9 @@ def _layout(given: object) -> Layout:
     name = canonical_name(given.get("type"))
     if not name:
         raise FieldError("type", f"is required: one of {', '.join(LAYOUTS)}")
-    if not isinstance(name, str) or name not in LAYOUTS:
+    if not isinstance(name, str):
+        raise FieldError("type", f"is {quoted(name)}, but should be one of {', '.join(LAYOUTS)}")
+    if name not in LAYOUTS:
         raise FieldError("type", f"is {quoted(name)}, which is not a layout. {suggestion(name, LAYOUTS)}")
     return LAYOUTS[name].model_validate(given | {"type": name})
 
