@@ -58,11 +58,21 @@ class Pipeline:
 
     def prepare(self, message: object, defaults: Defaults = NO_DEFAULTS) -> Job:
         try:
+            self._check_declared_shape(message)
             return prepare(Frame.parse(message), defaults, self.registry, self.limits)
         except RequestError:
             raise
         except (Exception, SystemExit):
             raise _failure(id_of(message)) from None
+
+    def _check_declared_shape(self, message: object) -> None:
+        """Binary pilots may grow eightfold when they are read, so their shape is held to the limits first."""
+        pilots = message.get("pilots") if isinstance(message, dict) else None
+        shape = pilots.get("shape", pilots.get(b"shape")) if isinstance(pilots, dict) else None
+        if isinstance(shape, list) and all(type(size) is int for size in shape) and math.prod(shape[:3]) > 1 << 20:
+            *antennas, count = shape[:-1] if len(shape) > 1 and shape[-1] == 2 else shape
+            self.limits.check("max_pilots", count, "pilots", "pilots")
+            self.limits.check("max_antennas", max(antennas, default=1), "pilots", "antennas (is pilots transposed?)")
 
     def run(self, job: Job, track: Track | None = None, left_s: float | None = None) -> Reply:
         """With a `track`, the estimator learns from its earlier frames, and the track is updated if all goes well.

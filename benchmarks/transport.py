@@ -1,12 +1,8 @@
 """Round trips to a service on loopback. Bodies are encoded beforehand, and replies are not decoded."""
 
-import socket
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from functools import partial
 
 import httpx
@@ -14,30 +10,10 @@ import numpy as np
 from websockets.sync.client import ClientConnection, connect
 
 from benchmarks.cases import CASES, Case
+from benchmarks.service import running_service
 from chanest.encoding import Encoding, encode
 
 _BATCH_FRAMES = 100
-
-
-@contextmanager
-def _service() -> Iterator[httpx.Client]:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "uvicorn", "benchmarks.server:app", "--port", str(port), "--log-level", "warning"]
-    with (
-        subprocess.Popen(command) as process,
-        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as http,
-    ):
-        try:
-            for _ in range(600):
-                with suppress(httpx.TransportError):
-                    http.get("/health")
-                    break
-                time.sleep(0.2)
-            yield http
-        finally:
-            process.terminate()
 
 
 def _round_trip(stream: ClientConnection, is_text: bool, body: bytes) -> None:
@@ -94,7 +70,7 @@ def _measure(http: httpx.Client, case: Case, encoding: Encoding) -> Iterator[lis
 
 def rows() -> Iterator[list[str]]:
     yield ["Size", "Encoding", "Route", "Median ms", "99 % ms", "Frames/s"]
-    with _service() as http:
+    with running_service() as (url, _), httpx.Client(base_url=url, trust_env=False) as http:
         for case in (CASES[0], CASES[2]):
             for encoding in Encoding:
                 yield from _measure(http, case, encoding)

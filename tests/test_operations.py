@@ -138,6 +138,8 @@ def test_an_unread_reply_is_dropped(guarded):
         ("max_paths", 2, "/estimate", REQUEST | {"num_paths": 3}),
         ("max_output_values", 993, "/estimate", REQUEST),
         ("max_output_values", 1987, "/estimate/batch", {"requests": [REQUEST] * 2}),
+        ("max_output_values", 30, "/estimate", REQUEST | {"output": {"subcarriers": []}}),
+        ("max_pilots", 100, "/estimate", REQUEST | {"pilots": {"dtype": "i1", "shape": [64, 9000, 2], "data": ""}}),
         ("max_batch_frames", 1, "/estimate/batch", {"requests": [REQUEST] * 2}),
         ("max_depth", 5, "/estimate", REQUEST | {"options": {"a": {"b": [[[1]]]}}}),
         ("max_work_s", 0.01, "/estimate", REQUEST | {"options": {"cadzow_iterations": 100}}),

@@ -37,7 +37,7 @@ def serve(
         settings = Settings()
     logs, logger = log_config(settings.log_level, with_uvicorn=True), logging.getLogger("chanest")
     logging.config.dictConfig(logs)
-    logger.info("Starting on %s, port %d. The first start compiles for up to a minute.", host, port)
+    logger.info("Starting on %s, port %d. The first start compiles for about a minute.", host, port)
     if settings.api_key is None and not _is_loopback(host):
         logger.warning("Anyone who can reach %s may use the service: set CHANEST_API_KEY.", host)
     with ExitStack() as stack:
@@ -52,6 +52,7 @@ def serve(
             host=host,
             port=port,
             workers=workers,
+            http="app.api.one_write:OneWriteProtocol",
             log_config=logs,
             access_log=False,
             timeout_keep_alive=75,  # Longer than a proxy's, so that it never reuses a connection as we close it.

@@ -15,7 +15,8 @@ def search_s(grid: DelayGrid, antennas: int, paths: int, outputs: int) -> float:
     step_s = 3e-6 + 1e-7 * paths**2 + 3e-9 * paths**3 + antennas * paths * (3e-8 + 1e-9 * paths)
     scan_s = grid.cells * (1e-8 * paths + antennas * (2e-9 + 3e-10 * paths))
     response_s = (outputs + grid.pilots) * paths * (1e-9 + 3e-10 * antennas)
-    return (3 + paths) * (scan_s + (2 + paths / 8) * step_s) + response_s + 2e-9 * antennas * paths**3
+    # The model grows path by path, and a large one gets fewer steps: together, about four of the last size for each.
+    return (3 + paths) * (scan_s + min(2 + paths / 8, 4) * step_s) + response_s + 2e-9 * antennas * paths**3
 
 
 def algorithm4_s(grid: DelayGrid, antennas: int, paths: int, cadzow_iterations: int) -> float:
@@ -37,7 +38,7 @@ def _taps_and_bands(grid: DelayGrid) -> tuple[float, float]:
 def modes_s(grid: DelayGrid) -> float:
     """The eigenmodes of a Wiener or lowpass filter."""
     taps, bands = _taps_and_bands(grid)
-    return bands * taps**2 * (2e-7 + 2e-9 * taps)
+    return bands * taps**2 * (1e-7 + 1e-9 * taps)
 
 
 def filter_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
