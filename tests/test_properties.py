@@ -194,7 +194,6 @@ def test_one_pilot_among_zeros_is_too_few(estimate, name):
         estimate(frame(np.eye(1, 8) + 0j, estimator=name))
 
 
-@pytest.mark.xfail(raises=RequestError, strict=True, reason="evidence.propose divides by a noise floor of zero")
 def test_auto_with_no_paths_on_an_exact_tone(estimate):
     for pilots in (np.ones((1, 32), complex), (-1) ** np.arange(32)[None] + 0j):
         assert np.isfinite(estimate(frame(pilots, estimator="auto", num_paths=0))["frequency_response"]).all()
