@@ -1,1 +1,7 @@
-"""The wire encodings of chanest. This package never imports the service."""
+"""The Python client of chanest, and the wire encodings. This package never imports the service."""
+
+from chanest.client import Client
+from chanest.errors import ChanestError
+from chanest.results import Bounds, Estimate, Simulation
+
+__all__ = ["Bounds", "ChanestError", "Client", "Estimate", "Simulation"]

@@ -1,0 +1,14 @@
+"""The one error that the client raises."""
+
+
+class ChanestError(Exception):
+    """A refusal by the service, or a failure to reach it. `status` is None where no HTTP status came with it."""
+
+    def __init__(
+        self, code: str, message: str, field: str | None = None, status: int | None = None, id: str | int | None = None
+    ) -> None:
+        super().__init__(code, message, field, status, id)  # Pickling rebuilds an exception from these.
+        self.code, self.message, self.field, self.status, self.id = code, message, field, status, id
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.message}"

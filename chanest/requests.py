@@ -1,0 +1,78 @@
+"""A caller's values as request bodies."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chanest.encoding import Encoding, encode
+from chanest.errors import ChanestError
+
+Frame = ArrayLike | Mapping[str, Any]
+
+# In these fields the service would take a real last axis of two for I and Q.
+_COMPLEX_FIELDS = {"pilots", "reference", "amplitudes", "pulse_spectrum", "correlation"}
+
+
+def request_body(fields: Mapping[str, Any]) -> bytes:
+    parts = [msgpack.Packer().pack_map_header(len(fields))]
+    for name, value in fields.items():
+        try:
+            parts += [encode(name, Encoding.MSGPACK), encode(_plain(value, name), Encoding.MSGPACK)]
+        except (TypeError, ValueError, OverflowError, RecursionError) as error:
+            message = f"{name} cannot be sent: {error}"
+            raise ChanestError("invalid_request", message, str(name), id=fields.get("id")) from error
+    return b"".join(parts)
+
+
+def frame_body(frame: Frame) -> bytes | ChanestError:
+    """The error is returned, because it takes the frame's place among the results."""
+    try:
+        return request_body(frame if _is_request(frame) else {"pilots": frame})  # type: ignore[arg-type]
+    except ChanestError as error:
+        return error
+
+
+def batch_body(defaults: Mapping[str, Any], frames: list[bytes]) -> bytes:
+    packer = msgpack.Packer()
+    head = [packer.pack_map_header(2), packer.pack("defaults"), request_body(defaults), packer.pack("requests")]
+    return b"".join([*head, packer.pack_array_header(len(frames)), *frames])
+
+
+def _is_request(frame: Frame) -> bool:
+    return isinstance(frame, Mapping) and set(frame) not in ({"re", "im"}, {"real", "imag"}, {"dtype", "shape", "data"})
+
+
+def _plain(value: Any, name: object = None) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item, key) for key, item in value.items()}
+    if isinstance(value, np.ma.MaskedArray):  # What is masked was not measured.
+        value = value.astype(np.result_type(value.dtype, np.float32)).filled(np.nan)
+    if name in _COMPLEX_FIELDS and (array := _as_complex(value)) is not None:
+        return array
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex) or hasattr(value, "__array__"):
+        array = np.asarray(value)
+        if array.dtype.kind not in "iufc":
+            return array.tolist()
+        if array.dtype.char in "gG":  # Long doubles differ between machines.
+            array = array.astype(complex if array.dtype.kind == "c" else float)
+        return array if array.ndim or array.dtype.kind == "c" else array.item()
+    return value
+
+
+def _as_complex(value: Any) -> np.ndarray | None:
+    """None for what is no array of values: the service reads that, or says what is wrong with it."""
+    if isinstance(value, list | tuple):
+        value = [_plain(row) if isinstance(row, np.ma.MaskedArray) else row for row in value]
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    is_listed_pairs = isinstance(value, list) and array.ndim == 3 and array.dtype.kind != "c"
+    if array.dtype.kind not in "iufc" or not array.size or is_listed_pairs:
+        return None
+    return np.atleast_1d(array).astype(np.complex64 if array.dtype.char in "efF" else np.complex128, copy=False)

@@ -1,0 +1,143 @@
+"""Replies as frozen objects. docs/api.md, docs/bounds.md and docs/simulator.md say what the fields mean."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field, fields
+from functools import cache
+from types import UnionType
+from typing import TYPE_CHECKING, Any, Self, get_args, get_origin
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    _wire: dict[str, Any] = field(repr=False)
+
+    @classmethod
+    def from_dict(cls, wire: dict[str, Any]) -> Self:
+        return cls(wire, **{name: _typed(wire[name], kind) for name, kind in _declared(cls).items()})
+
+    def as_dict(self) -> dict[str, Any]:
+        """The reply as the wire has it, with NumPy arrays. It is a copy, which may be changed."""
+        return deepcopy(self._wire)
+
+    if not TYPE_CHECKING:  # Hidden, so that a type checker still catches a misspelt field.
+
+        def __getattr__(self, name: str) -> Any:
+            """A field that a later service has added."""
+            try:
+                return self.__dict__["_wire"][name]
+            except KeyError:
+                raise AttributeError(f"{type(self).__name__} has no field {name!r}", name=name, obj=self) from None
+
+
+@cache
+def _declared(record: type[Record]) -> dict[str, Any]:
+    return {entry.name: entry.type for entry in fields(record) if entry.name != "_wire"}
+
+
+def _typed(value: Any, kind: Any) -> Any:
+    if value is None:
+        return None
+    if isinstance(kind, UnionType):
+        kind = get_args(kind)[0]
+    if get_origin(kind) is tuple:
+        return tuple(_typed(item, get_args(kind)[0]) for item in value)
+    if isinstance(kind, type) and issubclass(kind, Record):
+        return kind.from_dict(value)
+    return value
+
+
+@dataclass(frozen=True, eq=False)
+class ReplyWarning(Record):
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class CramerRao(Record):
+    toa_std_s: Floats
+    amplitude_std: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Record):
+    """One frame's channel. Arrays over paths are [antennas][paths], padded with NaN."""
+
+    id: str | int | None
+    estimator: str
+    num_paths: Integers
+    toa_s: Floats
+    amplitudes: Complexes
+    crb: CramerRao
+    subcarriers: Integers
+    frequency_response: Complexes
+    error_variance: Floats
+    noise_variance: Floats
+    snr_db: Floats
+    first_arrival_s: Floats
+    mean_delay_s: Floats
+    rms_delay_spread_s: Floats
+    diffuse_fraction: Floats
+    delay_window_s: tuple[float, float]
+    delay_resolution_s: float
+    warnings: tuple[ReplyWarning, ...]
+    compute_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class RayleighBounds(Record):
+    toa_std_s: Floats
+    toa_variance_std_s2: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarloBounds(RayleighBounds):
+    amplitude_std: Floats
+    trials: int
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds(Record):
+    """A group that does not apply is None."""
+
+    id: str | int | None
+    subcarriers: Integers
+    rms_bandwidth_hz: float
+    noise_variance: Floats
+    snr_db: Floats
+    crb: CramerRao | None
+    single_path: CramerRao | None
+    real_single_path: CramerRao | None
+    rayleigh: RayleighBounds | None
+    monte_carlo: MonteCarloBounds | None
+    warnings: tuple[ReplyWarning, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Truth(Record):
+    toa_s: Floats
+    amplitudes: Complexes
+    subcarriers: Integers
+    frequency_response: Complexes
+    noise_variance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedFrame(Record):
+    request: dict[str, Any]
+    """For `estimate(**request)`, `batch` or `stream`."""
+    truth: Truth
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Record):
+    id: str | int | None
+    frames: tuple[SimulatedFrame, ...]
+    warnings: tuple[ReplyWarning, ...]
