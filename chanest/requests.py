@@ -49,7 +49,7 @@ def _plain(value: Any, name: object = None) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item, key) for key, item in value.items()}
     if isinstance(value, np.ma.MaskedArray):  # What is masked was not measured.
-        value = value.astype(np.result_type(value.dtype, np.float32)).filled(np.nan)
+        value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
     if name in _COMPLEX_FIELDS and (array := _as_complex(value)) is not None:
         return array
     if isinstance(value, list | tuple | range):

@@ -20,7 +20,8 @@ class Record:
 
     @classmethod
     def from_dict(cls, wire: dict[str, Any]) -> Self:
-        return cls(wire, **{name: _typed(wire[name], kind) for name, kind in _declared(cls).items()})
+        record: type = cls
+        return cls(wire, **{name: _typed(wire[name], kind) for name, kind in _declared(record).items()})
 
     def as_dict(self) -> dict[str, Any]:
         """The reply as the wire has it, with NumPy arrays. It is a copy, which may be changed."""
