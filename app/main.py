@@ -11,7 +11,7 @@ from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 from threadpoolctl import threadpool_limits
 
-from app.api import bounds, routes, simulate, stream
+from app.api import bounds, pages, read, routes, simulate, stream
 from app.api.admission import Admission
 from app.api.exchange import error_response
 from app.api.negotiation import reply_encoding
@@ -62,11 +62,20 @@ def create_app(settings: Settings | None = None, registry: Registry | None = Non
             yield
             service.workers.close()
 
-    app = FastAPI(title="chanest", version=routes.VERSION, description=_DESCRIPTION, lifespan=lifespan, redoc_url=None)
+    app = FastAPI(
+        title="chanest",
+        version=routes.VERSION,
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        docs_url=None,  # FastAPI's own pages load their scripts from the internet.
+        redoc_url=None,
+    )
     app.include_router(routes.router)
     app.include_router(simulate.router)
     app.include_router(bounds.router)
+    app.include_router(read.router)
     app.include_router(stream.router)
+    app.include_router(pages.router)
     app.add_exception_handler(HTTPException, _no_such_route)
     app.openapi = cache(lambda: build_schema(app))  # type: ignore[method-assign]
     return app

@@ -1,0 +1,87 @@
+"""The route that turns a file into requests."""
+
+import base64
+from typing import Any
+
+import numpy as np
+from fastapi import APIRouter, Request, Response
+
+from app.api.exchange import exchange
+from app.api.openapi import documented
+from app.api.service import Service
+from app.errors import RequestError
+from app.files.reading import read_requests, sniff_format
+from app.models import examples
+from app.models.read import ReadReply, ReadRequest
+from app.models.request import EstimateRequest
+from app.settings import Limits
+from chanest.encoding import Encoding, encode
+
+_EXAMPLE = {"name": "frame.json", "data": base64.b64encode(encode(examples.ESTIMATE, Encoding.JSON)).decode()}
+# Their parsers are native code, which a crafted file could crash, and every other client's request with it.
+_UNSAFE_FORMATS = ("mat", "mat73")
+
+router = APIRouter()
+
+
+def _preview(frame: dict[str, Any], limits: Limits) -> dict[str, object]:
+    request = EstimateRequest.parse(frame)
+    layout, (antennas, count) = request.layout, request.pilots.shape
+    limits.check("max_antennas", antennas, "pilots", "antennas")
+    limits.check("max_pilots", count, "pilots", "pilots")
+    comb = layout.comb(count)
+    reference = layout.default_reference(count) if request.reference is None else request.reference
+    for field, wanted in (("layout", len(comb.subcarriers)), ("reference", len(reference))):
+        if wanted != count:
+            raise RequestError("pilots", f"pilots has {count} values on each antenna, but {field} has {wanted}.")
+    with np.errstate(all="ignore"):
+        values = layout.to_subcarriers(request.pilots) / layout.to_subcarriers(reference)
+    values[~np.isfinite(values) | (values == 0)] = complex(np.nan, np.nan)
+    return {"subcarriers": comb.subcarriers, "subcarrier_spacing_hz": comb.spacing_hz, "values": values}
+
+
+def _as_text(value: object) -> object:
+    """A file's binary arrays, as JSON can spell them."""
+    if isinstance(value, np.ndarray):
+        return value.astype(value.dtype.newbyteorder("="), copy=False)
+    if isinstance(value, dict) and b"nd" in value:  # As the msgpack-numpy package writes it.
+        value = {"dtype": value.get(b"type"), "shape": value.get(b"shape", []), "data": value.get(b"data")}
+    if isinstance(value, dict):
+        return {key: _as_text(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    return base64.b64encode(value).decode() if isinstance(value, bytes) else value
+
+
+def _sendable(frames: list[dict[str, Any]], limits: Limits, encoding: Encoding) -> list[object]:
+    """Sized frame by frame: each repeats the file's shared fields, so a small file can make a vast reply."""
+    limits.check("max_output_values", sum(frame["pilots"].size for frame in frames), "data", "pilots in all")
+    requests, size = [], 0
+    for frame in frames:
+        requests.append(_as_text(frame) if encoding is Encoding.JSON else frame)
+        try:
+            size += len(encode(requests[-1], encoding))
+        except (TypeError, ValueError, OverflowError):
+            raise RequestError("data", "The file holds a value that a request cannot carry.") from None
+        limits.check("max_body_bytes", size, "data", "bytes or more of requests")
+    return requests
+
+
+def _reply(message: Any, limits: Limits, encoding: Encoding) -> bytes:
+    file = ReadRequest.parse(message)
+    if sniff_format(file.data, file.name) in _UNSAFE_FORMATS:
+        raise RequestError("data", "The service does not open MAT files. Run 'chanest estimate' on the file instead.")
+    layout = None if file.layout is None else message["layout"]
+    frames = read_requests(file.data, file.name, limits, variable=file.variable, axes=file.axes, layout=layout)
+    preview = _preview(frames[0], limits) if file.preview else None
+    return encode({"requests": _sendable(frames, limits, encoding), "preview": preview}, encoding)
+
+
+async def _read(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
+    return await service.workers.run(_reply, message, service.settings, encoding)
+
+
+@router.post("/read", **documented(ReadReply, ReadRequest, _EXAMPLE))
+async def read(request: Request) -> Response:
+    """The frames of a JSON, msgpack, .npy, .npz or CSV file, each a request ready to post to /estimate."""
+    return await exchange(request, _read)
