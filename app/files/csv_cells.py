@@ -14,6 +14,7 @@ from app.settings import Limits
 
 _BYTES_PER_CELL = 32
 _NUMBER_LIKE = re.compile(r"[(+\-.,\s]*(\d(?!.*[a-z]{2})|(nan|inf)[ij]?\b).*", re.IGNORECASE)
+_KNOWN_NAME = re.compile(r"(re|real|subcarrier)[ _]?\d*$", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED_SIGN = re.compile(r"\s*([+-])\s*")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
@@ -103,12 +104,13 @@ def _numbers_columns(cells: list[str], below: list[str]) -> bool:
 
 
 def _header(rows: list[Row], width: int) -> list[str] | None:
-    for _, cells in reversed(rows):
+    """The nearest row of names, unless that is a row of units under one that names the parts."""
+    for _, cells in sorted(rows[::-1], key=lambda row: not any(map(_KNOWN_NAME.match, row[1]))):
         if cells[0] in ("#", "%") and len(cells) > width:
             cells = cells[1:]
         if _width(cells) == width and (width == 1 or sum(map(bool, cells)) > 1 or not cells[0]):
             return [cell.lstrip("#% ") for cell in cells[:width]]
-        if sum(map(bool, cells)) > 1 and any(cell.lower() in ("re", "real", "subcarrier") for cell in cells):
+        if sum(map(bool, cells)) > 1 and any(map(_KNOWN_NAME.match, cells)):
             raise unreadable(f"The header has {_width(cells)} names, but the rows have {width} cells.")
     return None
 
@@ -132,5 +134,7 @@ def _number(cell: str, has_decimal_commas: bool) -> complex:
     text = _SPACED_SIGN.sub(r"\1", cell.lower()).replace("+-", "-")
     text = re.sub(r"\*?[ij](?=\s*\)?$)", "j", text.replace(",", ".") if has_decimal_commas else text)
     if "_" in text or not re.search(r"\d|nan|inf", text):  # Python would take 1_0 and a bare j.
+        raise ValueError(cell)
+    if text.startswith("(") and "j" not in text:  # A spreadsheet may mean a negative number by it.
         raise ValueError(cell)
     return complex(text)

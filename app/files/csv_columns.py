@@ -15,6 +15,7 @@ _ROLES = {
     "index": r"|index|idx|n|no|nr|row|pilot|unnamed 0",
     "frames": r"(frames?|packet|snapshot)( ?(index|idx|number|no|id))?",
     "antennas": r"(antennas?|ant|rx)( ?(index|idx|number|no|id))?",
+    "remarks": r"(remark|note|comment)s?",
     "subcarrier_spacing_hz": r"(subcarrier )?spacing hz",
 }
 _PARTS = {"re": 0, "real": 0, "i": 0, "im": 1, "imag": 1, "imaginary": 1, "q": 1}
@@ -43,10 +44,14 @@ def csv_variables(cells: Cells, variable: str | None, axes: str | None) -> tuple
         if words and not all(cells.is_complex(column) or "".join(words[column]).isdigit() for column in rest):
             raise _unclear(cells, next(column for column in rest if not cells.is_complex(column)))
         columns = _in_order(cells, rest)
+    if chosen is None and words:
+        columns = _by_number(columns, words)
     if not columns:
         raise RequestError("variable", f"No column holds pilots. {_SETTLE}")
 
-    arrays = {role: _real(cells, column) for role, column in roles.items()}
+    arrays: dict[str, NDArray[Any]] = {
+        role: _real(cells, column) for role, column in roles.items() if role != "remarks"
+    }
     arrays["pilots"] = np.stack([_values(cells, column) for column in columns], 1)
     if symbols:
         reference = [tuple(symbols)] if len(symbols) == 1 else _by_name(cells, words, symbols)
@@ -145,6 +150,12 @@ def _by_name(cells: Cells, words: list[list[str]], columns: list[int]) -> list[C
         if len(real) != len(imaginary):
             raise _unclear(cells, max(real, imaginary, key=len)[-1])
     return [pair for real, imaginary in groups.values() for pair in zip(real, imaginary, strict=True)]
+
+
+def _by_number(columns: list[Column], words: list[list[str]]) -> list[Column]:
+    """Antennas that the header numbers come in that order, wherever their columns stand."""
+    numbers = {column: [int(word) for word in words[column[0]] if word.isdecimal()] for column in columns}
+    return sorted(columns, key=numbers.__getitem__) if all(numbers.values()) else columns
 
 
 def _real(cells: Cells, column: int) -> NDArray[np.float64]:
