@@ -105,7 +105,7 @@ def _numbers_columns(cells: list[str], below: list[str]) -> bool:
 
 def _header(rows: list[Row], width: int) -> list[str] | None:
     """The nearest row of names, unless that is a row of units under one that names the parts."""
-    for _, cells in sorted(rows[::-1], key=lambda row: not any(map(_KNOWN_NAME.match, row[1]))):
+    for _, cells in sorted(rows, key=lambda row: (not any(map(_KNOWN_NAME.match, row[1])), -row[0])):
         if cells[0] in ("#", "%") and len(cells) > width:
             cells = cells[1:]
         if _width(cells) == width and (width == 1 or sum(map(bool, cells)) > 1 or not cells[0]):
