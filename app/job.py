@@ -59,20 +59,16 @@ def _default_options(model: type[Options]) -> Options:
 
 def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits) -> Job:
     """Check a frame, with the defaults for the fields that it leaves out. Raises RequestError."""
-
-    def field(name: str) -> Any:
-        own = getattr(frame, name)
-        return getattr(defaults, name) if own is None else own
-
+    given = vars(defaults) | {name: getattr(frame, name) for name in frame.model_fields_set}
     name, estimator, options = choose_estimator(registry, frame, defaults)
-    layout, reference, window_s = field("layout"), field("reference"), field("delay_window_s")
+    layout, reference, window_s = given["layout"], given["reference"], given["delay_window_s"]
     if layout is None:
         raise RequestError("layout", "layout is required, but neither the frame nor its defaults give one.")
     antennas, count = frame.pilots.shape
     _check_shape(frame.pilots, layout, reference)
     limits.check("max_antennas", antennas, "pilots", "antennas (pilots is [antennas][pilots]: is it transposed?)")
     geometry = geometry_of(layout, count, window_s, limits)
-    output = field("output") or _DEFAULT_OUTPUT
+    output = given["output"] or _DEFAULT_OUTPUT
     subcarriers = output_subcarriers(output, layout, geometry, antennas, limits)
 
     grid = geometry.grid
@@ -83,13 +79,13 @@ def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits
     if antennas > count and layout.pilot_count is None and reference is None:
         message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
         reduction.notices.append(Notice("maybe_transposed", message))
-    given_noise = _per_antenna(field("noise_variance"), antennas)
+    given_noise = _per_antenna(given["noise_variance"], antennas)
     observation = Observation(
         grid=reduction.grid,
         samples=reduction.samples,
         output_subcarriers=subcarriers,
         noise_variance=None if given_noise is None else _normalised(given_noise, reduction),
-        num_paths=_checked_order(field("num_paths"), reduction.grid.pilots, limits),
+        num_paths=_checked_order(given["num_paths"], reduction.grid.pilots, limits),
         most_paths=min(reduction.grid.pilots // 2, limits.max_paths, max(_MOST_PATH_CELLS // grid.cells, 1)),
     )
     work_s = cost.transform_s(reduction.grid, antennas) + _SECONDS_PER_OUTPUT_VALUE * antennas * len(subcarriers)

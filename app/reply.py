@@ -11,7 +11,7 @@ import numpy as np
 from app.estimators.protocol import Estimate, Paths
 from app.job import Job
 from app.numerics.residual import Leftover
-from app.numerics.spread import DelayStatistics, spectrum_statistics, tap_statistics
+from app.numerics.spread import path_statistics, spectrum_statistics
 from app.numerics.survey import snr_db
 from app.numerics.types import Floats
 from app.numerics.wiener import SmoothProfile, filter_channel
@@ -19,6 +19,7 @@ from app.observation import Notice, Observation
 
 Reply = dict[str, Any]
 
+_PER_ANTENNA = ("error_variance", "noise_variance", "diffuse_fraction")
 _NO_SUBCARRIERS = np.empty(0, np.int64)
 
 
@@ -32,10 +33,13 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
         silence = Leftover(none, none, none)
         estimate = Estimate(np.empty((0, len(job.output_indices)), complex), leftover=silence)
         notices = [*notices, Notice("no_paths", "Every antenna is dead, so there are no paths.")]
-    _check(estimate, observation)
-    leftover = estimate.leftover or _window_leftover(observation)
+    # Only a plug-in leaves its residual unexamined, and its arrays may be of any kind.
+    if (leftover := estimate.leftover) is None:
+        estimate, leftover = _checked(estimate, observation), _window_leftover(observation)
+    if not cmath.isfinite(np.vdot(estimate.frequency_response, estimate.frequency_response)):
+        raise ValueError("frequency_response holds NaN or infinity.")
     noise_variance = leftover.floor if estimate.noise_variance is None else estimate.noise_variance
-    error_variance = np.full(antennas, np.nan) if estimate.error_variance is None else estimate.error_variance
+    error_variance = _unknown(antennas) if estimate.error_variance is None else estimate.error_variance
     notices = [*notices, *estimate.warnings]
     if leftover.outside_delay_s is not None:
         notices.append(_outside_notice(observation, leftover))
@@ -44,8 +48,12 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
         noise_variance = observation.noise_variance
 
     paths = _complete(estimate.paths, antennas)
-    statistics = estimate.delay_statistics or _delay_statistics(estimate.paths, observation, noise_variance)
-    diffuse_fraction = np.full(antennas, np.nan) if estimate.diffuse_fraction is None else estimate.diffuse_fraction
+    num_paths, statistics = path_statistics(paths.toa_s, paths.amplitudes)
+    if estimate.delay_statistics is not None:
+        statistics = estimate.delay_statistics
+    elif estimate.paths is None:
+        statistics = spectrum_statistics(observation.grid, observation.samples, np.maximum(noise_variance, 1e-100))
+    diffuse_fraction = _unknown(antennas) if estimate.diffuse_fraction is None else estimate.diffuse_fraction
     every: Callable[..., Any] = (
         _as_they_are if antennas == len(reduction.is_live) else partial(_with_dead_antennas, reduction.is_live)
     )
@@ -54,17 +62,17 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
         return {
             "id": job.id,
             "estimator": job.estimator_name,
-            "num_paths": every((paths.toa_s == paths.toa_s).sum(1), 0),
+            "num_paths": every(num_paths, 0),
             "toa_s": every(paths.toa_s),
             "amplitudes": every(paths.amplitudes * scale, complex(np.nan, np.nan)),
             "crb": {"toa_std_s": every(paths.toa_std_s), "amplitude_std": every(paths.amplitude_std * scale)},
             "subcarriers": job.output_indices,
             "frequency_response": every(response.astype(np.complex64) if job.is_single_precision else response, 0),
-            "error_variance": every(error_variance * scale * scale),
+            "error_variance": every(error_variance * (scale * scale)),
             "noise_variance": every(noise_variance * reduction.received_scale**2)
             if job.given_noise_variance is None
             else job.given_noise_variance,
-            "snr_db": every(snr_db(observation.samples, observation.grid.weights, np.array(noise_variance, float))),
+            "snr_db": every(snr_db(observation.samples, observation.grid.weights, noise_variance)),
             "first_arrival_s": every(statistics.first_arrival_s),
             "mean_delay_s": every(statistics.mean_delay_s),
             "rms_delay_spread_s": every(statistics.rms_delay_spread_s),
@@ -73,6 +81,10 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
             "delay_resolution_s": observation.grid.resolution_s,
             "warnings": [{"code": str(code), "message": str(message)} for code, message in notices],
         }
+
+
+def _unknown(antennas: int) -> Floats:
+    return np.array([np.nan] * antennas)
 
 
 def _as_they_are(rows: Any, blank: complex = np.nan) -> Any:
@@ -85,36 +97,34 @@ def _with_dead_antennas(is_live: np.ndarray, rows: Any, blank: complex = np.nan)
     return result
 
 
-def _check(estimate: Estimate, observation: Observation) -> None:
-    """A plug-in's mistake must fail here, with its cause, and not in a harness."""
-    antennas, response = len(observation.samples), estimate.frequency_response
-    if response.shape != (antennas, len(observation.output_subcarriers)) or response.dtype.kind != "c":
-        raise ValueError(f"frequency_response is {response.dtype} {response.shape}, not complex [antennas, outputs].")
-    if not cmath.isfinite(np.vdot(response, response)):
-        raise ValueError("frequency_response holds NaN or infinity.")
-    for values in (estimate.error_variance, estimate.noise_variance, estimate.diffuse_fraction):
-        if values is not None and (values.shape != (antennas,) or values.dtype.kind != "f"):
-            raise ValueError(f"A variance or fraction is {values.dtype} {values.shape}, not real [antennas].")
+def _checked(estimate: Estimate, observation: Observation) -> Estimate:
+    """The arrays as the kernels and the wire need them. A wrong shape must fail here, and not in a harness."""
+    antennas = len(observation.samples)
+
+    def array(owner: object, name: str, dtype: type, *shape: int) -> Any:
+        if (values := getattr(owner, name)) is not None and np.shape(values) != shape:
+            raise ValueError(f"{name} has the shape {np.shape(values)}, and not {shape}.")
+        return None if values is None else np.array(values, dtype, order="C")
+
+    fields = {name: array(estimate, name, float, antennas) for name in _PER_ANTENNA}
+    fields["frequency_response"] = array(
+        estimate, "frequency_response", complex, antennas, len(observation.output_subcarriers)
+    )
     if (paths := estimate.paths) is not None:
-        shapes = {values.shape for values in vars(paths).values() if values is not None}
-        if shapes != {(antennas, paths.toa_s.shape[-1])} or paths.amplitudes.dtype.kind != "c":
-            raise ValueError(f"The paths' arrays are {shapes}, not all [antennas, paths] with complex amplitudes.")
+        shape = (antennas, np.shape(paths.toa_s)[-1])
+        fields["paths"] = Paths(
+            *(array(paths, name, complex if name == "amplitudes" else float, *shape) for name in vars(paths))
+        )
+    return replace(estimate, **fields)
 
 
 def _complete(paths: Paths | None, antennas: int) -> Any:
     paths = paths or Paths(np.empty((antennas, 0)), np.empty((antennas, 0), complex))
-    for name in ("toa_std_s", "amplitude_std"):
-        if getattr(paths, name) is None:
-            paths = replace(paths, **{name: np.full(paths.toa_s.shape, np.nan)})
+    if paths.toa_std_s is None:
+        paths = replace(paths, toa_std_s=np.full(paths.toa_s.shape, np.nan))
+    if paths.amplitude_std is None:
+        paths = replace(paths, amplitude_std=np.full(paths.toa_s.shape, np.nan))
     return paths
-
-
-def _delay_statistics(paths: Paths | None, observation: Observation, noise_variance: Floats) -> DelayStatistics:
-    if paths is None:
-        return spectrum_statistics(observation.grid, observation.samples, np.maximum(noise_variance, 1e-100))
-    return tap_statistics(
-        np.array(paths.toa_s, float, order="C"), np.ascontiguousarray(abs(paths.amplitudes) ** 2, float)
-    )
 
 
 def _window_leftover(observation: Observation) -> Leftover:

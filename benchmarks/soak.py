@@ -90,9 +90,8 @@ async def _crowd(url: str, clients: int, rounds: int) -> bool:
     probe.terminate()
     waits_ms = [float(line) for line in (await probe.communicate())[0].split()]
     median, tail, worst = np.percentile(waits_ms, [50, 99, 100])
-    print(
-        f"Crowd: {clients} clients, {dict(outcomes)}. /health: median {median:.0f} ms, 99 % {tail:.0f}, worst {worst:.0f}."
-    )
+    print(f"Crowd: {clients} clients, {dict(outcomes)}.")
+    print(f"/health meanwhile: median {median:.0f} ms, 99 % {tail:.0f}, worst {worst:.0f}.")
     return not outcomes["wrong"] and outcomes["right"] > 0
 
 

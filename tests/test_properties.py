@@ -176,8 +176,6 @@ VARIANTS = [(name, {}) for name in NAMES] + [
 @settings(max_examples=12, phases=[Phase.generate])  # A smaller seed is no simpler.
 @given(seed=SEEDS, pilots=st.sampled_from([2, 3, 4, 5, 6, 7, 8, 32]), paths=st.sampled_from([None, 0, 1, 4]))
 def test_a_degenerate_frame_gets_a_reply(estimate, name, options, kind, seed, pilots, paths):
-    if name == "auto" and paths == 0 and kind in ("constant", "alternating"):
-        return  # The expected failure below.
     rng = np.random.default_rng(seed)
     request = DEGENERATE[kind](rng, gaussian(rng, rng.integers(1, 4), pilots))
     request |= {"estimator": name, "options": options, "num_paths": paths and min(paths, pilots // 2)}

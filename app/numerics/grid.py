@@ -1,16 +1,26 @@
 """The pilots' geometry in delay: all that depends on the layout and the window, and nothing on the frame."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from app.numerics.cache import remember
-from app.numerics.correlation import GAUSSIAN_VARIANCE, TAPS, Tables, gather, scatter
+from app.numerics.correlation import GAUSSIAN_VARIANCE, TAPS, Tables
 from app.numerics.survey import mean_power
-from app.numerics.types import Complexes, Floats, Integers
+from app.numerics.transform import Transform
+from app.numerics.types import Booleans, Complexes, Floats, Integers
 
-_FFT_BLOCK_VALUES = 1 << 17  # Bounds the scratch memory, and keeps it in the processor's cache.
+
+class Bins(NamedTuple):
+    """About one bin to a sample, over all delays that the pilots tell apart."""
+
+    size: int
+    first: int
+    delays_s: Floats  # [bins]
+    is_inside: Booleans  # [bins], in the window.
+    transform: Transform  # Makes white noise of unit variance come out as 1 in each bin.
 
 
 class DelayGrid:
@@ -28,7 +38,7 @@ class DelayGrid:
 
     def __init__(self, subcarriers: Integers, spacing_hz: float, weights: Floats, window_s: tuple[float, float]):
         self.subcarriers, self.spacing_hz, self.window_s = subcarriers, spacing_hz, window_s
-        self.weights = weights / weights.sum()
+        self.pilots, self.weights = len(subcarriers), weights / weights.sum()
         gaps = np.diff(subcarriers)
         stride = int(np.gcd.reduce(gaps))
         lattice = (subcarriers - subcarriers[0]) // stride
@@ -49,9 +59,13 @@ class DelayGrid:
         radians = 2 * np.pi * self.lattice / self.fft_size
         self.rms_radians = math.sqrt(self.weights @ (radians - self.weights @ radians) ** 2)
         gaussian_spectrum = math.sqrt(2 * np.pi * GAUSSIAN_VARIANCE) * np.exp(-GAUSSIAN_VARIANCE * radians**2 / 2)
-        self._emphasis = self.weights / gaussian_spectrum
-        ones = np.ones((1, len(subcarriers)), complex)
-        self._lags = self.transform(ones, self._emphasis, self.fft_size, -self.cells - TAPS, 2 * (self.cells + TAPS))[0]
+        emphasis = self.weights / gaussian_spectrum
+        is_reused = weights.min() == weights.max()  # Unequal weights tend to change with every frame's reference.
+        first, count = self.origin_cell - TAPS // 2, self.cells + TAPS + 1
+        self._to_cells = Transform(self.lattice, emphasis, self.fft_size, first, count, is_reused)
+        to_lags = Transform(self.lattice, emphasis, self.fft_size, -self.cells - TAPS, 2 * (self.cells + TAPS), False)
+        self._lags = to_lags(np.ones((1, self.pilots), complex))[0]
+        self.bins = self._bins(is_reused)
         self.key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)  # Equal for equal grids.
 
     @staticmethod
@@ -60,9 +74,15 @@ class DelayGrid:
         key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)
         return remember(key, lambda: DelayGrid(subcarriers, spacing_hz, weights, window_s))
 
-    @property
-    def pilots(self) -> int:
-        return len(self.subcarriers)
+    def _bins(self, is_reused: bool) -> Bins:
+        size = fft.next_fast_len(int(np.ptp(self.lattice)) + 1, real=True)
+        bin_s, (earliest_s, latest_s) = self.cell_s * self.fft_size / size, self.window_s
+        count = min(size, round(max(self.range_s, latest_s - earliest_s) / bin_s))
+        first = math.ceil((earliest_s + latest_s) / 2 / bin_s - count / 2)
+        delays_s = (first + np.arange(count)) * bin_s
+        is_inside = (delays_s >= earliest_s - bin_s / 2) & (delays_s <= latest_s + bin_s / 2)
+        transform = Transform(self.lattice, self.weights * math.sqrt(self.pilots), size, first, count, is_reused)
+        return Bins(size, first, delays_s, is_inside, transform)
 
     def to_seconds(self, delays: Floats) -> Floats:
         return (delays + self.origin_cell) * self.cell_s
@@ -81,24 +101,9 @@ class DelayGrid:
     def _turns(self, delays: Floats) -> Complexes:
         return np.exp((1j * self.radians_per_subcarrier * self.centre_subcarrier) * (delays + self.origin_cell))
 
-    def transform(self, rows: Complexes, taper: Floats, size: int, first: int, count: int) -> Floats:
-        """Σₙ taperₙ rowₙ exp(2jπ latticeₙ m / size), for `count` values of m from `first`.
-
-        Returns:
-            [rows, 2, count]: real and imaginary parts.
-        """
-        result = np.empty((len(rows), 2, count))
-        block = max(1, _FFT_BLOCK_VALUES // size)
-        for start in range(0, len(rows), block):
-            padded = scatter(rows[start : start + block], taper, self.lattice, size)
-            gather(fft.ifft(padded, norm="forward", overwrite_x=True), first % size, result[start : start + block])
-        return result
-
     def tables(self, samples: Complexes) -> Tables:
         """All that a fit needs of [antennas, pilots] samples, at the cost of one FFT each."""
-        values = self.transform(
-            samples, self._emphasis, self.fft_size, self.origin_cell - TAPS // 2, self.cells + TAPS + 1
-        )
+        values = self._to_cells(samples)
         power = mean_power(samples, self.weights)
         sample = self.resolution_s / self.cell_s
         return Tables(

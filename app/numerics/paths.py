@@ -39,9 +39,13 @@ class PathModel:
         return noise_variances(self.tables, self.fit.residual, len(self.fit.delays), self.prior)
 
     @lazy
+    def precision(self) -> Floats:
+        return self.grid.pilots / self.noise_variance
+
+    @lazy
     def _posterior(self) -> tuple[Complexes, Complexes]:
         if self.is_shrunk:
-            return shrink(self.fit, self.grid.pilots / self.noise_variance)
+            return shrink(self.fit, self.precision)
         return self.fit.amplitudes, self.fit.inverse
 
     @lazy
@@ -81,12 +85,13 @@ class PathModel:
     def error_variance(self, subcarriers: Integers) -> Floats:
         """[antennas] expected mean squared error of `response`, if these paths are all there is."""
         offsets = subcarriers - self.grid.centre_subcarrier
-        precision = self.grid.pilots / self.noise_variance
-        return response_error(self.fit, *self._posterior, precision, offsets, self.grid.radians_per_subcarrier)
+        return response_error(self.fit, *self._posterior, self.precision, offsets, self.grid.radians_per_subcarrier)
 
 
 def noise_prior(antennas: int, noise_variance: Floats | None) -> NoisePrior:
-    return NoisePrior(np.full(antennas, np.inf), False) if noise_variance is None else NoisePrior(noise_variance, True)
+    return (
+        NoisePrior(np.array([np.inf] * antennas), False) if noise_variance is None else NoisePrior(noise_variance, True)
+    )
 
 
 def find_paths(

@@ -4,9 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from app.numerics.cache import remember
 from app.numerics.grid import DelayGrid
 from app.numerics.jit import kernel
 from app.numerics.noise import ROUNDING, peak_threshold
@@ -15,16 +13,6 @@ from app.numerics.types import Booleans, Complexes, Floats
 _FALSE_WARNING_RATE = 1e-4
 _SIGMAS = 4.5
 _FEWEST_BINS = 8
-
-
-class Bins(NamedTuple):
-    """About one bin to a sample, over all delays that the pilots tell apart."""
-
-    size: int
-    first: int
-    delays_s: Floats  # [bins]
-    is_inside: Booleans  # [bins], in the window.
-    taper: Floats  # [pilots], makes white noise of unit variance come out as 1 in each bin.
 
 
 class Leftover(NamedTuple):
@@ -42,26 +30,6 @@ class Leftover(NamedTuple):
         return self._replace(
             floor=self.floor[:antennas], inside=self.inside[:antennas], outside=self.outside[:antennas]
         )
-
-
-def bins_of(grid: DelayGrid) -> Bins:
-    def build() -> Bins:
-        size = fft.next_fast_len(int(np.ptp(grid.lattice)) + 1, real=True)
-        bin_s = grid.cell_s * grid.fft_size / size
-        count = min(size, round(max(grid.range_s, grid.window_s[1] - grid.window_s[0]) / bin_s))
-        first = math.ceil(sum(grid.window_s) / 2 / bin_s - count / 2)
-        delays_s = (first + np.arange(count)) * bin_s
-        is_inside = (delays_s >= grid.window_s[0] - bin_s / 2) & (delays_s <= grid.window_s[1] + bin_s / 2)
-        return Bins(size, first, delays_s, is_inside, grid.weights * math.sqrt(grid.pilots))
-
-    return remember((grid.key, "bins"), build)
-
-
-def delay_spectrum(grid: DelayGrid, rows: Complexes, taper: Floats) -> Floats:
-    """[rows, bins] power of the tapered rows over `bins_of(grid)`."""
-    bins = bins_of(grid)
-    parts = grid.transform(rows, taper, bins.size, bins.first, len(bins.delays_s))
-    return np.square(parts).sum(1)
 
 
 def quiet_level(spectrum: Floats) -> Floats:
@@ -83,10 +51,9 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
         power: [antennas] mean power received.
         noise_variance: [antennas], given by the user if `is_known`, else the fit's estimate.
     """
-    bins = bins_of(grid)
-    parts = grid.transform(residual, bins.taper, bins.size, bins.first, len(bins.delays_s))
-    least = power * (10 * ROUNDING * grid.pilots)
-    is_inside, loudest_outside = _strays(parts, bins.is_inside, noise_variance, least, is_known)
+    bins = grid.bins
+    parts = bins.transform(residual)
+    is_inside, loudest_outside = _strays(parts, bins.is_inside, noise_variance, power, grid.pilots, is_known)
     inside = outside = np.zeros(len(power))
     if not is_inside and loudest_outside < 0:
         return Leftover(noise_variance, inside, outside)
@@ -94,7 +61,8 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
     floor = noise_variance
     if not is_known:
         has_outside = np.count_nonzero(~bins.is_inside) >= _FEWEST_BINS
-        floor = np.minimum(quiet_level(spectrum[:, ~bins.is_inside] if has_outside else spectrum), floor)
+        quiet = quiet_level(spectrum[:, ~bins.is_inside] if has_outside else spectrum)
+        floor = np.minimum(np.maximum(quiet, ROUNDING * grid.pilots * power), floor)
     excess = (spectrum - floor[:, None]) / spectrum.shape[1]
     if is_inside:
         inside = np.maximum(excess[:, bins.is_inside].sum(1), 0)
@@ -106,13 +74,13 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
 
 @kernel
 def _strays(
-    parts: Floats, is_inside: Booleans, noise_variance: Floats, least: Floats, is_known: bool
+    parts: Floats, is_inside: Booleans, noise_variance: Floats, power: Floats, pilots: int, is_known: bool
 ) -> tuple[bool, int]:
     """Whether energy stands out inside the window, and the bin outside it where the most does, or -1."""
     antennas, _, count = parts.shape
     pooled = np.zeros(count)
     for p in range(antennas):
-        scale = 1 / max(noise_variance[p], least[p])
+        scale = 1 / max(noise_variance[p], 10 * ROUNDING * pilots * power[p])
         for m in range(count):
             pooled[m] += (parts[p, 0, m] ** 2 + parts[p, 1, m] ** 2) * scale
     inside, loudest = 0, -1

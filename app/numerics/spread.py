@@ -7,8 +7,8 @@ import numpy as np
 
 from app.numerics.grid import DelayGrid
 from app.numerics.jit import kernel
-from app.numerics.residual import bins_of, delay_spectrum
-from app.numerics.types import Complexes, Floats
+from app.numerics.linalg import squared
+from app.numerics.types import Complexes, Floats, Integers
 
 _HANN_VARIANCE = 1 / 3  # Of the tapered pulse's power, in samples².
 _DYNAMIC_RANGE, _FIRST_ARRIVAL_RANGE = 1e-3, 1e-2  # Of the peak: what lies below may be side lobes.
@@ -39,18 +39,27 @@ def tap_statistics(delays_s: Floats, powers: Floats) -> DelayStatistics:
     return DelayStatistics(result[0], result[1], result[2])
 
 
+@kernel
+def path_statistics(toa_s: Floats, amplitudes: Complexes) -> tuple[Integers, DelayStatistics]:
+    """[antennas] numbers of paths, and the statistics, of [antennas, paths] arrays padded with NaN."""
+    counts, powers = np.zeros(len(toa_s), np.int64), np.empty(toa_s.shape)
+    for p in range(len(toa_s)):
+        for k in range(toa_s.shape[1]):
+            counts[p] += toa_s[p, k] == toa_s[p, k]
+            powers[p, k] = squared(amplitudes[p, k])
+    return counts, tap_statistics(toa_s, powers)
+
+
 def spectrum_statistics(grid: DelayGrid, samples: Complexes, noise_variance: Floats) -> DelayStatistics:
     """With no path model: from the Hann-tapered power over delay, where it stands out of the noise.
 
     The taper's own spread is taken off, and the first arrival is the first peak within 20 dB of the strongest.
     """
-    bins = bins_of(grid)
+    bins = grid.bins
     offsets = (grid.subcarriers - (grid.subcarriers[0] + grid.subcarriers[-1]) / 2) * grid.spacing_hz
     hann = np.cos(np.pi * offsets * grid.resolution_s) ** 2
-    taper = hann * grid.weights
-    power = (
-        delay_spectrum(grid, samples, taper / math.sqrt(np.sum(taper * hann) / grid.pilots)) / noise_variance[:, None]
-    )
+    parts = bins.transform(samples * (hann / math.sqrt(grid.weights @ hann**2)))
+    power = np.square(parts).sum(1) / noise_variance[:, None]
     power *= abs(bins.delays_s - np.clip(bins.delays_s, *grid.window_s)) <= 2 * grid.resolution_s
     peak = power.max(axis=1, keepdims=True)
     threshold = math.log(100 * power.shape[1])  # Noise passes it on one antenna in a hundred.
