@@ -1,6 +1,5 @@
 """Round trips to a service on loopback. Bodies are encoded beforehand, and replies are not decoded."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,7 +12,7 @@ from benchmarks.cases import CASES, Case
 from benchmarks.service import running_service
 from chanest.encoding import Encoding, encode
 
-_BATCH_FRAMES = 100
+_BATCH_FRAMES, _AHEAD = 100, 8
 
 
 def _round_trip(stream: ClientConnection, is_text: bool, body: bytes) -> None:
@@ -22,11 +21,11 @@ def _round_trip(stream: ClientConnection, is_text: bool, body: bytes) -> None:
 
 
 def _send_ahead(stream: ClientConnection, is_text: bool, bodies: list[bytes]) -> None:
-    sender = threading.Thread(target=lambda: [stream.send(body, text=is_text) for body in bodies])
-    sender.start()
-    for _ in bodies:
-        stream.recv(60, decode=False)
-    sender.join()
+    for index in range(len(bodies) + _AHEAD):
+        if index >= _AHEAD:
+            stream.recv(60, decode=False)
+        if index < len(bodies):
+            stream.send(bodies[index], text=is_text)
 
 
 def _measure(http: httpx.Client, case: Case, encoding: Encoding) -> Iterator[list[str]]:
@@ -46,11 +45,15 @@ def _measure(http: httpx.Client, case: Case, encoding: Encoding) -> Iterator[lis
             "HTTP": (partial(post, "/estimate"), whole, 1),
             "stream, no work": (partial(_round_trip, idle, is_text), bare, 1),
             "stream": (partial(_round_trip, stream, is_text), bare, 1),
-            f"stream, {_BATCH_FRAMES} ahead": (partial(_send_ahead, stream, is_text), [bare], _BATCH_FRAMES),
+            f"stream of {_BATCH_FRAMES}, {_AHEAD} ahead": (
+                partial(_send_ahead, stream, is_text),
+                [bare],
+                _BATCH_FRAMES,
+            ),
             f"batch of {_BATCH_FRAMES}": (partial(post, "/estimate/batch"), [batch], _BATCH_FRAMES),
         }
         times_s: dict[str, list[float]] = {name: [] for name in routes}
-        for _ in range(5):
+        for _ in range(3):
             for name, (call, bodies, _count) in routes.items():
                 for body in bodies:
                     began_s = time.perf_counter()
