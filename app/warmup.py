@@ -15,9 +15,8 @@ from app.settings import Limits
 
 def warm_up(registry: Registry) -> None:
     """Run each estimator, plug-ins too, on a small noisy frame. One that fails has been logged, and stays listed."""
-    pipeline = Pipeline(
-        registry, Limits.model_construct(max_work_s=1e6)
-    )  # The operator's limits might refuse even this frame.
+    # The operator's limits might refuse even this frame, and compiling counts as work.
+    pipeline = Pipeline(registry, Limits.model_construct(max_work_s=1e6))
     spacing_hz, generator = 1e5, np.random.default_rng(0)
     channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(spacing_hz * np.arange(24), np.array([1e-6, 3e-6])).T
     request = {
@@ -35,4 +34,4 @@ def warm_up(registry: Registry) -> None:
     pipeline.estimate(request | {"options": {"refine": False}})
     exact_bounds(spacing_hz * np.arange(24), np.array([1e-6, 3e-6]), np.ones((1, 2), complex), 1.0)
     gc.collect()
-    gc.freeze()  # The libraries' half a million objects would make each full collection a pause of 0.1 s.
+    gc.freeze()  # Or each full collection would pause requests to walk the libraries' objects.

@@ -1,7 +1,6 @@
 """Time, peak memory and error of each contender. They take turns on each frame, so a busy machine slows all alike."""
 
 import ctypes
-import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +11,7 @@ from app.models.request import Defaults
 from app.pipeline import Pipeline
 from app.simulation.profiles import PROFILES
 from benchmarks.cases import CASES, Case
+from benchmarks.memory import status_mb
 from benchmarks.rivals import RIVALS, Contender
 
 _FRAMES, _PATIENCE_S = 24, 1.0
@@ -23,10 +23,6 @@ def _ours(pipeline: Pipeline, case: Case, **fields: object) -> Contender:
     return lambda pilots: pipeline.estimate({"pilots": pilots}, defaults)["frequency_response"]
 
 
-def _status_mb(field: str) -> float:
-    return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
-
-
 def _peak_mb(contender: Contender, pilots: np.ndarray) -> float:
     """The rise of resident memory in one call, which counts Numba's and Torch's allocations too. NaN off Linux."""
     try:
@@ -34,9 +30,9 @@ def _peak_mb(contender: Contender, pilots: np.ndarray) -> float:
         Path("/proc/self/clear_refs").write_text("5")
     except (AttributeError, OSError):
         return np.nan
-    before_mb = _status_mb("VmRSS")
+    before_mb = status_mb("VmRSS")
     contender(pilots)
-    return _status_mb("VmHWM") - before_mb
+    return status_mb("VmHWM") - before_mb
 
 
 def _race(pipeline: Pipeline, case: Case, channel: str) -> Iterator[list[str]]:

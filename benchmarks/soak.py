@@ -2,12 +2,10 @@
 
 import argparse
 import asyncio
-import re
 import ssl
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import httpx
@@ -16,14 +14,11 @@ import numpy as np
 from websockets.asyncio.client import connect
 
 from benchmarks.cases import CASES
+from benchmarks.memory import status_mb
 from benchmarks.service import running_service
 from chanest.encoding import Encoding, encode
 
 _FAULTS = [{"num_paths": 99}, {"estimator": "nothing"}, {"pilots": "text"}, {"colour": 1}]
-
-
-def _resident_mb(pid: int) -> float:
-    return int(re.findall(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
 
 
 def _is_right(reply: dict[str, Any], frame: dict[str, Any]) -> bool:
@@ -56,7 +51,7 @@ async def _long_stream(url: str, pid: int, count: int) -> bool:
             is_expected = "error" in reply if index % 10 == 9 else _is_right(reply, frames[index % 199])
             wrong += not (is_expected and reply["id"] == index)
             if (index + 1) % max(count // 10, 1) == 0:
-                memory_mb.append(_resident_mb(pid))
+                memory_mb.append(status_mb("VmRSS", pid))
         await sender
     print(
         f"Stream: {count} replies, {wrong} wrong or out of order. MB at each tenth:", *(f"{mb:.1f}" for mb in memory_mb)

@@ -29,11 +29,15 @@ class FriOptions(Options):
         return not self.refine or self.method != "esprit" or self.cadzow_iterations > 0
 
 
+def _order_limit(observation: Observation) -> int:
+    """The order if the request gave it, else the most that a search may find."""
+    return observation.most_paths if observation.num_paths is None else observation.num_paths
+
+
 def fit_paths(observation: Observation, options: FriOptions) -> PathModel:
     """Paths common to the observation's antennas."""
     grid, samples, noise_variance = observation.grid, observation.samples, observation.noise_variance
-    paths = observation.num_paths
-    most = observation.most_paths if paths is None else paths
+    paths, most = observation.num_paths, _order_limit(observation)
     if not options.runs_algorithm4:
         return find_paths(grid, samples, noise_variance, most, paths is not None)
 
@@ -66,9 +70,7 @@ def fit_paths(observation: Observation, options: FriOptions) -> PathModel:
 
 def tracked_paths(observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[PathModel, Memory]:
     """Paths common to the observation's antennas and to earlier frames, whose rows follow them in the model."""
-    paths = observation.num_paths
-    most = observation.most_paths if paths is None else paths
-    return follow(memory, fit_paths(observation, options), most, paths is not None)
+    return follow(memory, fit_paths(observation, options), _order_limit(observation), observation.num_paths is not None)
 
 
 def estimate_from(model: PathModel, observation: Observation) -> Estimate:
