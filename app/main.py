@@ -21,6 +21,7 @@ from app.api.shutdown import drain_streams_before_exit
 from app.api.workers import Workers
 from app.errors import RequestError, quoted
 from app.estimators.registry import Registry
+from app.heap import keep_freed_memory
 from app.logs import log_config
 from app.pipeline import Pipeline
 from app.settings import Settings
@@ -54,6 +55,7 @@ def create_app(settings: Settings | None = None, registry: Registry | None = Non
         # The frames are the unit of parallelism; BLAS threads on top would fight them for the cores.
         with threadpool_limits(1, "blas"):
             warm_up(pipeline.registry)
+            keep_freed_memory()
             app.state.service = service = Service(chosen, pipeline, Workers(chosen.threads), Admission(chosen))
             drain_streams_before_exit(service.admission)
             logger.info(
