@@ -32,8 +32,9 @@ def decode(body: bytes | str, encoding: Encoding, limits: Limits) -> Any:
         raise RequestError(None, "The body is empty.", "undecodable")
     if isinstance(body, str):
         body = body.encode()
-    message = _from_json(body, limits) if encoding is Encoding.JSON else _from_msgpack(body, limits)
-    _check_depth(message, limits)
+    message, containers = _from_json(body, limits) if encoding is Encoding.JSON else _from_msgpack(body, limits)
+    if containers > limits.max_depth:
+        _check_depth(message, limits)
     return message
 
 
@@ -57,18 +58,20 @@ def _too_many(what: str, most: int) -> RequestError:
     return RequestError(None, message, "limit_exceeded")
 
 
-def _from_json(body: bytes, limits: Limits) -> Any:
+def _from_json(body: bytes, limits: Limits) -> tuple[Any, int]:
+    """The message, and no fewer than the lists and objects in it."""
+    containers = body.count(b"[") + body.count(b"{")
     if len(body) > _SMALL_BYTES:
         if body.count(b",") > (most := limits.max_body_bytes // _BYTES_PER_NUMBER):
             raise _too_many("values", most)
-        if body.count(b"[") + body.count(b"{") > (most := limits.max_body_bytes // _BYTES_PER_CONTAINER):
+        if containers > (most := limits.max_body_bytes // _BYTES_PER_CONTAINER):
             raise _too_many("lists and objects", most)
     try:
-        return orjson.loads(body)
+        return orjson.loads(body), containers
     except orjson.JSONDecodeError:
         pass  # Python's parser is slower, but takes NaN, a byte-order mark, UTF-16 and UTF-32.
     try:
-        return json.loads(body)
+        return json.loads(body), containers
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
     except UnicodeDecodeError as error:
@@ -102,11 +105,14 @@ def _scalar_or_same(mapping: dict[Any, Any]) -> Any:
     return mapping
 
 
-def _from_msgpack(body: bytes, limits: Limits) -> Any:
+def _from_msgpack(body: bytes, limits: Limits) -> tuple[Any, int]:
+    """The message, and the number of lists and maps in it."""
     values_left = most_values = limits.max_body_bytes // _BYTES_PER_NUMBER
+    containers = 0
 
     def counted(container: Any) -> Any:
-        nonlocal values_left
+        nonlocal values_left, containers
+        containers += 1
         values_left -= len(container) + _BYTES_PER_CONTAINER // _BYTES_PER_NUMBER
         if values_left < 0:
             raise _too_many("values", most_values)
@@ -114,7 +120,8 @@ def _from_msgpack(body: bytes, limits: Limits) -> Any:
 
     longest = min(len(body), most_values)
     try:
-        return msgpack.unpackb(body, object_hook=counted, list_hook=counted, max_array_len=longest, max_map_len=1024)
+        message = msgpack.unpackb(body, object_hook=counted, list_hook=counted, max_array_len=longest, max_map_len=1024)
+        return message, containers
     except msgpack.StackError:
         raise _too_deep(limits) from None
     except msgpack.ExtraData:

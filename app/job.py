@@ -24,22 +24,35 @@ _MOST_PATH_CELLS = 1 << 23  # The search holds each path's pulse over the whole 
 _WIDEST_SINGLE = 1e30  # Leaves room for peaks and fades before float32 turns them to infinity or zero.
 
 
-class Job(NamedTuple):
-    id: str | int | None
+class Recipe(NamedTuple):
+    """What follows from a frame's settings and shape, whatever its pilots hold. Like frames share one."""
+
+    shape: tuple[int, ...]  # Of the pilots.
     estimator_name: str
     estimator: Estimator[Any]
     options: Options
-    observation: Observation
-    reduction: Reduction
-    given_noise_variance: Floats | None  # [antennas], as the request gave it.
-    output_indices: Integers  # The output subcarriers, as the user numbers them.
+    layout: Layout
+    geometry: Geometry
+    reference: Complexes | None
+    is_window_given: bool
+    noise_variance: Floats | None  # [antennas], as the request gave it.
+    num_paths: int | None
+    output_subcarriers: Integers  # Signed.
+    output_indices: Integers  # The same, as the user numbers them.
     is_single_precision: bool
-    work_s: float
-    setup_s: float  # More work, which frames with the same grid and options share.
 
     @property
     def output_values(self) -> int:
-        return len(self.reduction.is_live) * len(self.output_indices)
+        return self.shape[0] * len(self.output_indices)
+
+
+class Job(NamedTuple):
+    id: str | int | None
+    recipe: Recipe
+    observation: Observation
+    reduction: Reduction
+    work_s: float
+    setup_s: float  # More work, which frames with the same grid and options share.
 
 
 def choose_estimator(registry: Registry, own: Defaults, defaults: Defaults) -> tuple[str, Estimator[Any], Options]:
@@ -57,8 +70,8 @@ def _default_options(model: type[Options]) -> Options:
     return model.parse({}, "options")
 
 
-def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits) -> Job:
-    """Check a frame, with the defaults for the fields that it leaves out. Raises RequestError."""
+def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits) -> Recipe:
+    """Check a frame's settings, with the defaults for those that it leaves out. Raises RequestError."""
     given = vars(defaults) | {name: getattr(frame, name) for name in frame.model_fields_set}
     name, estimator, options = choose_estimator(registry, frame, defaults)
     layout, reference, window_s = given["layout"], given["reference"], given["delay_window_s"]
@@ -74,33 +87,50 @@ def prepare(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits
     grid = geometry.grid
     delay_values = antennas * max(grid.cells // 2, int(grid.range_s / grid.resolution_s) // 4)
     limits.check("max_output_values", delay_values, "delay_window_s", "values over delay (antennas x samples)")
+    return Recipe(
+        shape=frame.pilots.shape,
+        estimator_name=name,
+        estimator=estimator,
+        options=options,
+        layout=layout,
+        geometry=geometry,
+        reference=reference,
+        is_window_given=window_s is not None,
+        noise_variance=_per_antenna(given["noise_variance"], antennas),
+        num_paths=given["num_paths"],
+        output_subcarriers=subcarriers,
+        output_indices=layout.indices(subcarriers),
+        is_single_precision=output.precision == "single",
+    )
 
-    reduction = reduce_frame(layout, geometry, frame.pilots, reference, window_s is not None)
-    if antennas > count and layout.pilot_count is None and reference is None:
+
+def job_for(frame: Frame, recipe: Recipe, limits: Limits) -> Job:
+    """Check a frame's pilots and its cost. Raises RequestError."""
+    (antennas, count), layout, subcarriers = recipe.shape, recipe.layout, recipe.output_subcarriers
+    reduction = reduce_frame(layout, recipe.geometry, frame.pilots, recipe.reference, recipe.is_window_given)
+    if antennas > count and layout.pilot_count is None and recipe.reference is None:
         message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
         reduction.notices.append(Notice("maybe_transposed", message))
-    given_noise = _per_antenna(given["noise_variance"], antennas)
+    grid = reduction.grid
     observation = Observation(
-        grid=reduction.grid,
+        grid=grid,
         samples=reduction.samples,
         output_subcarriers=subcarriers,
-        noise_variance=None if given_noise is None else _normalised(given_noise, reduction),
-        num_paths=_checked_order(given["num_paths"], reduction.grid.pilots, limits),
-        most_paths=min(reduction.grid.pilots // 2, limits.max_paths, max(_MOST_PATH_CELLS // grid.cells, 1)),
+        noise_variance=None if recipe.noise_variance is None else _normalised(recipe.noise_variance, reduction),
+        num_paths=_checked_order(recipe.num_paths, grid.pilots, limits),
+        most_paths=min(grid.pilots // 2, limits.max_paths, _MOST_PATH_CELLS // recipe.geometry.grid.cells or 1),
     )
-    work_s = cost.transform_s(reduction.grid, antennas) + _SECONDS_PER_OUTPUT_VALUE * antennas * len(subcarriers)
-    work_s += estimator.work_s(observation, options)
-    setup_s = estimator.setup_s(observation, options)
+    work_s = cost.transform_s(grid, antennas) + _SECONDS_PER_OUTPUT_VALUE * antennas * len(subcarriers)
+    work_s += recipe.estimator.work_s(observation, recipe.options)
+    setup_s = recipe.estimator.setup_s(observation, recipe.options)
     limits.check("max_work_s", work_s + setup_s, None, "seconds of work, by estimate")
-    indices, is_single = layout.indices(subcarriers), output.precision == "single"
-    if is_single and len(subcarriers) and not 1 / _WIDEST_SINGLE <= reduction.channel_scale <= _WIDEST_SINGLE:
+    scale = reduction.channel_scale
+    if recipe.is_single_precision and len(subcarriers) and not 1 / _WIDEST_SINGLE <= scale <= _WIDEST_SINGLE:
         raise RequestError(
             "output.precision",
-            f"The channel is of size {reduction.channel_scale:.0e}, which single precision cannot hold. Use 'double'.",
+            f"The channel is of size {scale:.0e}, which single precision cannot hold. Use 'double'.",
         )
-    return Job(
-        frame.id, name, estimator, options, observation, reduction, given_noise, indices, is_single, work_s, setup_s
-    )
+    return Job(frame.id, recipe, observation, reduction, work_s, setup_s)
 
 
 def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None) -> None:

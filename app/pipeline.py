@@ -9,15 +9,17 @@ from typing import Any
 from app.errors import RequestError
 from app.estimators.protocol import TrackingEstimator
 from app.estimators.registry import Registry, load_registry
-from app.job import Job, choose_estimator, prepare
+from app.job import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.layouts.geometry import geometry_of
 from app.models.fields import request_id
 from app.models.request import BatchRequest, Defaults, Frame
-from app.numerics.deadline import OutOfTimeError, check_deadline, set_deadline
+from app.numerics.deadline import OutOfTimeError, clear_deadline, set_deadline
 from app.reply import Reply, build_reply
 from app.settings import Limits
 
-NO_DEFAULTS = Defaults()
+_NO_DEFAULTS = Defaults()
+_NO_SETTINGS = frozenset({"id", "pilots"})
+_MOST_KEPT_VALUES = 1 << 13  # An idle stream must hold little, and a large frame gains nothing by a kept recipe.
 
 logger = logging.getLogger("chanest")
 
@@ -28,6 +30,15 @@ class Track:
 
     estimator: TrackingEstimator[Any, Any]
     memory: object = None
+
+
+@dataclass
+class Series:
+    """What the frames of one batch or stream share."""
+
+    defaults: Defaults
+    track: Track | None = None
+    recipe: Recipe | None = None  # Of the last frame that had no settings of its own.
 
 
 def id_of(message: object) -> str | int | None:
@@ -52,18 +63,29 @@ class Pipeline:
         self.registry = registry or load_registry()
         self.limits = limits or Limits()
 
-    def estimate(self, message: object, defaults: Defaults = NO_DEFAULTS, track: Track | None = None) -> Reply:
-        """The reply to one decoded request, with NumPy arrays in it. Raises RequestError."""
-        return self.run(self.prepare(message, defaults), track)
+    def estimate(self, message: object, series: Series | None = None) -> Reply:
+        """The reply to one decoded request, with NumPy arrays in it, some shared by a series. Raises RequestError."""
+        return self.run(self.prepare(message, series), series.track if series else None)
 
-    def prepare(self, message: object, defaults: Defaults = NO_DEFAULTS) -> Job:
+    def prepare(self, message: object, series: Series | None = None) -> Job:
         try:
             self._check_declared_shape(message)
-            return prepare(Frame.parse(message), defaults, self.registry, self.limits)
+            frame = Frame.parse(message)
+            return job_for(frame, self._recipe(frame, series), self.limits)
         except RequestError:
             raise
         except (Exception, SystemExit):
             raise _failure(id_of(message)) from None
+
+    def _recipe(self, frame: Frame, series: Series | None) -> Recipe:
+        if series is None or not frame.model_fields_set <= _NO_SETTINGS:
+            return recipe_for(frame, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
+        recipe = series.recipe  # Read once: another thread may replace it.
+        if recipe is None or recipe.shape != frame.pilots.shape:
+            recipe = recipe_for(frame, series.defaults, self.registry, self.limits)
+            if len(recipe.output_indices) + recipe.geometry.grid.fft_size <= _MOST_KEPT_VALUES:
+                series.recipe = recipe
+        return recipe
 
     def _check_declared_shape(self, message: object) -> None:
         """Binary pilots may grow eightfold when they are read, so their shape is held to the limits first."""
@@ -80,18 +102,17 @@ class Pipeline:
         `left_s` is the processor time that the job may take, if less than the limit on work.
         """
         start_s = time.perf_counter()
-        estimator, observation = job.estimator, job.observation
+        estimator, options, observation = job.recipe.estimator, job.recipe.options, job.observation
         try:
             set_deadline(self.limits.max_work_s if left_s is None else left_s)
-            check_deadline()
             if not len(observation.samples):
                 reply = build_reply(job, None)
             elif track is not None and estimator is track.estimator:
-                track.estimator.check_tracking(job.options)
-                estimate, memory = track.estimator.track(observation, job.options, track.memory)
+                track.estimator.check_tracking(options)
+                estimate, memory = track.estimator.track(observation, options, track.memory)
                 reply, track.memory = build_reply(job, estimate), memory
             else:
-                reply = build_reply(job, estimator.estimate(observation, job.options))
+                reply = build_reply(job, estimator.estimate(observation, options))
         except RequestError:
             raise
         except OutOfTimeError:
@@ -100,44 +121,43 @@ class Pipeline:
         except (Exception, SystemExit):
             raise _failure(job.id) from None
         finally:
-            set_deadline(math.inf)
+            clear_deadline()
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
 
-    def start_track(self, defaults: Defaults) -> Track:
-        """Raises RequestError if the defaults' estimator cannot track."""
-        name, estimator, options = choose_estimator(self.registry, defaults, NO_DEFAULTS)
+    def start_series(self, defaults: Defaults, is_tracked: bool = False) -> Series:
+        """Raises RequestError for defaults with which no frame could succeed."""
+        name, estimator, options = choose_estimator(self.registry, defaults, _NO_DEFAULTS)
+        if defaults.layout is not None and (count := defaults.layout.pilot_count):
+            geometry_of(defaults.layout, count, defaults.delay_window_s, self.limits)
+        if not is_tracked:
+            return Series(defaults)
         if not isinstance(estimator, TrackingEstimator):
             able = ", ".join(other for other in self.registry if isinstance(self.registry[other], TrackingEstimator))
             raise RequestError("track", f"track is true, but the estimator {name} cannot track. These can: {able}.")
         estimator.check_tracking(options)
-        return Track(estimator)
-
-    def check_defaults(self, defaults: Defaults) -> None:
-        """Refuse defaults with which no frame could succeed."""
-        choose_estimator(self.registry, defaults, NO_DEFAULTS)
-        if defaults.layout is not None and (count := defaults.layout.pilot_count):
-            geometry_of(defaults.layout, count, defaults.delay_window_s, self.limits)
+        return Series(defaults, Track(estimator))
 
     def prepare_batch(self, message: object) -> list[Job | Reply]:
         """A job for each good frame and an error for each bad one. The limits count the good ones together."""
         if isinstance(message, dict) and isinstance(frames := message.get("requests"), list):
             self.limits.check("max_batch_frames", len(frames), "requests", "frames")
         batch = BatchRequest.parse(message)
-        self.check_defaults(batch.defaults)
+        series = self.start_series(batch.defaults)
         entries: list[Job | Reply] = []
         output_values, work_s, setups = 0, 0.0, set()
         for frame in batch.requests:
             try:
-                job = self.prepare(frame, batch.defaults)
+                job = self.prepare(frame, series)
             except RequestError as error:
                 entries.append(error.reply(id_of(frame)))
                 continue
             entries.append(job)
-            if job.setup_s and (setup := (job.observation.grid, job.estimator, repr(job.options))) not in setups:
+            recipe = job.recipe
+            if job.setup_s and (setup := (job.observation.grid, recipe.estimator, repr(recipe.options))) not in setups:
                 setups.add(setup)
                 work_s += job.setup_s
-            output_values, work_s = output_values + job.output_values, work_s + job.work_s
+            output_values, work_s = output_values + recipe.output_values, work_s + job.work_s
             self.limits.check("max_output_values", output_values, "requests", "output values or more in all")
             self.limits.check("max_work_s", work_s, "requests", "seconds of work or more in all, by estimate")
         return entries

@@ -1,6 +1,5 @@
 """From an estimate to the reply: the user's units, all antennas, and what every estimator reports alike."""
 
-import cmath
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,8 +10,8 @@ import numpy as np
 from app.estimators.protocol import Estimate, Paths
 from app.job import Job
 from app.numerics.residual import Leftover
-from app.numerics.spread import path_statistics, spectrum_statistics
-from app.numerics.survey import snr_db
+from app.numerics.spread import spectrum_statistics
+from app.numerics.summary import summarise
 from app.numerics.types import Floats
 from app.numerics.wiener import SmoothProfile, filter_channel
 from app.observation import Notice, Observation
@@ -20,24 +19,20 @@ from app.observation import Notice, Observation
 Reply = dict[str, Any]
 
 _PER_ANTENNA = ("error_variance", "noise_variance", "diffuse_fraction")
+_NO_AMPLITUDE = complex(np.nan, np.nan)
 _NO_SUBCARRIERS = np.empty(0, np.int64)
 
 
 def build_reply(job: Job, estimate: Estimate | None) -> Reply:
     """The reply, with NumPy arrays in it. `estimate` is None where every antenna is dead."""
-    observation, reduction = job.observation, job.reduction
-    antennas, scale = len(observation.samples), reduction.channel_scale
-    notices = reduction.notices
+    recipe, observation, reduction = job.recipe, job.observation, job.reduction
+    antennas, notices = len(observation.samples), reduction.notices
     if estimate is None:
-        none = np.empty(0)
-        silence = Leftover(none, none, none)
-        estimate = Estimate(np.empty((0, len(job.output_indices)), complex), leftover=silence)
+        estimate = Estimate(np.empty((0, len(recipe.output_indices)), complex), leftover=Leftover.nothing(np.empty(0)))
         notices = [*notices, Notice("no_paths", "Every antenna is dead, so there are no paths.")]
     # Only a plug-in leaves its residual unexamined, and its arrays may be of any kind.
     if (leftover := estimate.leftover) is None:
         estimate, leftover = _checked(estimate, observation), _window_leftover(observation)
-    if not cmath.isfinite(np.vdot(estimate.frequency_response, estimate.frequency_response)):
-        raise ValueError("frequency_response holds NaN or infinity.")
     noise_variance = leftover.floor if estimate.noise_variance is None else estimate.noise_variance
     error_variance = _unknown(antennas) if estimate.error_variance is None else estimate.error_variance
     notices = [*notices, *estimate.warnings]
@@ -48,39 +43,46 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
         noise_variance = observation.noise_variance
 
     paths = _complete(estimate.paths, antennas)
-    num_paths, statistics = path_statistics(paths.toa_s, paths.amplitudes)
+    response, amplitudes, amplitude_std, num_paths, rows = summarise(
+        observation.samples,
+        observation.grid.weights,
+        np.ascontiguousarray(estimate.frequency_response),
+        (paths.toa_s, paths.amplitudes, paths.amplitude_std),
+        (error_variance, noise_variance),
+        (reduction.channel_scale, reduction.received_scale),
+    )
     if estimate.delay_statistics is not None:
-        statistics = estimate.delay_statistics
+        rows[3:] = estimate.delay_statistics
     elif estimate.paths is None:
-        statistics = spectrum_statistics(observation.grid, observation.samples, np.maximum(noise_variance, 1e-100))
+        rows[3:] = spectrum_statistics(observation.grid, observation.samples, np.maximum(noise_variance, 1e-100))
+    if recipe.is_single_precision:
+        with np.errstate(all="ignore"):
+            response = response.astype(np.complex64)
     diffuse_fraction = _unknown(antennas) if estimate.diffuse_fraction is None else estimate.diffuse_fraction
     every: Callable[..., Any] = (
         _as_they_are if antennas == len(reduction.is_live) else partial(_with_dead_antennas, reduction.is_live)
     )
-    with np.errstate(all="ignore"):
-        response = estimate.frequency_response * scale
-        return {
-            "id": job.id,
-            "estimator": job.estimator_name,
-            "num_paths": every(num_paths, 0),
-            "toa_s": every(paths.toa_s),
-            "amplitudes": every(paths.amplitudes * scale, complex(np.nan, np.nan)),
-            "crb": {"toa_std_s": every(paths.toa_std_s), "amplitude_std": every(paths.amplitude_std * scale)},
-            "subcarriers": job.output_indices,
-            "frequency_response": every(response.astype(np.complex64) if job.is_single_precision else response, 0),
-            "error_variance": every(error_variance * (scale * scale)),
-            "noise_variance": every(noise_variance * reduction.received_scale**2)
-            if job.given_noise_variance is None
-            else job.given_noise_variance,
-            "snr_db": every(snr_db(observation.samples, observation.grid.weights, noise_variance)),
-            "first_arrival_s": every(statistics.first_arrival_s),
-            "mean_delay_s": every(statistics.mean_delay_s),
-            "rms_delay_spread_s": every(statistics.rms_delay_spread_s),
-            "diffuse_fraction": every(diffuse_fraction),
-            "delay_window_s": np.array(observation.window_s),
-            "delay_resolution_s": observation.grid.resolution_s,
-            "warnings": [{"code": str(code), "message": str(message)} for code, message in notices],
-        }
+    rows = rows if antennas == len(reduction.is_live) else every(rows.T).T.copy()
+    return {
+        "id": job.id,
+        "estimator": recipe.estimator_name,
+        "num_paths": every(num_paths, 0),
+        "toa_s": every(paths.toa_s),
+        "amplitudes": every(amplitudes, _NO_AMPLITUDE),
+        "crb": {"toa_std_s": every(paths.toa_std_s), "amplitude_std": every(amplitude_std)},
+        "subcarriers": recipe.output_indices,
+        "frequency_response": every(response, 0),
+        "error_variance": rows[0],
+        "noise_variance": rows[1] if recipe.noise_variance is None else recipe.noise_variance,
+        "snr_db": rows[2],
+        "first_arrival_s": rows[3],
+        "mean_delay_s": rows[4],
+        "rms_delay_spread_s": rows[5],
+        "diffuse_fraction": every(diffuse_fraction),
+        "delay_window_s": np.array(observation.window_s),
+        "delay_resolution_s": observation.grid.resolution_s,
+        "warnings": [{"code": str(code), "message": str(message)} for code, message in notices],
+    }
 
 
 def _unknown(antennas: int) -> Floats:

@@ -2,6 +2,7 @@
 
 import gc
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def warm_up(registry: Registry) -> None:
     pipeline = Pipeline(registry, Limits.model_construct(max_work_s=1e6))
     spacing_hz, generator = 1e5, np.random.default_rng(0)
     channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(spacing_hz * np.arange(24), np.array([1e-6, 3e-6])).T
-    request = {
+    request: dict[str, Any] = {
         "id": "warm-up",
         "layout": {"type": "dft", "subcarrier_spacing_hz": spacing_hz, "start": 0},
         "pilots": channel + 0.05 * generator.standard_normal(channel.shape),
@@ -31,7 +32,9 @@ def warm_up(registry: Registry) -> None:
     # Delays that differ between the antennas take `auto` down its other branch.
     skewed = channel * steering(spacing_hz * np.arange(24), np.array([0, 2e-8])).T
     pipeline.estimate(request | {"estimator": "auto", "pilots": skewed, "noise_variance": 1e-4})
-    pipeline.estimate(request | {"options": {"refine": False}})
+    # With many pilots, Algorithm 4 goes by Lanczos.
+    many = np.tile(request["pilots"], 8)
+    pipeline.estimate(request | {"pilots": many, "num_paths": 2, "options": {"refine": False, "cadzow_iterations": 1}})
     exact_bounds(spacing_hz * np.arange(24), np.array([1e-6, 3e-6]), np.ones((1, 2), complex), 1.0)
     gc.collect()
     gc.freeze()  # Or each full collection would pause requests to walk the libraries' objects.

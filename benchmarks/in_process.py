@@ -19,8 +19,8 @@ _REPEATS = 3  # Frames in a row for each contender, so that the others do not le
 
 
 def _ours(pipeline: Pipeline, case: Case, **fields: object) -> Contender:
-    defaults = Defaults.parse(case.settings | fields)
-    return lambda pilots: pipeline.estimate({"pilots": pilots}, defaults)["frequency_response"]
+    series = pipeline.start_series(Defaults.parse(case.settings | fields))
+    return lambda pilots: pipeline.estimate({"pilots": pilots}, series)["frequency_response"]
 
 
 def _peak_mb(contender: Contender, pilots: np.ndarray) -> float:

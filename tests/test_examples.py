@@ -54,7 +54,8 @@ def test_tracking_lowers_the_error(server):
 
 
 def test_documented_python(server):
-    assert run(sys.executable, "-c", documented("python", server)).count("[[1.3e-07]]") == 3
+    printed = re.findall(r"^\[\[(\S+)]]", run(sys.executable, "-c", documented("python", server)), re.MULTILINE)
+    np.testing.assert_allclose(np.array(printed, float), [130e-9] * 3, rtol=0, atol=1e-13)
 
 
 def test_documented_octave(server):

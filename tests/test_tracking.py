@@ -15,15 +15,15 @@ TRACKERS = pytest.mark.parametrize("name", ["scs-fri", "auto"])
 
 def follow(name, frames, rng, noise=0.5):
     """For frames of (comb, delays, powers): the replies, each one's error and the oracle's, and the memory's size."""
-    pipeline, defaults = Pipeline(), Defaults(estimator=name)
-    track, replies, errors, sizes = pipeline.start_track(defaults), [], [], []
+    pipeline, replies, errors, sizes = Pipeline(), [], [], []
+    series = pipeline.start_series(Defaults(estimator=name), is_tracked=True)
     for comb, delays_s, powers in frames:
         gains = gaussian(rng, 2, len(powers)) * np.sqrt(powers)
         request, truth = comb.request(delays_s, gains, noise, rng), comb.response(delays_s, gains)
-        replies.append(pipeline.estimate(request, defaults, track))
+        replies.append(pipeline.estimate(request, series))
         estimates = replies[-1]["frequency_response"], request["pilots"] @ wiener(comb, delays_s, powers, noise)
         errors.append([squared_error(estimate, truth) for estimate in estimates])
-        sizes.append(len(pickle.dumps(track.memory)))
+        sizes.append(len(pickle.dumps(series.track.memory)))
     return replies, np.array(errors), sizes
 
 

@@ -6,8 +6,7 @@ import time
 from app.api.metrics import record_frame
 from app.api.service import Service
 from app.job import Job
-from app.models.request import Defaults
-from app.pipeline import Track
+from app.pipeline import Series
 from chanest.encoding import Encoding, encode, encode_list
 
 _TINY_BYTES, _TINY_S = 1 << 14, 1e-3
@@ -19,17 +18,17 @@ def _is_tiny(job: Job) -> bool:
 
 
 def start_frame(
-    service: Service, message: object, size: int, defaults: Defaults, track: Track | None, encoding: Encoding
+    service: Service, message: object, size: int, series: Series | None, encoding: Encoding
 ) -> bytes | asyncio.Future[bytes]:
     """The encoded reply to a message of `size` bytes, or its future. Either may raise RequestError."""
-    pipeline, workers = service.pipeline, service.workers
+    pipeline, workers, track = service.pipeline, service.workers, series.track if series else None
 
     def finish(job: Job | None) -> bytes:
-        return encode(record_frame(pipeline.run(job or pipeline.prepare(message, defaults), track)), encoding)
+        return encode(record_frame(pipeline.run(job or pipeline.prepare(message, series), track)), encoding)
 
-    job = pipeline.prepare(message, defaults) if size <= _TINY_BYTES and workers.lend_loop() else None
+    job = pipeline.prepare(message, series) if size <= _TINY_BYTES and workers.lend_loop() else None
     # A given noise variance that is far too low makes the search a hundred times longer.
-    if job and _is_tiny(job) and track is None and job.given_noise_variance is None:
+    if job and _is_tiny(job) and track is None and job.recipe.noise_variance is None:
         return finish(job)
     return workers.run(finish, job)
 

@@ -18,7 +18,6 @@ from app.models import examples
 from app.models.listings import LayoutList
 from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health
 from app.models.request import BatchRequest, EstimateRequest
-from app.pipeline import NO_DEFAULTS
 from chanest.encoding import Encoding, encode
 
 VERSION = version("chanest")
@@ -32,7 +31,7 @@ def _listing(request: Request, content: object) -> Response:
 
 
 async def _estimate(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
-    reply = start_frame(service, message, size, NO_DEFAULTS, None, encoding)
+    reply = start_frame(service, message, size, None, encoding)
     return reply if isinstance(reply, bytes) else await reply
 
 

@@ -13,7 +13,7 @@ from app.api.metrics import record_refusal
 from app.api.service import Service, service_of
 from app.errors import RequestError
 from app.models.request import Configure, StreamDefaults
-from app.pipeline import Track, id_of
+from app.pipeline import Series, id_of
 from chanest.encoding import Encoding, encode
 
 _ROUTE, _SUBPROTOCOL = "/stream", "chanest"
@@ -33,8 +33,7 @@ class Stream:
 
     def __init__(self, socket: WebSocket, service: Service) -> None:
         self.socket, self.service = socket, service
-        self.defaults = StreamDefaults()
-        self.track: Track | None = None
+        self.series = Series(StreamDefaults())
         self.pending: asyncio.Queue[Pending] = asyncio.Queue(min(service.workers.threads, _MOST_AHEAD))
         self.unsent = 0
         self.is_accepting = asyncio.Lock()  # Held from a message's arrival until its reply is sent or queued.
@@ -102,8 +101,8 @@ class Stream:
             if isinstance(message, dict) and "configure" in message:
                 self._configure(message)
                 return Pending(encode({"configured": True}, encoding), None, encoding)
-            reply = start_frame(self.service, message, len(body), self.defaults, self.track, encoding)
-            if self.track is not None and not isinstance(reply, bytes):
+            reply = start_frame(self.service, message, len(body), self.series, encoding)
+            if self.series.track is not None and not isinstance(reply, bytes):
                 reply = await reply  # The next frame needs what this one teaches.
         except RequestError as error:
             reply = encode(record_refusal(error, id_of(message), _ROUTE), encoding)
@@ -111,9 +110,7 @@ class Stream:
 
     def _configure(self, message: object) -> None:
         defaults = Configure.parse(message).configure
-        self.service.pipeline.check_defaults(defaults)
-        self.track = self.service.pipeline.start_track(defaults) if defaults.track else None
-        self.defaults = defaults
+        self.series = self.service.pipeline.start_series(defaults, defaults.track)
 
 
 @router.websocket(_ROUTE)

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.estimators.path_report import path_notices, report_paths
 from app.estimators.protocol import Estimate, Options, TrackingEstimator
-from app.estimators.scs_fri import FriOptions, fit_paths, tracked_paths
+from app.estimators.scs_fri import FriOptions, fit_paths, fit_work_s, tracked_paths
 from app.numerics import cost
 from app.numerics.hybrid import estimate_hybrid
 from app.numerics.paths import PathModel
@@ -32,10 +32,7 @@ class Auto(TrackingEstimator[Options, Memory]):
 
     def work_s(self, observation: Observation, options: Options) -> float:
         antennas, outputs = len(observation.samples), len(observation.output_subcarriers)
-        paths = observation.num_paths or min(observation.most_paths, cost.USUAL_PATHS)
-        return cost.search_s(observation.grid, antennas, paths, outputs) + cost.hybrid_s(
-            observation.grid, antennas, outputs
-        )
+        return fit_work_s(observation, _REFINED, antennas) + cost.hybrid_s(observation.grid, antennas, outputs)
 
 
 def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
@@ -49,7 +46,8 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     unexplained = fitted - response(grid, sharp.fit.delays, sharp.fit.amplitudes, grid.subcarriers)[:antennas]
     diffuse_fraction = (abs(unexplained) ** 2 @ grid.weights) / (abs(fitted) ** 2 @ grid.weights + 1e-300)
 
-    paths = report_paths(model if observation.num_paths is not None else sharp, observation)
+    listed = model if observation.num_paths is not None else sharp
+    paths = report_paths(listed, observation, observation.output_subcarriers[:0])[0]
     statistics = tap_statistics(np.tile(hybrid.tap_delays_s, (antennas, 1)), np.ascontiguousarray(hybrid.tap_powers))
     # Diffuse bumps start before the energy does. The first path of the search, sharp or not, marks its edge.
     first_arrival_s = np.full(antennas, model.delays_s.min() if len(model.delays_s) else np.nan)

@@ -74,11 +74,11 @@ def tracked_paths(observation: Observation, options: FriOptions, memory: Memory 
 
 
 def estimate_from(model: PathModel, observation: Observation) -> Estimate:
-    antennas, subcarriers = len(observation.samples), observation.output_subcarriers
-    paths, leftover = report_paths(model, observation), model.leftover.first(antennas)
+    subcarriers, leftover = observation.output_subcarriers, model.leftover.first(len(observation.samples))
+    paths, response, error_variance = report_paths(model, observation, subcarriers)
     return Estimate(
-        frequency_response=model.response(subcarriers, antennas),
-        error_variance=model.error_variance(subcarriers)[:antennas] + leftover.inside if len(subcarriers) else None,
+        frequency_response=response,
+        error_variance=error_variance + leftover.inside if len(subcarriers) else None,
         noise_variance=leftover.floor,
         paths=paths,
         warnings=path_notices(paths) + fit_notices(model),

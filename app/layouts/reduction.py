@@ -14,7 +14,6 @@ from app.numerics.types import Booleans, Complexes
 from app.observation import Notice
 
 _EMPTY_BIN = 1e-9  # Of the reference's largest magnitude: an exact zero of its spectrum, after rounding.
-_QUIETEST_ANTENNA = 1e-30  # Of the loudest: its squared weight must not overflow.
 _WIDEST_SCALE = 1e150  # So that squares are finite.
 
 
@@ -31,21 +30,15 @@ def reduce_frame(
     layout: Layout, geometry: Geometry, pilots: Complexes, reference: Complexes | None, is_window_given: bool
 ) -> Reduction:
     """Reduce [antennas, pilots] coefficients, sent as [pilots] `reference`."""
-    peaks, is_missing, is_empty, is_whole = survey(pilots)
-    listed = peaks.tolist()
-    loudest = _checked_scale("pilots", max(listed))
-    is_live = peaks > _QUIETEST_ANTENNA * loudest
-    notices = []
-    if min(listed) <= _QUIETEST_ANTENNA * loudest:
+    samples, received_scale, loudest, is_live, is_missing, is_left_out, is_whole = survey(pilots)
+    _check_scale("pilots", loudest)
+    channel_scale, notices = received_scale, []
+    if len(samples) < len(pilots):
         dead = quoted(np.flatnonzero(~is_live).tolist())
         notices.append(Notice("dead_antenna", f"Antennas {dead} are all zeros or NaN, and take no part in the fit."))
-        pilots = pilots[is_live]
-        if not len(pilots):
-            return Reduction(geometry.grid, pilots, is_live, 1.0, 1.0, notices)
-        _, is_missing, is_empty, is_whole = survey(pilots)
+        if not len(samples):
+            return Reduction(geometry.grid, samples, is_live, 1.0, 1.0, notices)
 
-    received_scale = channel_scale = math.ldexp(1.0, math.frexp(loudest)[1])  # A power of two scales exactly.
-    samples, is_left_out = pilots * (1 / received_scale), is_missing | is_empty
     if layout.is_transformed:
         if is_missing.any():
             raise RequestError(
@@ -77,18 +70,17 @@ def reduce_frame(
     return Reduction(grid, np.ascontiguousarray(samples), is_live, channel_scale, received_scale, notices)
 
 
-def _checked_scale(field: str, peak: float) -> float:
+def _check_scale(field: str, peak: float) -> None:
     if math.isinf(peak):
         raise RequestError(field, f"{field} holds an infinite number.")
     if peak and not 1 / _WIDEST_SCALE <= peak <= _WIDEST_SCALE:
         raise RequestError(field, f"{field} peaks at {peak:.3g}, beyond 1e±150. Is its dtype or byte order right?")
-    return peak
 
 
 def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Booleans) -> tuple[Complexes, float, Booleans]:
     """The reference on the subcarriers, with unit mean power and no zeros; its scale; the pilots to leave out."""
-    peaks, is_missing, *_ = survey(reference[None])
-    peak = _checked_scale("reference", float(peaks[0]))
+    peak, is_missing = survey(reference[None])[2], np.isnan(reference)
+    _check_scale("reference", peak)
     if (is_wrong := is_missing & ~is_left_out).any():
         raise RequestError("reference", f"reference lacks a number for pilot {is_wrong.argmax()}.")
     if not peak:

@@ -5,13 +5,18 @@ import math
 
 import numpy as np
 
+from app.numerics.grid import Axes
 from app.numerics.jit import inner, kernel
 from app.numerics.linalg import adjoint, loaded_inverse, product
 from app.numerics.refinement import Fit, amplitude_moments, delay_information, path_energy
+from app.numerics.synthesis import synthesise
 from app.numerics.types import Complexes, Floats, Integers
 
 _SINGULAR = 1e-13
 _LEARNING_ROUNDS = 3
+
+PathTable = tuple[Floats, Complexes, Floats, Floats]
+"""Delays in seconds, amplitudes at the carrier and their two bounds: each [antennas, paths], by rising delay."""
 
 
 @kernel
@@ -63,8 +68,8 @@ def _quadratic_forms(matrix: Complexes, columns: Complexes) -> Floats:
     return result
 
 
-@kernel
-def shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
+@inner
+def _shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
     """Wiener amplitudes, with each path's power learnt from all antennas by MacKay's fixed point.
 
     Returns:
@@ -81,9 +86,9 @@ def shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
     return amplitudes, inverse
 
 
-@kernel
-def response_error(
-    fit: Fit, amplitudes: Complexes, inverse: Complexes, precision: Floats, offsets: Integers, radians: float
+@inner
+def _response_error(
+    axes: Axes, fit: Fit, amplitudes: Complexes, inverse: Complexes, precision: Floats, subcarriers: Integers
 ) -> Floats:
     """[antennas] mean squared error of the response that noise causes, through the amplitudes and the delays.
 
@@ -91,15 +96,15 @@ def response_error(
     the response moves with each delay, once the amplitudes have followed.
 
     Args:
-        amplitudes, inverse: c and Σ, from `shrink`.
-        offsets: Subcarriers from the middle of the band. An even selection of them is averaged.
-        radians: Per cell and subcarrier.
+        amplitudes, inverse: c and Σ, from `_shrink`.
+        subcarriers: An even selection of them is averaged.
     """
     paths = len(fit.delays)
-    count = min(len(offsets), 24 + 4 * paths)
+    count = min(len(subcarriers), 24 + 4 * paths)
     vectors, slopes = np.empty((count, paths), np.complex128), np.empty((count, paths), np.complex128)
     for n in range(count):
-        frequency = radians * offsets[(2 * n + 1) * len(offsets) // (2 * count)]
+        subcarrier = subcarriers[(2 * n + 1) * len(subcarriers) // (2 * count)]
+        frequency = axes.radians_per_subcarrier * (subcarrier - axes.centre_subcarrier)
         for k in range(paths):
             vectors[n, k] = cmath.rect(1.0, -frequency * fit.delays[k])
             slopes[n, k] = -1j * frequency * vectors[n, k]
@@ -123,16 +128,9 @@ def response_error(
     return errors
 
 
-@kernel
-def tabulate(
-    fit: Fit, precision: Floats, antennas: int, origin: int, cell_s: float, centre_radians: float
-) -> tuple[Floats, Complexes, Floats, Floats]:
-    """Delays in seconds, amplitudes at the carrier and their two bounds: each [antennas, paths], by rising delay.
-
-    Args:
-        antennas: Only the first so many are listed.
-        centre_radians: Of the middle of the band, per cell, from the carrier.
-    """
+@inner
+def _tabulate(axes: Axes, fit: Fit, precision: Floats, antennas: int) -> PathTable:
+    origin, cell_s, centre_radians = axes.origin_cell, axes.cell_s, axes.radians_per_subcarrier * axes.centre_subcarrier
     delay_std, amplitude_std = cramer_rao(fit, precision, -centre_radians)
     shape = (antennas, len(fit.delays))
     toa_s, toa_std_s, deviations = np.empty(shape), np.empty(shape), np.empty(shape)
@@ -146,3 +144,35 @@ def tabulate(
             toa_s[p, rank], toa_std_s[p, rank] = (delay + origin) * cell_s, delay_std[k] * cell_s
             amplitudes[p, rank], deviations[p, rank] = fit.amplitudes[k, p] * turn, amplitude_std[p, k]
     return toa_s, amplitudes, toa_std_s, deviations
+
+
+@inner
+def _precision(pilots: int, noise_variance: Floats) -> Floats:
+    result = np.empty(len(noise_variance))
+    for p in range(len(result)):
+        result[p] = pilots / noise_variance[p]
+    return result
+
+
+@kernel
+def report(
+    axes: Axes,
+    fit: Fit,
+    pilots: int,
+    noise_variances: tuple[Floats, Floats],
+    antennas: int,
+    subcarriers: Integers,
+    is_shrunk: bool,
+) -> tuple[PathTable, Complexes, Floats]:
+    """The paths, the [antennas, subcarriers] response, and its [antennas] error if these paths are all there is.
+
+    Args:
+        noise_variances: Each [rows of the fit]: for the response, and for the bounds.
+        antennas: Only the first so many rows are reported.
+        is_shrunk: Whether the response takes Wiener amplitudes, or the fit's own.
+    """
+    precision = _precision(pilots, noise_variances[0])
+    amplitudes, inverse = _shrink(fit, precision) if is_shrunk else (fit.amplitudes, fit.inverse)
+    error = _response_error(axes, fit, amplitudes, inverse, precision, subcarriers)[:antennas]
+    response = synthesise(axes, fit.delays, amplitudes[:, :antennas].copy(), subcarriers)
+    return _tabulate(axes, fit, _precision(pilots, noise_variances[1]), antennas), response, error

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.jit import inner, kernel
-from app.numerics.types import Complexes, Floats, Integers
+from app.numerics.types import Complexes, Floats
 
 TAPS = 32
 GAUSSIAN_VARIANCE = 3.4  # In cells². Makes the errors of aliasing and of truncation equal.
@@ -35,26 +35,6 @@ class Tables(NamedTuple):
     period: float  # Where the window's two ends are the same delay, its width; else 0.
     sample: float  # 1 / bandwidth.
     rms_radians: float  # Root-mean-square bandwidth.
-
-
-@kernel
-def scatter(rows: Complexes, taper: Floats, lattice: Integers, size: int) -> Complexes:
-    """[rows, size] input of an FFT, with the tapered pilots on their signed bins."""
-    padded = np.zeros((len(rows), size), np.complex128)
-    for p in range(len(rows)):
-        for n in range(len(lattice)):
-            padded[p, lattice[n]] = rows[p, n] * taper[n]
-    return padded
-
-
-@kernel
-def gather(periodic: Complexes, first: int, parts: Floats) -> None:
-    """Fill [rows, 2, count] `parts` from the periodic rows, starting at `first`."""
-    for p in range(len(periodic)):
-        m = first
-        for i in range(parts.shape[2]):
-            parts[p, 0, i], parts[p, 1, i] = periodic[p, m].real, periodic[p, m].imag
-            m = m + 1 if m + 1 < periodic.shape[1] else 0
 
 
 @inner

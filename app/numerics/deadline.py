@@ -19,6 +19,12 @@ _deadline = _Deadline()
 def set_deadline(seconds: float) -> None:
     """So much processor time from now, for this thread. Time spent waiting for a core does not count."""
     _deadline.at_s = time.thread_time() + seconds
+    if seconds <= 0:
+        raise OutOfTimeError
+
+
+def clear_deadline() -> None:
+    _deadline.at_s = math.inf
 
 
 def check_deadline() -> None:

@@ -8,19 +8,45 @@ from scipy import fft
 
 from app.numerics.cache import remember
 from app.numerics.correlation import GAUSSIAN_VARIANCE, TAPS, Tables
+from app.numerics.jit import kernel
 from app.numerics.survey import mean_power
-from app.numerics.transform import Transform
+from app.numerics.transform import Transform, to_delays
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 
 
 class Bins(NamedTuple):
     """About one bin to a sample, over all delays that the pilots tell apart."""
 
-    size: int
-    first: int
     delays_s: Floats  # [bins]
     is_inside: Booleans  # [bins], in the window.
     transform: Transform  # Makes white noise of unit variance come out as 1 in each bin.
+
+
+class Axes(NamedTuple):
+    """How a kernel's frequencies and delays relate to the user's."""
+
+    centre_subcarrier: int
+    radians_per_subcarrier: float  # Per cell.
+    origin_cell: int
+    cell_s: float
+
+
+class KernelGrid(NamedTuple):
+    """What kernels need of a `DelayGrid`, which as a Python object they cannot take."""
+
+    subcarriers: Integers
+    weights: Floats
+    axes: Axes
+    to_cells: Transform
+    bins: Bins
+    lags: Floats  # As in `Tables`.
+    extent: tuple[int, float, float, float, float, float]  # The numbers that end `Tables`.
+
+
+@kernel
+def tables_of(grid: KernelGrid, samples: Complexes) -> Tables:
+    """All that a fit needs of [antennas, pilots] samples, at the cost of one FFT each."""
+    return Tables(to_delays(grid.to_cells, samples), grid.lags, mean_power(samples, grid.weights), *grid.extent)
 
 
 class DelayGrid:
@@ -60,12 +86,14 @@ class DelayGrid:
         self.rms_radians = math.sqrt(self.weights @ (radians - self.weights @ radians) ** 2)
         gaussian_spectrum = math.sqrt(2 * np.pi * GAUSSIAN_VARIANCE) * np.exp(-GAUSSIAN_VARIANCE * radians**2 / 2)
         emphasis = self.weights / gaussian_spectrum
-        is_reused = weights.min() == weights.max()  # Unequal weights tend to change with every frame's reference.
-        first, count = self.origin_cell - TAPS // 2, self.cells + TAPS + 1
-        self._to_cells = Transform(self.lattice, emphasis, self.fft_size, first, count, is_reused)
-        to_lags = Transform(self.lattice, emphasis, self.fft_size, -self.cells - TAPS, 2 * (self.cells + TAPS), False)
-        self._lags = to_lags(np.ones((1, self.pilots), complex))[0]
-        self.bins = self._bins(is_reused)
+        to_cells = Transform(self.lattice, emphasis, self.fft_size, self.origin_cell - TAPS // 2, self.cells + TAPS + 1)
+        to_lags = to_cells._replace(first=-self.cells - TAPS, length=2 * (self.cells + TAPS))
+        lags = to_delays(to_lags, np.ones((1, self.pilots), complex))[0]
+        self.bins = self._bins()
+        self.axes = Axes(self.centre_subcarrier, self.radians_per_subcarrier, self.origin_cell, self.cell_s)
+        sample = self.resolution_s / self.cell_s
+        extent = (self.pilots, self.earliest, self.latest, self.period, sample, self.rms_radians)
+        self.for_kernels = KernelGrid(subcarriers, self.weights, self.axes, to_cells, self.bins, lags, extent)
         self.key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)  # Equal for equal grids.
 
     @staticmethod
@@ -74,15 +102,15 @@ class DelayGrid:
         key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)
         return remember(key, lambda: DelayGrid(subcarriers, spacing_hz, weights, window_s))
 
-    def _bins(self, is_reused: bool) -> Bins:
+    def _bins(self) -> Bins:
         size = fft.next_fast_len(int(np.ptp(self.lattice)) + 1, real=True)
         bin_s, (earliest_s, latest_s) = self.cell_s * self.fft_size / size, self.window_s
         count = min(size, round(max(self.range_s, latest_s - earliest_s) / bin_s))
         first = math.ceil((earliest_s + latest_s) / 2 / bin_s - count / 2)
         delays_s = (first + np.arange(count)) * bin_s
         is_inside = (delays_s >= earliest_s - bin_s / 2) & (delays_s <= latest_s + bin_s / 2)
-        transform = Transform(self.lattice, self.weights * math.sqrt(self.pilots), size, first, count, is_reused)
-        return Bins(size, first, delays_s, is_inside, transform)
+        transform = Transform(self.lattice, self.weights * math.sqrt(self.pilots), size, first, count)
+        return Bins(delays_s, is_inside, transform)
 
     def to_seconds(self, delays: Floats) -> Floats:
         return (delays + self.origin_cell) * self.cell_s
@@ -102,10 +130,4 @@ class DelayGrid:
         return np.exp((1j * self.radians_per_subcarrier * self.centre_subcarrier) * (delays + self.origin_cell))
 
     def tables(self, samples: Complexes) -> Tables:
-        """All that a fit needs of [antennas, pilots] samples, at the cost of one FFT each."""
-        values = self._to_cells(samples)
-        power = mean_power(samples, self.weights)
-        sample = self.resolution_s / self.cell_s
-        return Tables(
-            values, self._lags, power, self.pilots, self.earliest, self.latest, self.period, sample, self.rms_radians
-        )
+        return tables_of(self.for_kernels, samples)

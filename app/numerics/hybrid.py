@@ -1,6 +1,5 @@
 """The response of a channel of sharp paths and diffuse energy, and the paths that stand out of it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -121,7 +120,7 @@ def _sharp_paths(model: PathModel, posterior: Posterior) -> PathModel:
     stands_out = abs(fit.amplitudes) ** 2 @ posterior.precision > threshold * fit.inverse.diagonal().real
     if not stands_out.all():
         fit = _against_clutter(model, posterior, paths[stands_out])
-    return replace(model, fit=fit, prior=prior)
+    return model.with_fit(fit, prior)
 
 
 def _surroundings(model: PathModel, posterior: Posterior, paths: Integers) -> Floats:

@@ -14,6 +14,7 @@ from typing import TypeVar, cast
 os.environ.setdefault("NUMBA_OPT", "1")
 
 import numba
+import rocket_fft
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -23,9 +24,10 @@ _compiler = partial(numba.njit, fastmath=_FAST_MATH, error_model="numpy", no_cfu
 
 
 def _sources_digest() -> str:
-    """Numba notices a change in a kernel's own file only, not in the kernels that it calls."""
+    """Numba notices a change in a kernel's own file only, not in the kernels or the FFT library that it calls."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if b"numerics.jit import" in source)).hexdigest()[:16]
+    kernels = b"".join(source for source in sources if b"numerics.jit import" in source)
+    return hashlib.sha256(kernels + rocket_fft.__version__.encode()).hexdigest()[:16]
 
 
 def _cache_folder() -> Path | None:

@@ -44,7 +44,7 @@ def residual_freedom(tables: Tables, paths: int) -> float:
     return max(tables.pilots - paths * (1 + 0.5 / len(tables.power)), 0.5)
 
 
-@kernel
+@inner
 def noise_variances(tables: Tables, residual: Floats, paths: int, prior: NoisePrior) -> Floats:
     """[antennas] noise variance of a pilot of average weight, given the residual power of a fit."""
     freedom = residual_freedom(tables, paths)

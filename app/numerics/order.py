@@ -165,7 +165,7 @@ def _prune(tables: Tables, fit: Fit, prior: NoisePrior) -> Fit:
     return fit
 
 
-@kernel
+@inlined
 def search(tables: Tables, start: Floats, prior: NoisePrior, most: int, is_order_given: bool) -> Fit:
     """The paths of a frame: exactly `most` if the order is given, else as many as stand out of the noise.
 

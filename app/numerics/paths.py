@@ -1,20 +1,20 @@
-"""Paths from a frame: chooses where the search starts, and turns its fit into bounds and a response."""
+"""Paths from a frame: chooses where the search starts, and judges what its fit leaves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from app.numerics import algorithm4
-from app.numerics.accuracy import response_error, shrink, tabulate
 from app.numerics.correlation import Tables
 from app.numerics.deadline import check_deadline
-from app.numerics.grid import DelayGrid
+from app.numerics.grid import DelayGrid, KernelGrid, tables_of
+from app.numerics.jit import kernel
 from app.numerics.lazy import lazy
 from app.numerics.noise import NoisePrior, noise_variances, path_threshold
 from app.numerics.order import gain_over, search
 from app.numerics.refinement import LEAST_RIDGE, Fit, solve
-from app.numerics.residual import Leftover, examine
-from app.numerics.synthesis import response
+from app.numerics.residual import Leftover, examine, find_strays
+from app.numerics.synthesis import response, synthesise
 from app.numerics.types import Complexes, Floats, Integers
 
 _FEW_PILOTS = 32
@@ -22,7 +22,29 @@ _MOST_PILOTS_FOR_SUBSPACE = 128
 _NO_DELAYS = np.empty(0)
 
 
-@dataclass(frozen=True)
+@kernel
+def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prior: NoisePrior) -> tuple[Floats, bool]:
+    """[antennas] noise variance, and whether the residual looks like that noise alone."""
+    noise_variance = noise_variances(tables, fit.residual, len(fit.delays), prior)
+    residual = synthesise(grid.axes, fit.delays, fit.amplitudes, grid.subcarriers)
+    for p in range(len(samples)):
+        for n in range(samples.shape[1]):
+            residual[p, n] = samples[p, n] - residual[p, n]
+    _, is_inside, loudest_outside = find_strays(grid.bins, residual, tables.power, noise_variance, prior.is_exact)
+    return noise_variance, not is_inside and loudest_outside < 0
+
+
+@kernel
+def _search_frame(
+    grid: KernelGrid, samples: Complexes, start: Floats, prior: NoisePrior, most: int, is_order_given: bool
+) -> tuple[Tables, Fit, tuple[Floats, bool]]:
+    """One call from samples to an assessed fit, so that other threads have the GIL throughout."""
+    tables = tables_of(grid, samples)
+    fit = search(tables, start, prior, most, is_order_given)
+    return tables, fit, _assess(grid, samples, tables, fit, prior)
+
+
+@dataclass
 class PathModel:
     """Paths fitted to [antennas, pilots] samples."""
 
@@ -31,22 +53,13 @@ class PathModel:
     tables: Tables
     fit: Fit
     prior: NoisePrior
-    is_shrunk: bool = True
+    noise_variance: Floats  # [antennas], never below the rounding of the fit.
+    is_residual_white: bool
+    is_shrunk: bool = True  # Whether the response takes Wiener amplitudes.
 
-    @lazy
-    def noise_variance(self) -> Floats:
-        """[antennas], never below the rounding of the fit."""
-        return noise_variances(self.tables, self.fit.residual, len(self.fit.delays), self.prior)
-
-    @lazy
-    def precision(self) -> Floats:
-        return self.grid.pilots / self.noise_variance
-
-    @lazy
-    def _posterior(self) -> tuple[Complexes, Complexes]:
-        if self.is_shrunk:
-            return shrink(self.fit, self.precision)
-        return self.fit.amplitudes, self.fit.inverse
+    def with_fit(self, fit: Fit, prior: NoisePrior) -> "PathModel":
+        verdict = _assess(self.grid.for_kernels, self.samples, self.tables, fit, prior)
+        return PathModel(self.grid, self.samples, self.tables, fit, prior, *verdict)
 
     @lazy
     def residual(self) -> Complexes:
@@ -56,11 +69,13 @@ class PathModel:
 
     @lazy
     def leftover(self) -> Leftover:
+        if self.is_residual_white:
+            return Leftover.nothing(self.noise_variance)
         return examine(self.grid, self.residual, self.tables.power, self.noise_variance, self.prior.is_exact)
 
     def keeping(self, paths: Integers) -> "PathModel":
         """Some of the paths, with their amplitudes fitted anew."""
-        return replace(self, fit=solve(self.tables, self.fit.delays[paths], self.fit.ridge))
+        return self.with_fit(solve(self.tables, self.fit.delays[paths], self.fit.ridge), self.prior)
 
     @property
     def delays_s(self) -> Floats:
@@ -71,27 +86,11 @@ class PathModel:
         """[antennas, paths], at the carrier."""
         return self.grid.at_carrier(self.fit.delays, self.fit.amplitudes)
 
-    def table(self, antennas: int, noise_variance: Floats) -> tuple[Floats, Complexes, Floats, Floats]:
-        """Delays, amplitudes and their Cramér-Rao deviations, as `accuracy.tabulate` lists them."""
-        grid = self.grid
-        centre_radians = grid.radians_per_subcarrier * grid.centre_subcarrier
-        return tabulate(self.fit, grid.pilots / noise_variance, antennas, grid.origin_cell, grid.cell_s, centre_radians)
 
-    def response(self, subcarriers: Integers, antennas: int | None = None) -> Complexes:
-        """[antennas, subcarriers], for the first so many antennas or for all."""
-        amplitudes = np.ascontiguousarray(self._posterior[0][:, :antennas])
-        return response(self.grid, self.fit.delays, amplitudes, subcarriers)
-
-    def error_variance(self, subcarriers: Integers) -> Floats:
-        """[antennas] expected mean squared error of `response`, if these paths are all there is."""
-        offsets = subcarriers - self.grid.centre_subcarrier
-        return response_error(self.fit, *self._posterior, self.precision, offsets, self.grid.radians_per_subcarrier)
-
-
-def noise_prior(antennas: int, noise_variance: Floats | None) -> NoisePrior:
-    return (
-        NoisePrior(np.array([np.inf] * antennas), False) if noise_variance is None else NoisePrior(noise_variance, True)
-    )
+def _noise_prior(antennas: int, noise_variance: Floats | None) -> NoisePrior:
+    if noise_variance is None:
+        return NoisePrior(np.array([np.inf] * antennas), False)
+    return NoisePrior(noise_variance, True)
 
 
 def find_paths(
@@ -110,16 +109,20 @@ def find_paths(
         most: The number of paths if `is_order_given`, else a limit on it.
         start_s: Delays to begin with.
     """
-    check_deadline()
-    tables, prior = grid.tables(samples), noise_prior(len(samples), noise_variance)
-    fit = search(tables, _starting_cells(grid, start_s), prior, most, is_order_given)
-    model = PathModel(grid, samples, tables, fit, prior)
-    if noise_variance is None and not is_order_given and len(fit.delays) < most and model.leftover.is_inside:
+    prior = _noise_prior(len(samples), noise_variance)
+    model = _searched(grid, samples, _starting_cells(grid, start_s), prior, most, is_order_given)
+    if noise_variance is None and not is_order_given and len(model.fit.delays) < most and model.leftover.is_inside:
         # Many paths of like strength pass for noise to each other. The bins that hold none show the true floor.
-        check_deadline()
-        prior = NoisePrior(model.leftover.floor, False)
-        model = PathModel(grid, samples, tables, search(tables, fit.delays, prior, most, False), prior)
+        model = _searched(grid, samples, model.fit.delays, NoisePrior(model.leftover.floor, False), most, False)
     return _second_opinion(model, most, is_order_given)
+
+
+def _searched(
+    grid: DelayGrid, samples: Complexes, start: Floats, prior: NoisePrior, most: int, is_order_given: bool
+) -> PathModel:
+    check_deadline()
+    tables, fit, verdict = _search_frame(grid.for_kernels, samples, start, prior, most, is_order_given)
+    return PathModel(grid, samples, tables, fit, prior, *verdict)
 
 
 def _starting_cells(grid: DelayGrid, delays_s: Floats) -> Floats:
@@ -139,11 +142,10 @@ def _second_opinion(model: PathModel, most: int, is_order_given: bool) -> PathMo
     if not 0 < paths <= min(most, algorithm4.most_paths(grid.subcarriers)):
         return model
     start = _starting_cells(grid, algorithm4.common_support(grid, whitened, paths, "esprit", 0))
-    rival = search(tables, start, model.prior, most, is_order_given)
-    price = (len(rival.delays) - len(fit.delays)) * path_threshold(tables, len(rival.delays), model.prior)
-    if gain_over(tables, rival, fit, model.prior) > price + 0.1:
-        return PathModel(grid, model.samples, tables, rival, model.prior)
-    return model
+    rival = _searched(grid, model.samples, start, model.prior, most, is_order_given)
+    order = len(rival.fit.delays)
+    price = (order - len(fit.delays)) * path_threshold(tables, order, model.prior)
+    return rival if gain_over(tables, rival.fit, fit, model.prior) > price + 0.1 else model
 
 
 def paths_at(grid: DelayGrid, samples: Complexes, noise_variance: Floats | None, delays_s: Floats) -> PathModel:
@@ -153,6 +155,7 @@ def paths_at(grid: DelayGrid, samples: Complexes, noise_variance: Floats | None,
         max(grid.window_s[1], delays_s.max(initial=-np.inf)),
     )
     wide = grid if window_s == grid.window_s else DelayGrid(grid.subcarriers, grid.spacing_hz, grid.weights, window_s)
-    tables = wide.tables(samples)
+    tables, prior = wide.tables(samples), _noise_prior(len(samples), noise_variance)
     fit = solve(tables, _starting_cells(wide, delays_s), LEAST_RIDGE)
-    return PathModel(wide, samples, tables, fit, noise_prior(len(samples), noise_variance), is_shrunk=False)
+    verdict = _assess(wide.for_kernels, samples, tables, fit, prior)
+    return PathModel(wide, samples, tables, fit, prior, *verdict, is_shrunk=False)

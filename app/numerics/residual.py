@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.numerics.grid import DelayGrid
+from app.numerics.grid import Bins, DelayGrid
 from app.numerics.jit import kernel
 from app.numerics.noise import ROUNDING, peak_threshold
-from app.numerics.types import Booleans, Complexes, Floats
+from app.numerics.transform import to_delays
+from app.numerics.types import Complexes, Floats
 
 _FALSE_WARNING_RATE = 1e-4
 _SIGMAS = 4.5
@@ -23,6 +24,12 @@ class Leftover(NamedTuple):
     outside: Floats  # [antennas] power missed outside it.
     is_inside: bool = False
     outside_delay_s: float | None = None  # Where the most energy lies outside the window, if any does.
+
+    @staticmethod
+    def nothing(noise_variance: Floats) -> "Leftover":
+        """The verdict on white noise."""
+        none = np.zeros(len(noise_variance))
+        return Leftover(noise_variance, none, none)
 
     def first(self, antennas: int) -> "Leftover":
         if antennas == len(self.floor):
@@ -52,11 +59,10 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
         noise_variance: [antennas], given by the user if `is_known`, else the fit's estimate.
     """
     bins = grid.bins
-    parts = bins.transform(residual)
-    is_inside, loudest_outside = _strays(parts, bins.is_inside, noise_variance, power, grid.pilots, is_known)
-    inside = outside = np.zeros(len(power))
+    parts, is_inside, loudest_outside = find_strays(bins, residual, power, noise_variance, is_known)
     if not is_inside and loudest_outside < 0:
-        return Leftover(noise_variance, inside, outside)
+        return Leftover.nothing(noise_variance)
+    inside = outside = np.zeros(len(power))
     spectrum = np.square(parts).sum(1)
     floor = noise_variance
     if not is_known:
@@ -73,11 +79,13 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
 
 
 @kernel
-def _strays(
-    parts: Floats, is_inside: Booleans, noise_variance: Floats, power: Floats, pilots: int, is_known: bool
-) -> tuple[bool, int]:
-    """Whether energy stands out inside the window, and the bin outside it where the most does, or -1."""
-    antennas, _, count = parts.shape
+def find_strays(
+    bins: Bins, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
+) -> tuple[Floats, bool, int]:
+    """The residual's [antennas, 2, bins] parts; whether energy stands out inside the window; and the bin outside it
+    where the most does, or -1."""
+    parts, is_inside = to_delays(bins.transform, residual), bins.is_inside
+    (antennas, pilots), count = residual.shape, len(is_inside)
     pooled = np.zeros(count)
     for p in range(antennas):
         scale = 1 / max(noise_variance[p], 10 * ROUNDING * pilots * power[p])
@@ -105,6 +113,5 @@ def _strays(
         is_stray_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + 0.1)
     # A missed path leaves side lobes on both sides of the window's edge: the higher peak is the cause.
     is_stray_outside = peak_outside > max(threshold, 0.3 * peak_inside, 1.5 * sum_inside / inside)
-    return is_stray_inside and not (
-        is_stray_outside and peak_outside > peak_inside
-    ), loudest if is_stray_outside else -1
+    is_stray_inside &= not (is_stray_outside and peak_outside > peak_inside)
+    return parts, is_stray_inside, loudest if is_stray_outside else -1

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.numerics.grid import DelayGrid
 from app.numerics.jit import kernel
-from app.numerics.linalg import squared
-from app.numerics.types import Complexes, Floats, Integers
+from app.numerics.transform import to_delays
+from app.numerics.types import Complexes, Floats
 
 _HANN_VARIANCE = 1 / 3  # Of the tapered pulse's power, in samples².
 _DYNAMIC_RANGE, _FIRST_ARRIVAL_RANGE = 1e-3, 1e-2  # Of the peak: what lies below may be side lobes.
@@ -39,17 +39,6 @@ def tap_statistics(delays_s: Floats, powers: Floats) -> DelayStatistics:
     return DelayStatistics(result[0], result[1], result[2])
 
 
-@kernel
-def path_statistics(toa_s: Floats, amplitudes: Complexes) -> tuple[Integers, DelayStatistics]:
-    """[antennas] numbers of paths, and the statistics, of [antennas, paths] arrays padded with NaN."""
-    counts, powers = np.zeros(len(toa_s), np.int64), np.empty(toa_s.shape)
-    for p in range(len(toa_s)):
-        for k in range(toa_s.shape[1]):
-            counts[p] += toa_s[p, k] == toa_s[p, k]
-            powers[p, k] = squared(amplitudes[p, k])
-    return counts, tap_statistics(toa_s, powers)
-
-
 def spectrum_statistics(grid: DelayGrid, samples: Complexes, noise_variance: Floats) -> DelayStatistics:
     """With no path model: from the Hann-tapered power over delay, where it stands out of the noise.
 
@@ -58,7 +47,7 @@ def spectrum_statistics(grid: DelayGrid, samples: Complexes, noise_variance: Flo
     bins = grid.bins
     offsets = (grid.subcarriers - (grid.subcarriers[0] + grid.subcarriers[-1]) / 2) * grid.spacing_hz
     hann = np.cos(np.pi * offsets * grid.resolution_s) ** 2
-    parts = bins.transform(samples * (hann / math.sqrt(grid.weights @ hann**2)))
+    parts = to_delays(bins.transform, samples * (hann / math.sqrt(grid.weights @ hann**2)))
     power = np.square(parts).sum(1) / noise_variance[:, None]
     power *= abs(bins.delays_s - np.clip(bins.delays_s, *grid.window_s)) <= 2 * grid.resolution_s
     peak = power.max(axis=1, keepdims=True)
@@ -71,6 +60,6 @@ def spectrum_statistics(grid: DelayGrid, samples: Complexes, noise_variance: Flo
     first, rows = is_peak.argmax(axis=1), np.arange(len(kept))
     before, here, after = (padded[rows, first + step] for step in range(3))
     between = 2 * (after - before) / (before + 2 * here + after + 1e-300)  # Exact for one path under a Hann taper.
-    first_s = bins.delays_s[first] + between * grid.cell_s * grid.fft_size / bins.size
+    first_s = bins.delays_s[first] + between * grid.cell_s * grid.fft_size / bins.transform.size
     spread_s = np.sqrt(np.maximum(spread_s**2 - _HANN_VARIANCE * grid.resolution_s**2, 0))
     return DelayStatistics(np.where(is_peak.any(axis=1), first_s, np.nan), mean_s, spread_s)

@@ -4,33 +4,58 @@ import math
 
 import numpy as np
 
-from app.numerics.jit import kernel
+from app.numerics.jit import inner, kernel
 from app.numerics.linalg import squared
 from app.numerics.types import Booleans, Complexes, Floats
 
+_QUIETEST_ANTENNA = 1e-30  # Of the loudest: its squared weight must not overflow.
+
 
 @kernel
-def survey(pilots: Complexes) -> tuple[Floats, Booleans, Booleans, bool]:
-    """Each antenna's largest part, NaN aside; the pilots that are NaN on any antenna; those that are zero on all;
-    and whether there are none of either."""
+def survey(pilots: Complexes) -> tuple[Complexes, float, float, Booleans, Booleans, Booleans, bool]:
+    """Scale a frame to about one, and find what it lacks.
+
+    Returns:
+        [live antennas, pilots] over the scale; the scale, a power of two so that it divides exactly; the largest
+        part, NaN aside; [antennas] which are live; [pilots] which are NaN on any live antenna; [pilots] those and the
+        ones that are zero on all; and whether there are none such.
+    """
     antennas, count = pilots.shape
-    peaks, is_missing, is_empty = np.zeros(antennas), np.zeros(count, np.bool_), np.ones(count, np.bool_)
+    peaks, loudest = np.empty(antennas), 0.0
     for p in range(antennas):
-        peak = 0.0
-        for n in range(count):
-            real, imaginary = abs(pilots[p, n].real), abs(pilots[p, n].imag)
-            if real != real or imaginary != imaginary:
-                is_missing[n] = True
-            elif real or imaginary:
-                peak, is_empty[n] = max(peak, real, imaginary), False
-        peaks[p] = peak
+        peaks[p] = _largest_part(pilots[p])
+        loudest = max(loudest, peaks[p])
+    is_live, live = np.empty(antennas, np.bool_), 0
+    for p in range(antennas):
+        is_live[p] = peaks[p] > _QUIETEST_ANTENNA * loudest
+        live += is_live[p]
+
+    scale, samples, row = math.ldexp(1.0, math.frexp(loudest)[1]), np.empty((live, count), np.complex128), 0
+    is_missing, is_left_out = np.zeros(count, np.bool_), np.full(count, True)
+    for p in range(antennas):
+        for n in range(count if is_live[p] else 0):
+            value = pilots[p, n]
+            samples[row, n] = value * (1 / scale)
+            is_missing[n] |= value != value
+            is_left_out[n] &= value == 0
+        row += is_live[p]
     is_whole = True
     for n in range(count):
-        is_whole &= not (is_missing[n] or is_empty[n])
-    return peaks, is_missing, is_empty, is_whole
+        is_left_out[n] |= is_missing[n]
+        is_whole &= not is_left_out[n]
+    return samples, scale, loudest, is_live, is_missing, is_left_out, is_whole
 
 
-@kernel
+@inner
+def _largest_part(row: Complexes) -> float:
+    peak = 0.0
+    for value in row:
+        if value == value:
+            peak = max(peak, abs(value.real), abs(value.imag))
+    return peak
+
+
+@inner
 def mean_power(samples: Complexes, weights: Floats) -> Floats:
     """[antennas] Σₙ weightsₙ |samplesₙ|²."""
     power = np.empty(len(samples))
@@ -40,13 +65,3 @@ def mean_power(samples: Complexes, weights: Floats) -> Floats:
             total += weights[n] * squared(samples[p, n])
         power[p] = total
     return power
-
-
-@kernel
-def snr_db(samples: Complexes, weights: Floats, noise_variance: Floats) -> Floats:
-    """[antennas] 10 log₁₀(power / noise - 1); NaN where the noise is all the power."""
-    result = mean_power(samples, weights)
-    for p in range(len(result)):
-        ratio = result[p] / noise_variance[p] - 1
-        result[p] = 10 * math.log10(ratio) if ratio > 0 else math.nan
-    return result

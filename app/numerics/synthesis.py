@@ -4,7 +4,7 @@ import cmath
 
 import numpy as np
 
-from app.numerics.grid import DelayGrid
+from app.numerics.grid import Axes, DelayGrid
 from app.numerics.jit import inner, kernel
 from app.numerics.linalg import product
 from app.numerics.types import Complexes, Floats, Integers
@@ -19,9 +19,7 @@ def steering(frequencies_hz: Floats, delays_s: Floats) -> Complexes:
 
 def response(grid: DelayGrid, delays: Floats, amplitudes: Complexes, subcarriers: Integers) -> Complexes:
     """[antennas, subcarriers] Σₖ cₖ exp(-j ω tₖ), for [paths] delays in cells and [paths, antennas] amplitudes."""
-    return _synthesise(
-        delays, amplitudes, subcarriers, grid.centre_subcarrier, grid.origin_cell, grid.radians_per_subcarrier
-    )
+    return synthesise(grid.axes, delays, amplitudes, subcarriers)
 
 
 def probe_vectors(grid: DelayGrid, delays: Floats, subcarriers: Integers) -> Complexes:
@@ -33,9 +31,9 @@ def probe_vectors(grid: DelayGrid, delays: Floats, subcarriers: Integers) -> Com
 
 
 @kernel
-def _synthesise(
-    delays: Floats, amplitudes: Complexes, subcarriers: Integers, centre: int, origin: int, radians: float
-) -> Complexes:
+def synthesise(axes: Axes, delays: Floats, amplitudes: Complexes, subcarriers: Integers) -> Complexes:
+    """`response`, for kernels."""
+    centre, radians, origin, _ = axes
     paths, antennas = amplitudes.shape
     result = np.empty((antennas, len(subcarriers)), np.complex128)
     by_antenna = amplitudes.T.copy()

@@ -9,7 +9,9 @@ from scipy import fft, linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from app.numerics.deadline import check_deadline
+from app.numerics.jit import kernel
 from app.numerics.lazy import lazy
+from app.numerics.transform import fft_rows
 from app.numerics.types import Complexes, Integers
 
 _MOST_DENSE_COLUMNS = 64  # Beyond this, Lanczos is the faster.
@@ -23,6 +25,35 @@ def even_runs(subcarriers: Integers) -> tuple[int, list[slice]]:
     step = int(values[counts.argmax()])
     edges = [0, *(np.flatnonzero(gaps != step) + 1).tolist(), len(subcarriers)]
     return step, [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+@kernel
+def _times(spectra: Complexes, pilots: int, vector: Complexes) -> Complexes:
+    """[antennas, size] the convolution of each row y with v, zero where v overhangs y, from the rows' spectra."""
+    antennas, size = spectra.shape
+    padded, rows = np.zeros((1, size), np.complex128), np.empty((antennas, size), np.complex128)
+    for m in range(len(vector)):
+        padded[0, m] = vector[m] * (1 / size)
+    fft_rows(padded, True)
+    for p in range(antennas):
+        for m in range(size):
+            rows[p, m] = spectra[p, m] * padded[0, m]
+    fft_rows(rows, False)
+    rows[:, : len(vector) - 1] = rows[:, pilots:] = 0
+    return rows
+
+
+@kernel
+def _add_gram_times(spectra: Complexes, pilots: int, vector: Complexes, result: Complexes) -> None:
+    """Add one run's Hᴴ H v, which is H v correlated with the rows."""
+    rows, total = _times(spectra, pilots, vector), np.zeros((1, spectra.shape[1]), np.complex128)
+    fft_rows(rows, True)
+    for p in range(len(rows)):
+        for m in range(rows.shape[1]):
+            total[0, m] += spectra[p, m].conjugate() * rows[p, m]
+    fft_rows(total, False)
+    for m in range(len(result)):
+        result[m] += total[0, m] * (1 / total.size)
 
 
 class BlockToeplitz:
@@ -44,24 +75,23 @@ class BlockToeplitz:
 
     @lazy
     def _spectra(self) -> list[Complexes]:
-        return [fft.fft(run, fft.next_fast_len(run.shape[1], real=True)) for run in self.runs]
+        sizes = (fft.next_fast_len(run.shape[1], real=True) for run in self.runs)
+        return [np.ascontiguousarray(fft.fft(run, size)) for run, size in zip(self.runs, sizes, strict=True)]
 
     def times(self, vector: Complexes) -> list[Complexes]:
         """H v, as [antennas, rows of a block] for each run."""
+        vector = np.array(vector, complex)
         return [
-            fft.ifft(spectrum * fft.fft(vector, spectrum.shape[1]), overwrite_x=True)[
-                :, self.columns - 1 : run.shape[1]
-            ]
-            for run, spectrum in zip(self.runs, self._spectra, strict=True)
+            _times(spectra, run.shape[1], vector)[:, self.columns - 1 : run.shape[1]]
+            for run, spectra in zip(self.runs, self._spectra, strict=True)
         ]
 
     def gram_times(self, vector: Complexes) -> Complexes:
         """Hᴴ H v."""
         check_deadline()
-        result = np.zeros(self.columns, complex)
-        for rows, spectrum in zip(self.times(vector), self._spectra, strict=True):
-            correlation = (fft.fft(rows, spectrum.shape[1]).conj() * spectrum).sum(0)
-            result += fft.ifft(correlation)[self.columns - 1 :: -1].conj()
+        vector, result = np.array(vector, complex), np.zeros(self.columns, complex)
+        for run, spectra in zip(self.runs, self._spectra, strict=True):
+            _add_gram_times(spectra, run.shape[1], vector, result)
         return result
 
     def signal_subspace(self, rank: int) -> Complexes:

@@ -1,35 +1,48 @@
-"""From pilots to a run of delays."""
+"""From pilots to a run of delays, by an FFT that kernels can call."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from rocket_fft import c2c
 
-from app.numerics.correlation import gather, scatter
+from app.numerics.jit import inner, kernel
 from app.numerics.types import Complexes, Floats, Integers
 
-_FFT_BLOCK_VALUES = 1 << 17  # Bounds the scratch memory, and keeps it in the processor's cache.
-_MOST_MATRIX_VALUES = 10_000
+_BLOCK_VALUES = 1 << 14  # Keeps the scratch memory in the processor's cache.
+_SIMD_ROWS = 4  # The FFT takes this many rows at once.
 
 
-class Transform:
-    """Σₙ taperₙ rowₙ exp(2jπ latticeₙ m / size), for `count` values of m from `first`.
+class Transform(NamedTuple):
+    """Σₙ taperₙ rowₙ exp(2jπ latticeₙ m / size), for `length` values of m from `first`."""
 
-    A small one that many frames share is kept as a matrix: one product costs less than the calls around an FFT.
-    """
+    lattice: Integers  # [pilots], signed.
+    taper: Floats  # [pilots]
+    size: int
+    first: int
+    length: int
 
-    def __init__(self, lattice: Integers, taper: Floats, size: int, first: int, count: int, is_reused: bool) -> None:
-        self._lattice, self._taper, self._size, self._first, self._count = lattice, taper, size, first % size, count
-        self._matrix: Floats | None = None
-        if is_reused and len(lattice) * max(count, size // 4) <= _MOST_MATRIX_VALUES:
-            unit_rows = np.kron(np.eye(len(lattice)), np.array([[1], [1j]])).astype(complex)
-            self._matrix = self(unit_rows).reshape(-1, 2 * count)
 
-    def __call__(self, rows: Complexes) -> Floats:
-        """[rows, 2, count] real and imaginary parts, for [rows, pilots] in C order."""
-        if self._matrix is not None:
-            return np.dot(rows.view(float), self._matrix).reshape(-1, 2, self._count)
-        result = np.empty((len(rows), 2, self._count))
-        block = max(1, _FFT_BLOCK_VALUES // self._size)
-        for start in range(0, len(rows), block):
-            padded = scatter(rows[start : start + block], self._taper, self._lattice, self._size)
-            gather(fft.ifft(padded, norm="forward", overwrite_x=True), self._first, result[start : start + block])
-        return result
+@inner
+def fft_rows(rows: Complexes, is_forward: bool) -> None:
+    """In place and unscaled: Σₙ rowₙ exp(∓2jπ n m / size), with the minus sign if `is_forward`."""
+    c2c(rows, rows, np.full(1, 1), is_forward, 1.0, 1)
+
+
+@kernel
+def to_delays(transform: Transform, rows: Complexes) -> Floats:
+    """[rows, 2, length] real and imaginary parts of the transform of [rows, pilots]."""
+    lattice, taper, size, first, length = transform
+    parts = np.empty((len(rows), 2, length))
+    block = _SIMD_ROWS * max(1, _BLOCK_VALUES // (_SIMD_ROWS * size))
+    for start in range(0, len(rows), block):
+        padded = np.zeros((min(block, len(rows) - start), size), np.complex128)
+        for p in range(len(padded)):
+            for n in range(len(lattice)):
+                padded[p, lattice[n]] = rows[start + p, n] * taper[n]
+        fft_rows(padded, False)
+        for p in range(len(padded)):
+            m = first % size
+            for i in range(length):
+                parts[start + p, 0, i], parts[start + p, 1, i] = padded[p, m].real, padded[p, m].imag
+                m = m + 1 if m + 1 < size else 0
+    return parts

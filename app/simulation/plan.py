@@ -16,7 +16,7 @@ from app.layouts.geometry import Geometry, geometry_of
 from app.models.request import Output
 from app.models.simulation import SimulateRequest
 from app.numerics.types import Complexes, Floats
-from app.pipeline import Pipeline
+from app.pipeline import Pipeline, Series
 from app.settings import Limits
 from app.simulation.channels import Channel, channel_of
 from app.simulation.link import sent_count
@@ -61,9 +61,9 @@ def plan_of(message: object, limits: Limits) -> Plan:
     _check_values(spec.frames * values, limits)
 
     # The pipeline judges a stand-in frame, so that no request is handed out which /estimate would refuse.
-    job = Pipeline(_registry(), limits).prepare({"pilots": np.ones((antennas, count), complex)}, spec)
+    job = Pipeline(_registry(), limits).prepare({"pilots": np.ones((antennas, count), complex)}, Series(spec))
     given = {name: getattr(spec, name) for name in _COPIED if getattr(spec, name) is not None}
-    shared_fields = {name: _plain(job.options if name == "options" else value) for name, value in given.items()}
+    shared_fields = {name: _plain(job.recipe.options if name == "options" else value) for name, value in given.items()}
     values += _listed_values(shared_fields)
     _check_values(spec.frames * values, limits)
 
@@ -79,7 +79,7 @@ def plan_of(message: object, limits: Limits) -> Plan:
     limits.check("max_work_s", work_s, None, "seconds of work, by estimate")
 
     reference = spec.layout.default_reference(count) if spec.reference is None else spec.reference
-    noise_variance = job.given_noise_variance
+    noise_variance = job.recipe.noise_variance
     if noise_variance is None:
         pilot_power = channel.mean_power * np.mean(abs(reference) ** 2)
         noise_variance = np.full(antennas, 0.0 if spec.snr_db is None else pilot_power * 10 ** (-spec.snr_db / 10))

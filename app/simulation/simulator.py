@@ -46,7 +46,7 @@ def _frame(plan: Plan, index: int) -> dict[str, Any]:
     truth = {
         "toa_s": np.broadcast_to(paths.toa_s, paths.amplitudes.shape).copy(),
         "amplitudes": paths.amplitudes,
-        "subcarriers": plan.job.output_indices,
+        "subcarriers": plan.job.recipe.output_indices,
         "frequency_response": paths.response(plan.job.observation.output_frequencies_hz),
         "noise_variance": plan.noise_variance,
     }
