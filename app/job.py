@@ -20,6 +20,7 @@ from app.settings import Limits
 
 _DEFAULT_OUTPUT = Output()
 _SECONDS_PER_OUTPUT_VALUE = 1e-8
+_TINY_S, _TINY_PILOTS = 1e-3, 128
 _MOST_PATH_CELLS = 1 << 23  # The search holds each path's pulse over the whole window.
 _WIDEST_SINGLE = 1e30  # Leaves room for peaks and fades before float32 turns them to infinity or zero.
 
@@ -53,6 +54,11 @@ class Job(NamedTuple):
     reduction: Reduction
     work_s: float
     setup_s: float  # More work, which frames with the same grid and options share.
+
+    @property
+    def is_tiny(self) -> bool:
+        """Mostly Python, and with too few pilots for a search to grow long."""
+        return self.work_s + self.setup_s < _TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
 
 
 def choose_estimator(registry: Registry, own: Defaults, defaults: Defaults) -> tuple[str, Estimator[Any], Options]:

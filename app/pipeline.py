@@ -3,16 +3,17 @@
 import logging
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from app.errors import RequestError
-from app.estimators.protocol import TrackingEstimator
+from app.estimators.protocol import Estimate, TrackingEstimator
 from app.estimators.registry import Registry, load_registry
 from app.job import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.layouts.geometry import geometry_of
 from app.models.fields import request_id
-from app.models.request import BatchRequest, Defaults, Frame
+from app.models.request import Defaults, Frame
 from app.numerics.deadline import OutOfTimeError, clear_deadline, set_deadline
 from app.reply import Reply, build_reply
 from app.settings import Limits
@@ -96,10 +97,18 @@ class Pipeline:
             self.limits.check("max_pilots", count, "pilots", "pilots")
             self.limits.check("max_antennas", max(antennas, default=1), "pilots", "antennas (is pilots transposed?)")
 
-    def run(self, job: Job, track: Track | None = None, left_s: float | None = None) -> Reply:
+    def run(
+        self,
+        job: Job,
+        track: Track | None = None,
+        left_s: float | None = None,
+        started: Callable[[], Estimate] | None = None,
+    ) -> Reply:
         """With a `track`, the estimator learns from its earlier frames, and the track is updated if all goes well.
 
-        `left_s` is the processor time that the job may take, if less than the limit on work.
+        Args:
+            left_s: The processor time that the job may take, if less than the limit on work.
+            started: The job's call from `Estimator.start_together`.
         """
         start_s = time.perf_counter()
         estimator, options, observation = job.recipe.estimator, job.recipe.options, job.observation
@@ -112,7 +121,7 @@ class Pipeline:
                 estimate, memory = track.estimator.track(observation, options, track.memory)
                 reply, track.memory = build_reply(job, estimate), memory
             else:
-                reply = build_reply(job, estimator.estimate(observation, options))
+                reply = build_reply(job, started() if started else estimator.estimate(observation, options))
         except RequestError:
             raise
         except OutOfTimeError:
@@ -137,36 +146,3 @@ class Pipeline:
             raise RequestError("track", f"track is true, but the estimator {name} cannot track. These can: {able}.")
         estimator.check_tracking(options)
         return Series(defaults, Track(estimator))
-
-    def prepare_batch(self, message: object) -> list[Job | Reply]:
-        """A job for each good frame and an error for each bad one. The limits count the good ones together."""
-        if isinstance(message, dict) and isinstance(frames := message.get("requests"), list):
-            self.limits.check("max_batch_frames", len(frames), "requests", "frames")
-        batch = BatchRequest.parse(message)
-        series = self.start_series(batch.defaults)
-        entries: list[Job | Reply] = []
-        output_values, work_s, setups = 0, 0.0, set()
-        for frame in batch.requests:
-            try:
-                job = self.prepare(frame, series)
-            except RequestError as error:
-                entries.append(error.reply(id_of(frame)))
-                continue
-            entries.append(job)
-            recipe = job.recipe
-            if job.setup_s and (setup := (job.observation.grid, recipe.estimator, repr(recipe.options))) not in setups:
-                setups.add(setup)
-                work_s += job.setup_s
-            output_values, work_s = output_values + recipe.output_values, work_s + job.work_s
-            self.limits.check("max_output_values", output_values, "requests", "output values or more in all")
-            self.limits.check("max_work_s", work_s, "requests", "seconds of work or more in all, by estimate")
-        return entries
-
-    def finish(self, entry: Job | Reply, left_s: float) -> Reply:
-        """The reply, or the error in its place, for one entry of a batch."""
-        if not isinstance(entry, Job):
-            return entry
-        try:
-            return self.run(entry, None, left_s)
-        except RequestError as error:
-            return error.reply(entry.id)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from app.estimators.protocol import Estimate, Paths
+from app.estimators.registry import BUILT_IN
 from app.job import Job
 from app.numerics.residual import Leftover
 from app.numerics.spread import spectrum_statistics
@@ -30,9 +31,9 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
     if estimate is None:
         estimate = Estimate(np.empty((0, len(recipe.output_indices)), complex), leftover=Leftover.nothing(np.empty(0)))
         notices = [*notices, Notice("no_paths", "Every antenna is dead, so there are no paths.")]
-    # Only a plug-in leaves its residual unexamined, and its arrays may be of any kind.
-    if (leftover := estimate.leftover) is None:
-        estimate, leftover = _checked(estimate, observation), _window_leftover(observation)
+    if type(recipe.estimator) not in BUILT_IN:
+        estimate = _checked(estimate, observation)
+    leftover = estimate.leftover or _window_leftover(observation)
     noise_variance = leftover.floor if estimate.noise_variance is None else estimate.noise_variance
     error_variance = _unknown(antennas) if estimate.error_variance is None else estimate.error_variance
     notices = [*notices, *estimate.warnings]
@@ -59,10 +60,10 @@ def build_reply(job: Job, estimate: Estimate | None) -> Reply:
         with np.errstate(all="ignore"):
             response = response.astype(np.complex64)
     diffuse_fraction = _unknown(antennas) if estimate.diffuse_fraction is None else estimate.diffuse_fraction
-    every: Callable[..., Any] = (
-        _as_they_are if antennas == len(reduction.is_live) else partial(_with_dead_antennas, reduction.is_live)
-    )
-    rows = rows if antennas == len(reduction.is_live) else every(rows.T).T.copy()
+    every: Callable[..., Any] = _as_they_are
+    if antennas < len(reduction.is_live):
+        every = partial(_with_dead_antennas, reduction.is_live)
+        rows = every(rows.T).T.copy()
     return {
         "id": job.id,
         "estimator": recipe.estimator_name,
@@ -100,7 +101,7 @@ def _with_dead_antennas(is_live: np.ndarray, rows: Any, blank: complex = np.nan)
 
 
 def _checked(estimate: Estimate, observation: Observation) -> Estimate:
-    """The arrays as the kernels and the wire need them. A wrong shape must fail here, and not in a harness."""
+    """A plug-in's arrays as kernels need them. They check no index, so a wrong shape must fail here."""
     antennas = len(observation.samples)
 
     def array(owner: object, name: str, dtype: type, *shape: int) -> Any:
@@ -117,6 +118,9 @@ def _checked(estimate: Estimate, observation: Observation) -> Estimate:
         fields["paths"] = Paths(
             *(array(paths, name, complex if name == "amplitudes" else float, *shape) for name in vars(paths))
         )
+    if (leftover := estimate.leftover) is not None:
+        powers = {name: array(leftover, name, float, antennas) for name in ("floor", "inside", "outside")}
+        fields["leftover"] = leftover._replace(**powers)
     return replace(estimate, **fields)
 
 

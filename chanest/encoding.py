@@ -23,12 +23,13 @@ def encode(message: object, encoding: Encoding) -> bytes:
     return packed
 
 
-def encode_list(key: str, items: list[bytes], encoding: Encoding) -> bytes:
-    """`{key: [...]}`, of items that are encoded already."""
+def list_in_parts(key: str, items: list[bytes], encoding: Encoding) -> list[bytes]:
+    """Parts that join to `{key: [...]}`, of items that are encoded already. The items are not copied."""
     if encoding is Encoding.JSON:
-        return orjson.dumps({key: [orjson.Fragment(item) for item in items]})
+        separated = [part for item in items for part in (b",", item)][1:]
+        return [b"{%b:[" % orjson.dumps(key), *separated, b"]}"]
     packer = msgpack.Packer()
-    return b"".join([packer.pack_map_header(1), packer.pack(key), packer.pack_array_header(len(items)), *items])
+    return [packer.pack_map_header(1), packer.pack(key), packer.pack_array_header(len(items)), *items]
 
 
 def _for_json(value: object) -> object:

@@ -1,7 +1,7 @@
 """One HTTP request that computes: admit it, read it, run it, and answer in the right encoding."""
 
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -19,30 +19,47 @@ from app.errors import RequestError
 from app.pipeline import id_of
 from chanest.encoding import Encoding, encode
 
-Handler = Callable[[Service, Any, int, Encoding], Awaitable[bytes]]
-"""Turns a decoded message, of so many bytes, into the encoded reply."""
+Handler = Callable[[Service, Any, int, Encoding], Awaitable[bytes | list[bytes]]]
+"""Turns a decoded message, of so many bytes, into the encoded reply, whole or in parts."""
 
 _INLINE_BYTES = {Encoding.JSON: 1 << 15, Encoding.MSGPACK: 1 << 16}  # Decoded faster than a hop to a thread and back.
 _CHUNK_BYTES = 1 << 20
 _HEADERS_OF_STATUS = {401: {"www-authenticate": "Bearer"}, 408: {"connection": "close"}, 503: {"retry-after": "1"}}
 
 
+def _chunks(parts: list[bytes]) -> Iterator[bytes]:
+    """Small parts joined and large ones cut, so that a reply is never copied whole."""
+    held, held_bytes = [], 0
+    for part in parts:
+        for start in range(0, len(part), _CHUNK_BYTES):
+            held.append(part[start : start + _CHUNK_BYTES])
+            if (held_bytes := held_bytes + len(held[-1])) >= _CHUNK_BYTES:
+                yield b"".join(held)
+                held, held_bytes = [], 0
+    yield b"".join(held)
+
+
 class _PacedResponse(Response):
     """A large reply, handed over as the client takes it, and dropped if the client stops."""
 
-    def __init__(self, content: bytes, encoding: Encoding, admission: Admission) -> None:
-        super().__init__(content, media_type=encoding)
-        self._admission = admission
+    def __init__(self, parts: list[bytes], encoding: Encoding, admission: Admission) -> None:
+        self._parts, self._size, self._admission = parts, sum(map(len, parts)), admission
+        super().__init__(headers={"content-length": str(self._size)}, media_type=encoding)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         with suppress(TimeoutError):
-            async with self._admission.transfer(len(self.body)) as transfer:
+            async with self._admission.transfer(self._size) as transfer:
                 await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
-                for start in range(0, len(self.body), _CHUNK_BYTES):
-                    chunk = self.body[start : start + _CHUNK_BYTES]
+                for chunk in _chunks(self._parts):
                     await send({"type": "http.response.body", "body": chunk, "more_body": True})
                     transfer.progress(len(chunk))
                 await send({"type": "http.response.body"})
+
+
+def _response(parts: list[bytes], encoding: Encoding, admission: Admission) -> Response:
+    if sum(map(len, parts)) > _CHUNK_BYTES:
+        return _PacedResponse(parts, encoding, admission)
+    return Response(b"".join(parts), media_type=encoding)
 
 
 async def decoded(service: Service, body: bytes | str, encoding: Encoding) -> Any:
@@ -69,10 +86,7 @@ async def exchange(request: Request, handler: Handler) -> Response:
             message = await decoded(service, body, declared or sniff(body))
             encoding = reply_encoding(request.headers, body)
             reply = await handler(service, message, len(body), encoding)
-        is_large = len(reply) > _CHUNK_BYTES
-        response = (
-            _PacedResponse(reply, encoding, service.admission) if is_large else Response(reply, media_type=encoding)
-        )
+        response = _response([reply] if isinstance(reply, bytes) else reply, encoding, service.admission)
     except RequestError as error:
         response = error_response(error, reply_encoding(request.headers, body), route, id_of(message))
     metrics.REQUESTS.labels(route, response.status_code).inc()

@@ -35,7 +35,7 @@ async def _estimate(service: Service, message: object, size: int, encoding: Enco
     return reply if isinstance(reply, bytes) else await reply
 
 
-async def _estimate_batch(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
+async def _estimate_batch(service: Service, message: object, size: int, encoding: Encoding) -> list[bytes]:
     return await run_batch(service, message, encoding)
 
 

@@ -1,8 +1,9 @@
 """What an estimator is, and what it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Generic, TypeVar
 
 from app.models.base import WireModel
@@ -54,6 +55,13 @@ class Estimator(ABC, Generic[OptionsT]):
     @abstractmethod
     def estimate(self, observation: Observation, options: OptionsT) -> Estimate:
         """Raise RequestError for a request that this estimator cannot serve."""
+
+    def start_together(self, observations: Sequence[Observation], options: OptionsT) -> list[Callable[[], Estimate]]:
+        """For small frames of a batch that differ only in their values: a call that finishes `estimate` for each.
+
+        Override it to do part of the work for them all at once. If it raises, they are estimated one by one.
+        """
+        return [partial(self.estimate, observation, options) for observation in observations]
 
     def work_s(self, observation: Observation, options: OptionsT) -> float:
         """Roughly how long `estimate` takes on one core, beyond reading the frame and writing the response."""

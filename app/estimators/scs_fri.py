@@ -1,5 +1,7 @@
 """SCS-FRI: a few paths, whose delays all antennas share."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -10,7 +12,7 @@ from app.estimators.path_report import fit_notices, path_notices, report_paths
 from app.estimators.protocol import Estimate, Options, TrackingEstimator
 from app.models.fields import Flag, Named, Whole
 from app.numerics import algorithm4, cost
-from app.numerics.paths import PathModel, find_paths, paths_at
+from app.numerics.paths import PathModel, find_paths, first_fits, paths_at, reconsider
 from app.numerics.tracking import Memory, follow
 from app.numerics.types import Floats
 from app.observation import Observation
@@ -102,6 +104,20 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
 
     def estimate(self, observation: Observation, options: FriOptions) -> Estimate:
         return estimate_from(fit_paths(observation, options), observation)
+
+    def start_together(self, observations: Sequence[Observation], options: FriOptions) -> list[Callable[[], Estimate]]:
+        """One long call without the GIL lets another thread work; a short one for each frame would not."""
+        if options.runs_algorithm4 or type(self).estimate is not ScsFri.estimate:  # A plug-in may derive from this.
+            return super().start_together(observations, options)
+        first = observations[0]
+        order = _order_limit(first), first.num_paths is not None
+        noise_variance = None if first.noise_variance is None else np.array([o.noise_variance for o in observations])
+        models = first_fits(first.grid, np.array([o.samples for o in observations]), noise_variance, *order)
+
+        def finish(model: PathModel, observation: Observation) -> Estimate:
+            return estimate_from(reconsider(model, *order), observation)
+
+        return [partial(finish, *pair) for pair in zip(models, observations, strict=True)]
 
     def track(self, observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, options, memory)

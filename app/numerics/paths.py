@@ -35,13 +35,17 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
 
 
 @kernel
-def _search_frame(
-    grid: KernelGrid, samples: Complexes, start: Floats, prior: NoisePrior, most: int, is_order_given: bool
-) -> tuple[Tables, Fit, tuple[Floats, bool]]:
-    """One call from samples to an assessed fit, so that other threads have the GIL throughout."""
-    tables = tables_of(grid, samples)
-    fit = search(tables, start, prior, most, is_order_given)
-    return tables, fit, _assess(grid, samples, tables, fit, prior)
+def _search_frames(
+    grid: KernelGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
+) -> list[tuple[Tables, Fit, Floats, bool]]:
+    """From [frames, antennas, pilots] to assessed fits in one call, so that other threads have the GIL throughout."""
+    results = []
+    for f in range(len(frames)):
+        tables, prior = tables_of(grid, frames[f]), NoisePrior(priors.variance[f], priors.is_exact)
+        fit = search(tables, start, prior, most, is_order_given)
+        noise_variance, is_white = _assess(grid, frames[f], tables, fit, prior)
+        results.append((tables, fit, noise_variance, is_white))
+    return results
 
 
 @dataclass
@@ -87,10 +91,8 @@ class PathModel:
         return self.grid.at_carrier(self.fit.delays, self.fit.amplitudes)
 
 
-def _noise_prior(antennas: int, noise_variance: Floats | None) -> NoisePrior:
-    if noise_variance is None:
-        return NoisePrior(np.array([np.inf] * antennas), False)
-    return NoisePrior(noise_variance, True)
+def _noise_prior(shape: int | tuple[int, ...], given: Floats | None) -> NoisePrior:
+    return NoisePrior(np.full(shape, np.inf), False) if given is None else NoisePrior(given, True)
 
 
 def find_paths(
@@ -110,19 +112,43 @@ def find_paths(
         start_s: Delays to begin with.
     """
     prior = _noise_prior(len(samples), noise_variance)
-    model = _searched(grid, samples, _starting_cells(grid, start_s), prior, most, is_order_given)
-    if noise_variance is None and not is_order_given and len(model.fit.delays) < most and model.leftover.is_inside:
+    first = _searched(grid, samples, _starting_cells(grid, start_s), prior, most, is_order_given)
+    return reconsider(first, most, is_order_given)
+
+
+def first_fits(
+    grid: DelayGrid, frames: Complexes, noise_variance: Floats | None, most: int, is_order_given: bool
+) -> list[PathModel]:
+    """The first half of `find_paths`, for [frames, antennas, pilots] at once. `reconsider` is the second."""
+    priors = _noise_prior(frames.shape[:2], noise_variance)
+    return _each_searched(grid, frames, _NO_DELAYS, priors, most, is_order_given)
+
+
+def reconsider(model: PathModel, most: int, is_order_given: bool) -> PathModel:
+    """The model, or a better one where a first search is known to go wrong."""
+    if not (model.prior.is_exact or is_order_given) and len(model.fit.delays) < most and model.leftover.is_inside:
         # Many paths of like strength pass for noise to each other. The bins that hold none show the true floor.
-        model = _searched(grid, samples, model.fit.delays, NoisePrior(model.leftover.floor, False), most, False)
+        prior = NoisePrior(model.leftover.floor, False)
+        model = _searched(model.grid, model.samples, model.fit.delays, prior, most, False)
     return _second_opinion(model, most, is_order_given)
+
+
+def _each_searched(
+    grid: DelayGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
+) -> list[PathModel]:
+    check_deadline()
+    results = _search_frames(grid.for_kernels, frames, start, priors, most, is_order_given)
+    return [
+        PathModel(grid, frames[f], tables, fit, NoisePrior(priors.variance[f], priors.is_exact), noise, is_white)
+        for f, (tables, fit, noise, is_white) in enumerate(results)
+    ]
 
 
 def _searched(
     grid: DelayGrid, samples: Complexes, start: Floats, prior: NoisePrior, most: int, is_order_given: bool
 ) -> PathModel:
-    check_deadline()
-    tables, fit, verdict = _search_frame(grid.for_kernels, samples, start, prior, most, is_order_given)
-    return PathModel(grid, samples, tables, fit, prior, *verdict)
+    priors = NoisePrior(prior.variance[None], prior.is_exact)
+    return _each_searched(grid, samples[None], start, priors, most, is_order_given)[0]
 
 
 def _starting_cells(grid: DelayGrid, delays_s: Floats) -> Floats:
