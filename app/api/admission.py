@@ -47,7 +47,7 @@ class Admission:
         self._settings = settings
         self._requests = self._request_bytes = 0
         self._transfers: set[Transfer] = set()
-        self.streams = 0
+        self.streams = self.inbox_bytes = 0
         self.draining = asyncio.Event()
 
     def check_queue(self) -> None:
@@ -61,6 +61,11 @@ class Admission:
             moving = [t.held_bytes for t in self._transfers if not t.drop_if_stalled()]
             if (held := self._request_bytes + sum(moving)) and held + size > most:
                 raise overloaded("Other requests and replies fill the buffers (CHANEST_MAX_BUFFERED_BYTES).")
+
+    def has_inbox_room(self, own_bytes: int) -> bool:
+        """Whether a stream that holds so many unanswered bytes may read more. They never count against requests."""
+        most = self._settings.max_buffered_bytes
+        return own_bytes < most // 16 and self.inbox_bytes < most // 4
 
     def hold(self, transfer: Transfer, size: int) -> None:
         """Count a body's next chunk."""

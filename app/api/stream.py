@@ -9,6 +9,7 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 from app.api.auth import check_key
 from app.api.exchange import decoded, error_response
 from app.api.frames import start_frame
+from app.api.inbox import Inbox
 from app.api.metrics import record_refusal
 from app.api.service import Service, service_of
 from app.errors import RequestError
@@ -29,17 +30,19 @@ class Pending(NamedTuple):
 
 
 class Stream:
-    """It reads only a few messages ahead of its replies, so overload slows the client down through TCP."""
+    """Messages pass from the inbox to a few running at once. When both are full, TCP slows the client down."""
 
     def __init__(self, socket: WebSocket, service: Service) -> None:
         self.socket, self.service = socket, service
         self.series = Series(StreamDefaults())
+        self.inbox = Inbox(service.admission)
         self.pending: asyncio.Queue[Pending] = asyncio.Queue(min(service.workers.threads, _MOST_AHEAD))
         self.unsent = 0
-        self.is_accepting = asyncio.Lock()  # Held from a message's arrival until its reply is sent or queued.
+        self.is_accepting = asyncio.Lock()  # Held from a message's start until its reply is sent or queued.
 
     async def serve(self) -> None:
-        tasks = [asyncio.create_task(part) for part in (self._read(), self._write(), self._close_when_draining())]
+        parts = self._read(), self._answer(), self._write(), self._close_when_draining()
+        tasks = [asyncio.create_task(part) for part in parts]
         try:
             for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
                 with suppress(WebSocketDisconnect):
@@ -47,6 +50,7 @@ class Stream:
         finally:
             for task in tasks:
                 task.cancel()
+            self.inbox.close()
             while not self.pending.empty():
                 if not isinstance(reply := self.pending.get_nowait().reply, bytes) and not reply.cancel():
                     reply.exception()  # Seen, so that asyncio does not log a refusal that nobody will read.
@@ -54,7 +58,12 @@ class Stream:
     async def _read(self) -> None:
         while (event := await self.socket.receive())["type"] == "websocket.receive":
             body = event.get("bytes")
-            body, encoding = (event["text"], Encoding.JSON) if body is None else (body, Encoding.MSGPACK)
+            await self.inbox.put(event["text"] if body is None else body)
+
+    async def _answer(self) -> None:
+        while True:
+            body = await self.inbox.get()
+            encoding = Encoding.JSON if isinstance(body, str) else Encoding.MSGPACK
             async with self.is_accepting:
                 if len(body) > self.service.settings.max_body_bytes:
                     return await self._close(status.WS_1009_MESSAGE_TOO_BIG, "Past CHANEST_MAX_BODY_BYTES.")
@@ -65,7 +74,6 @@ class Stream:
                     self.unsent += 1
                     await self.pending.put(started)
             await asyncio.sleep(0)  # Let other connections in, even if more messages wait.
-        return None
 
     async def _write(self) -> None:
         while True:
