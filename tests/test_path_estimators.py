@@ -81,3 +81,8 @@ def test_many_equal_paths_do_not_pass_for_noise(estimate, rng):
     delays_s = np.linspace(0.02e-6, 1.58e-6, 24)
     reply = estimate(PAPER.request(delays_s, np.exp(2j * np.pi * rng.random((2, 24))), 1e-3, rng))
     assert_allclose(reply["noise_variance"], 1e-3, rtol=0.5)
+
+
+def test_one_path_has_no_delay_spread(estimate, rng):
+    reply = estimate(PAPER.request(DELAYS_S[2:], gaussian(rng, 40, 1), 1e-3, rng, num_paths=1))
+    assert not reply["rms_delay_spread_s"].any()

@@ -30,12 +30,11 @@ def tap_statistics(delays_s: Floats, powers: Floats) -> DelayStatistics:
         first, total, mean, spread = np.inf, 0.0, 0.0, 0.0
         for k in range(powers.shape[1]):
             if powers[p, k] > 0:
-                first, total = min(first, delays_s[p, k]), total + powers[p, k]
-                offset = delays_s[p, k] - mean
-                mean += offset * (powers[p, k] / total)
-                spread += powers[p, k] * offset * (delays_s[p, k] - mean)
+                offset, share = delays_s[p, k] - mean, powers[p, k] / (total + powers[p, k])
+                spread += total * share * offset * offset  # Exactly zero for one tap.
+                first, total, mean = min(first, delays_s[p, k]), total + powers[p, k], mean + offset * share
         if total:
-            result[0, p], result[1, p], result[2, p] = first, mean, math.sqrt(max(spread / total, 0.0))
+            result[0, p], result[1, p], result[2, p] = first, mean, math.sqrt(spread / total)
     return DelayStatistics(result[0], result[1], result[2])
 
 
