@@ -10,6 +10,7 @@ from app.numerics.correlation import grams, on_cells, project
 from app.numerics.grid import DelayGrid
 from app.numerics.noise import peak_threshold
 from app.numerics.synthesis import response
+from app.numerics.transform import Transform, to_delays
 from tests.channels import LTE, PAPER, Comb, gaussian, vectors
 
 OFF_CENTRE = Comb(np.array([1000, 1003, 1004, 1011, 1020, 1022, 1029, 1041]), 1e6, (3e-6, 3.1e-6))
@@ -34,6 +35,13 @@ def test_tables_equal_the_direct_sums(comb, rng):
     amplitudes, wanted = gaussian(rng, 6, 2), np.r_[rng.integers(-900, 900, 40), np.arange(700)]
     expected = grid.at_carrier(delays, amplitudes) @ vectors(wanted * comb.spacing_hz, delays_s).T
     assert_allclose(response(grid, delays, amplitudes, wanted), expected, atol=1e-9)
+
+
+def test_a_transform_of_more_rows_than_one_block_holds(rng):
+    lattice, taper, rows = np.array([-700, -3, 0, 41, 999]), rng.uniform(size=5), gaussian(rng, 19, 5)
+    parts = to_delays(Transform(lattice, taper, 2048, -6, 30), rows)
+    expected = (rows * taper) @ np.exp(2j * np.pi * np.outer(lattice, np.arange(-6, 24)) / 2048)
+    assert_allclose(parts[:, 0] + 1j * parts[:, 1], expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("antennas", [1, 4, 64, 1024])

@@ -6,6 +6,7 @@ from tests.servers import ROOT
 SCRIPT = """
 import gc
 import numba, numpy as np
+from app.batch import finish_block, prepare_batch
 from app.estimators.registry import load_registry
 from app.pipeline import Pipeline
 from app.warmup import warm_up
@@ -25,7 +26,10 @@ for comb in (PAPER, LTE, WIDE, Comb(np.arange(1500)[::-1], 1e5, (0, 4e-6))):
     ):
         for name in pipeline.registry:
             pipeline.estimate(comb.request(DELAYS_S, GAINS, 0.01, rng, estimator=name) | fields)
-        pipeline.estimate(comb.request(DELAYS_S, GAINS, 0.01, rng, options={"refine": False}) | fields)
+        for options in ({"refine": False}, {"method": "prony", "cadzow_iterations": 1}):
+            pipeline.estimate(comb.request(DELAYS_S, GAINS, 0.01, rng, options=options) | fields)
+        for block in prepare_batch(pipeline, {"requests": [comb.request(DELAYS_S, GAINS, 0.01, rng) | fields] * 2}):
+            finish_block(pipeline, block, 10)
 print("done")
 """
 
