@@ -4,6 +4,8 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
+
 from app.errors import RequestError
 from app.estimators.protocol import Estimate
 from app.job import Job
@@ -69,6 +71,7 @@ def _can_join(job: Job, first: Job) -> bool:
         and len(own.samples) == len(other.samples) > 0
         and (own.num_paths, own.most_paths) == (other.num_paths, other.most_paths)
         and (own.noise_variance is None) == (other.noise_variance is None)
+        and (job.recipe is first.recipe or np.array_equal(own.output_subcarriers, other.output_subcarriers))
         and first.is_tiny
     )
 

@@ -110,10 +110,10 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
     )
 
 
-def job_for(frame: Frame, recipe: Recipe, limits: Limits) -> Job:
+def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limits: Limits) -> Job:
     """Check a frame's pilots and its cost. Raises RequestError."""
     (antennas, count), layout, subcarriers = recipe.shape, recipe.layout, recipe.output_subcarriers
-    reduction = reduce_frame(layout, recipe.geometry, frame.pilots, recipe.reference, recipe.is_window_given)
+    reduction = reduce_frame(layout, recipe.geometry, pilots, recipe.reference, recipe.is_window_given)
     if antennas > count and layout.pilot_count is None and recipe.reference is None:
         message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
         reduction.notices.append(Notice("maybe_transposed", message))
@@ -136,7 +136,7 @@ def job_for(frame: Frame, recipe: Recipe, limits: Limits) -> Job:
             "output.precision",
             f"The channel is of size {scale:.0e}, which single precision cannot hold. Use 'double'.",
         )
-    return Job(frame.id, recipe, observation, reduction, work_s, setup_s)
+    return Job(frame_id, recipe, observation, reduction, work_s, setup_s)
 
 
 def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None) -> None:

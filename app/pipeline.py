@@ -12,9 +12,10 @@ from app.estimators.protocol import Estimate, TrackingEstimator
 from app.estimators.registry import Registry, load_registry
 from app.job import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.layouts.geometry import geometry_of
-from app.models.fields import request_id
+from app.models.fields import pilot_matrix, request_id
 from app.models.request import Defaults, Frame
 from app.numerics.deadline import OutOfTimeError, clear_deadline, set_deadline
+from app.numerics.types import Complexes
 from app.reply import Reply, build_reply
 from app.settings import Limits
 
@@ -50,6 +51,16 @@ def id_of(message: object) -> str | int | None:
         return None
 
 
+def _bare_pilots(message: object) -> Complexes | None:
+    """The pilots of a valid frame with no settings of its own. `Frame` takes the others, and words their faults."""
+    if not isinstance(message, dict) or not message.keys() <= _NO_SETTINGS:
+        return None
+    try:
+        return pilot_matrix(message["pilots"]) if message.get("id") is None or id_of(message) is not None else None
+    except (KeyError, ValueError):
+        return None
+
+
 def _failure(frame_id: str | int | None) -> RequestError:
     """A fault in an estimator costs one frame. The traceback goes to the log, and never to the user."""
     logger.exception("The estimator failed on a frame.", extra={"id": frame_id})
@@ -71,21 +82,21 @@ class Pipeline:
     def prepare(self, message: object, series: Series | None = None) -> Job:
         try:
             self._check_declared_shape(message)
+            recipe = series.recipe if series else None  # Read once: another thread may replace it.
+            if recipe and (pilots := _bare_pilots(message)) is not None and pilots.shape == recipe.shape:
+                return job_for(id_of(message), pilots, recipe, self.limits)
             frame = Frame.parse(message)
-            return job_for(frame, self._recipe(frame, series), self.limits)
+            return job_for(frame.id, frame.pilots, self._recipe(frame, series), self.limits)
         except RequestError:
             raise
         except (Exception, SystemExit):
             raise _failure(id_of(message)) from None
 
     def _recipe(self, frame: Frame, series: Series | None) -> Recipe:
-        if series is None or not frame.model_fields_set <= _NO_SETTINGS:
-            return recipe_for(frame, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
-        recipe = series.recipe  # Read once: another thread may replace it.
-        if recipe is None or recipe.shape != frame.pilots.shape:
-            recipe = recipe_for(frame, series.defaults, self.registry, self.limits)
-            if len(recipe.output_indices) + recipe.geometry.grid.fft_size <= _MOST_KEPT_VALUES:
-                series.recipe = recipe
+        recipe = recipe_for(frame, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
+        if series and frame.model_fields_set <= _NO_SETTINGS:
+            is_small = len(recipe.output_indices) + recipe.geometry.grid.fft_size <= _MOST_KEPT_VALUES
+            series.recipe = recipe if is_small else None
         return recipe
 
     def _check_declared_shape(self, message: object) -> None:

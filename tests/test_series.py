@@ -26,7 +26,7 @@ from tests.wire import dumps, pack, unpack
 def mixed_frames(rng):
     """Runs of like frames, each with its own delays and scale; and those delays, where the frame is sparse."""
     frames, truths = [], []
-    for kind in ["plain", "noise", "order", "dead", "gap", "silent", "diffuse", "single", "bad", "plain"]:
+    for kind in ["plain", "noise", "order", "dead", "gap", "silent", "diffuse", "single", "output", "bad", "plain"]:
         for _ in range(20 if kind == "plain" else 4):
             delays_s, scale = DELAYS_S + rng.uniform(-5e-8, 5e-8, 3), 10 ** rng.uniform(-3, 3)
             pilots = scale * PAPER.pilots(delays_s, GAINS, 1e-5, rng)
@@ -40,6 +40,7 @@ def mixed_frames(rng):
                     "silent": {"pilots": 0 * pilots},
                     "diffuse": {"pilots": PAPER.pilots(np.linspace(0, 1.5e-6, 90), gaussian(rng, 2, 90), 0.1, rng)},
                     "single": {"pilots": pilots[:1]},
+                    "output": {"output": {"subcarriers": [0, len(frames) // 2]}},
                     "bad": {"pilots": pilots[:, 1:]},
                 }.get(kind, {})
             )
@@ -62,7 +63,7 @@ def test_a_batch_gives_each_frame_its_own_reply(http, rng, write, read):
 def test_only_like_frames_start_together(rng):
     blocks = prepare_batch(Pipeline(), {"defaults": PAPER.settings, "requests": mixed_frames(rng)[0]})
     sizes = [len(block) if isinstance(block, list) else "error" for block in blocks]
-    assert sizes == [16, 4, 4, 4, 4, 4, 1, 1, 1, 1, 4, 4, *["error"] * 4, 16, 4]
+    assert sizes == [16, 4, 4, 4, 4, 4, 1, 1, 1, 1, 4, 4, 2, 2, *["error"] * 4, 16, 4]
 
 
 def test_a_frames_settings_and_shape_do_not_reach_the_next():
@@ -72,6 +73,24 @@ def test_a_frames_settings_and_shape_do_not_reach_the_next():
     replies = [pipeline.estimate({"pilots": pilots} | frame, series) for frame in frames]
     assert [reply["frequency_response"].shape for reply in replies] == [(2, 497), (2, 1), (2, 497), (1, 497), (2, 497)]
     assert [reply["noise_variance"].tolist() for reply in replies[1:4]] == [[1e-4] * 2, [1e-6] * 2, [1e-6]]
+
+
+@pytest.mark.parametrize(
+    ("fault", "field"),
+    [({"id": value}, "id") for value in (1.5, 2**64, "x" * 1025, {}, [1])]
+    + [({"pilots": value}, "pilots") for value in (None, [], "x", [1.0] * 63, np.full((2, 63), np.inf, complex))]
+    + [({"pilot": 1}, "pilot")],
+)
+def test_a_frame_after_a_good_one_is_checked_in_full(fault, field):
+    good = {"pilots": PAPER.pilots(DELAYS_S, GAINS)}
+    first, refusal = prepare_batch(Pipeline(), {"defaults": PAPER.settings, "requests": [good, good | fault]})
+    assert (len(first), refusal["error"]["field"]) == (1, field)
+
+
+def test_frames_with_no_settings_keep_their_ids():
+    frames = [{"id": value, "pilots": PAPER.pilots(DELAYS_S, GAINS)} for value in ("a", 0, None, "", 3.0, [])]
+    (block,) = prepare_batch(Pipeline(), {"defaults": PAPER.settings, "requests": frames})
+    assert [repr(job.id) for job in block] == ["'a'", "0", "None", "''", "3", "None"]
 
 
 class Silent(ScsFri):

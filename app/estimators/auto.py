@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from app.estimators.path_report import path_notices, report_paths
-from app.estimators.protocol import Estimate, Options, TrackingEstimator
+from app.estimators.path_report import path_notices, report_on
+from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.estimators.scs_fri import FriOptions, fit_paths, fit_work_s, tracked_paths
 from app.numerics import cost
 from app.numerics.hybrid import estimate_hybrid
@@ -47,7 +47,7 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     diffuse_fraction = (abs(unexplained) ** 2 @ grid.weights) / (abs(fitted) ** 2 @ grid.weights + 1e-300)
 
     listed = model if observation.num_paths is not None else sharp
-    paths = report_paths(listed, observation, observation.output_subcarriers[:0])[0]
+    paths = Paths(*report_on(listed, observation, observation.output_subcarriers[:0])[0])
     statistics = tap_statistics(np.tile(hybrid.tap_delays_s, (antennas, 1)), np.ascontiguousarray(hybrid.tap_powers))
     # Diffuse bumps start before the energy does. The first path of the search, sharp or not, marks its edge.
     first_arrival_s = np.full(antennas, model.delays_s.min() if len(model.delays_s) else np.nan)

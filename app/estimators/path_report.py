@@ -3,9 +3,9 @@
 import numpy as np
 
 from app.estimators.protocol import Paths
-from app.numerics.accuracy import report
+from app.numerics.accuracy import Report, report
 from app.numerics.paths import PathModel
-from app.numerics.types import Complexes, Floats, Integers
+from app.numerics.types import Integers
 from app.observation import Notice, Observation
 
 _RESOLVED_SIGMAS = 2.0
@@ -13,17 +13,11 @@ _CROWDED_SAMPLES = 1.5
 _FEWEST_CROWDED_PATHS = 8
 
 
-def report_paths(model: PathModel, observation: Observation, subcarriers: Integers) -> tuple[Paths, Complexes, Floats]:
-    """On the observation's antennas, of which the model may have more: the paths with their bounds, their response at
-    the subcarriers, and its mean squared error if these paths are all there is."""
+def report_on(model: PathModel, observation: Observation, subcarriers: Integers) -> Report:
+    """On the observation's antennas, of which the model may have more."""
     antennas, given, grid = len(observation.samples), observation.noise_variance, model.grid
-    for_bounds = model.noise_variance
-    if given is not None:  # It holds for the bounds even where it is below the fit's rounding.
-        for_bounds = np.concatenate([np.maximum(given, 1e-60), for_bounds[antennas:]])
-    table, response, error_variance = report(
-        grid.axes, model.fit, grid.pilots, (model.noise_variance, for_bounds), antennas, subcarriers, model.is_shrunk
-    )
-    return Paths(*table), response, error_variance
+    variances = model.noise_variance, np.empty(0) if given is None else given
+    return report(grid.axes, model.fit, grid.pilots, variances, antennas, subcarriers, model.is_shrunk)
 
 
 def path_notices(paths: Paths) -> list[Notice]:

@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from app.errors import RequestError
-from app.estimators.path_report import fit_notices, path_notices, report_paths
-from app.estimators.protocol import Estimate, Options, TrackingEstimator
+from app.estimators.path_report import fit_notices, path_notices, report_on
+from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.models.fields import Flag, Named, Whole
 from app.numerics import algorithm4, cost
+from app.numerics.accuracy import Report
 from app.numerics.paths import PathModel, find_paths, first_fits, paths_at, reconsider
 from app.numerics.tracking import Memory, follow
 from app.numerics.types import Floats
@@ -75,9 +76,11 @@ def tracked_paths(observation: Observation, options: FriOptions, memory: Memory 
     return follow(memory, fit_paths(observation, options), _order_limit(observation), observation.num_paths is not None)
 
 
-def estimate_from(model: PathModel, observation: Observation) -> Estimate:
+def estimate_from(model: PathModel, observation: Observation, report: Report | None = None) -> Estimate:
+    """`report` is the model's own, if it has been made already."""
     subcarriers, leftover = observation.output_subcarriers, model.leftover.first(len(observation.samples))
-    paths, response, error_variance = report_paths(model, observation, subcarriers)
+    table, response, error_variance = report or report_on(model, observation, subcarriers)
+    paths = Paths(*table)
     return Estimate(
         frequency_response=response,
         error_variance=error_variance + leftover.inside if len(subcarriers) else None,
@@ -112,12 +115,14 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
         first = observations[0]
         order = _order_limit(first), first.num_paths is not None
         noise_variance = None if first.noise_variance is None else np.array([o.noise_variance for o in observations])
-        models = first_fits(first.grid, np.array([o.samples for o in observations]), noise_variance, *order)
+        frames = np.array([o.samples for o in observations])
+        models, reports = first_fits(first.grid, frames, noise_variance, *order, first.output_subcarriers)
 
-        def finish(model: PathModel, observation: Observation) -> Estimate:
-            return estimate_from(reconsider(model, *order), observation)
+        def finish(model: PathModel, report: Report, observation: Observation) -> Estimate:
+            final = reconsider(model, *order)
+            return estimate_from(final, observation, report if final is model else None)
 
-        return [partial(finish, *pair) for pair in zip(models, observations, strict=True)]
+        return [partial(finish, *each) for each in zip(models, reports, observations, strict=True)]
 
     def track(self, observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, options, memory)

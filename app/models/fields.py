@@ -48,7 +48,7 @@ def integer_vector(value: object) -> Integers:
     return vector.astype(np.int64)
 
 
-def _pilots(value: object) -> Complexes:
+def pilot_matrix(value: object) -> Complexes:
     array = complex_array(value)
     if array.ndim > 2 or not array.size:
         raise ValueError(f"must be [antennas][pilots], but has shape {list(array.shape)}")
@@ -126,5 +126,5 @@ RealVector = Annotated[Floats, PlainValidator(real_vector), WithJsonSchema(_REAL
 IntegerVector = Annotated[Integers, PlainValidator(integer_vector), WithJsonSchema(INTEGERS_SCHEMA)]
 Variances = Annotated[Floats, PlainValidator(_variances), WithJsonSchema(_REALS)]
 Window = Annotated[tuple[float, float], PlainValidator(_window), WithJsonSchema(_REALS)]
-Pilots = Annotated[Complexes, PlainValidator(_pilots), WithJsonSchema(_COMPLEX)]
+Pilots = Annotated[Complexes, PlainValidator(pilot_matrix), WithJsonSchema(_COMPLEX)]
 Reference = Annotated[Complexes, PlainValidator(_reference), WithJsonSchema(_COMPLEX)]

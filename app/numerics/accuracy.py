@@ -18,6 +18,9 @@ _LEARNING_ROUNDS = 3
 PathTable = tuple[Floats, Complexes, Floats, Floats]
 """Delays in seconds, amplitudes at the carrier and their two bounds: each [antennas, paths], by rising delay."""
 
+Report = tuple[PathTable, Complexes, Floats]
+"""The paths, the [antennas, subcarriers] response, and its [antennas] error if these paths are all there is."""
+
 
 @kernel
 def cramer_rao(fit: Fit, precision: Floats, carrier_radians: float) -> tuple[Floats, Floats]:
@@ -163,11 +166,12 @@ def report(
     antennas: int,
     subcarriers: Integers,
     is_shrunk: bool,
-) -> tuple[PathTable, Complexes, Floats]:
-    """The paths, the [antennas, subcarriers] response, and its [antennas] error if these paths are all there is.
+) -> Report:
+    """What a reply says of a fit.
 
     Args:
-        noise_variances: Each [rows of the fit]: for the response, and for the bounds.
+        noise_variances: The fit's, for each of its rows; and any that the request gave, for the first rows. Those hold
+            for the bounds even where they are below the fit's rounding.
         antennas: Only the first so many rows are reported.
         is_shrunk: Whether the response takes Wiener amplitudes, or the fit's own.
     """
@@ -175,4 +179,6 @@ def report(
     amplitudes, inverse = _shrink(fit, precision) if is_shrunk else (fit.amplitudes, fit.inverse)
     error = _response_error(axes, fit, amplitudes, inverse, precision, subcarriers)[:antennas]
     response = synthesise(axes, fit.delays, amplitudes[:, :antennas].copy(), subcarriers)
-    return _tabulate(axes, fit, _precision(pilots, noise_variances[1]), antennas), response, error
+    for p, given in enumerate(noise_variances[1]):
+        precision[p] = pilots / max(given, 1e-60)
+    return _tabulate(axes, fit, precision, antennas), response, error

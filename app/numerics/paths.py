@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.numerics import algorithm4
+from app.numerics.accuracy import Report, report
 from app.numerics.correlation import Tables
 from app.numerics.deadline import check_deadline
 from app.numerics.grid import DelayGrid, KernelGrid, tables_of
@@ -20,6 +21,7 @@ from app.numerics.types import Complexes, Floats, Integers
 _FEW_PILOTS = 32
 _MOST_PILOTS_FOR_SUBSPACE = 128
 _NO_DELAYS = np.empty(0)
+_UNREPORTED = (False, np.empty(0, np.int64))
 
 
 @kernel
@@ -36,16 +38,30 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
 
 @kernel
 def _search_frames(
-    grid: KernelGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
-) -> list[tuple[Tables, Fit, Floats, bool]]:
-    """From [frames, antennas, pilots] to assessed fits in one call, so that other threads have the GIL throughout."""
-    results = []
-    for f in range(len(frames)):
+    grid: KernelGrid,
+    frames: Complexes,
+    start: Floats,
+    priors: NoisePrior,
+    most: int,
+    is_order_given: bool,
+    reporting: tuple[bool, Integers],
+) -> tuple[list[tuple[Tables, Fit, Floats, bool]], list[Report]]:
+    """From [frames, antennas, pilots] to assessed fits in one call, so that other threads have the GIL throughout.
+
+    Args:
+        reporting: Whether to report on the fits too, and at which subcarriers.
+    """
+    (count, antennas, pilots), (is_reported, subcarriers) = frames.shape, reporting
+    results, reports = [], []
+    for f in range(count):
         tables, prior = tables_of(grid, frames[f]), NoisePrior(priors.variance[f], priors.is_exact)
         fit = search(tables, start, prior, most, is_order_given)
         noise_variance, is_white = _assess(grid, frames[f], tables, fit, prior)
         results.append((tables, fit, noise_variance, is_white))
-    return results
+        if is_reported:
+            variances = noise_variance, prior.variance if prior.is_exact else np.empty(0)
+            reports.append(report(grid.axes, fit, pilots, variances, antennas, subcarriers, is_reported))
+    return results, reports
 
 
 @dataclass
@@ -117,11 +133,19 @@ def find_paths(
 
 
 def first_fits(
-    grid: DelayGrid, frames: Complexes, noise_variance: Floats | None, most: int, is_order_given: bool
-) -> list[PathModel]:
-    """The first half of `find_paths`, for [frames, antennas, pilots] at once. `reconsider` is the second."""
+    grid: DelayGrid,
+    frames: Complexes,
+    noise_variance: Floats | None,
+    most: int,
+    is_order_given: bool,
+    subcarriers: Integers,
+) -> tuple[list[PathModel], list[Report]]:
+    """The first half of `find_paths`, for [frames, antennas, pilots] at once. `reconsider` is the second.
+
+    It seldom changes a model, so each comes with its report at the subcarriers.
+    """
     priors = _noise_prior(frames.shape[:2], noise_variance)
-    return _each_searched(grid, frames, _NO_DELAYS, priors, most, is_order_given)
+    return _each_searched(grid, frames, _NO_DELAYS, priors, most, is_order_given, (True, subcarriers))
 
 
 def reconsider(model: PathModel, most: int, is_order_given: bool) -> PathModel:
@@ -134,21 +158,29 @@ def reconsider(model: PathModel, most: int, is_order_given: bool) -> PathModel:
 
 
 def _each_searched(
-    grid: DelayGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
-) -> list[PathModel]:
+    grid: DelayGrid,
+    frames: Complexes,
+    start: Floats,
+    priors: NoisePrior,
+    most: int,
+    is_order_given: bool,
+    reporting: tuple[bool, Integers],
+) -> tuple[list[PathModel], list[Report]]:
     check_deadline()
-    results = _search_frames(grid.for_kernels, frames, start, priors, most, is_order_given)
-    return [
+    results, reports = _search_frames(grid.for_kernels, frames, start, priors, most, is_order_given, reporting)
+    models = [
         PathModel(grid, frames[f], tables, fit, NoisePrior(priors.variance[f], priors.is_exact), noise, is_white)
         for f, (tables, fit, noise, is_white) in enumerate(results)
     ]
+    return models, reports
 
 
 def _searched(
     grid: DelayGrid, samples: Complexes, start: Floats, prior: NoisePrior, most: int, is_order_given: bool
 ) -> PathModel:
     priors = NoisePrior(prior.variance[None], prior.is_exact)
-    return _each_searched(grid, samples[None], start, priors, most, is_order_given)[0]
+    (model,), _ = _each_searched(grid, samples[None], start, priors, most, is_order_given, _UNREPORTED)
+    return model
 
 
 def _starting_cells(grid: DelayGrid, delays_s: Floats) -> Floats:
