@@ -2,8 +2,12 @@
 
 import math
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 
 def usable_cores() -> int:
@@ -13,3 +17,23 @@ def usable_cores() -> int:
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
         cores = min(cores, math.ceil(quota / period))
     return cores
+
+
+def call_on_own_core(function: Callable[[], Result], lane: int, lanes: int) -> Result:
+    """Where there is a lane for each core, hold this thread to its own meanwhile.
+
+    Threads that pass the GIL wake each other, and Linux then tends to queue them on one core while another idles.
+    With fewer lanes than cores, other processes are meant to have the rest, and the choice stays with the system.
+    """
+    if not hasattr(os, "sched_setaffinity") or len(cores := os.sched_getaffinity(0)) != lanes:
+        return function()
+    _allow_cores({sorted(cores)[lane]})
+    try:
+        return function()
+    finally:
+        _allow_cores(cores)
+
+
+def _allow_cores(cores: set[int]) -> None:
+    with suppress(OSError):  # A sandbox may forbid it.
+        os.sched_setaffinity(0, cores)

@@ -7,6 +7,7 @@ from itertools import chain
 from app.api.metrics import record_frame
 from app.api.service import Service
 from app.batch import finish_block, prepare_batch
+from app.cores import call_on_own_core
 from app.job import Job
 from app.pipeline import Series
 from chanest.encoding import Encoding, encode, list_in_parts
@@ -49,9 +50,10 @@ async def run_batch(service: Service, message: object, encoding: Encoding) -> li
                 return True
         return False
 
-    async def lane() -> None:
-        while await workers.run(finish_some):
+    async def lane(number: int) -> None:
+        while await workers.run(call_on_own_core, finish_some, number, lanes):
             pass
 
-    await asyncio.gather(*(lane() for _ in range(workers.threads)))
+    lanes = min(workers.threads, len(blocks))
+    await asyncio.gather(*map(lane, range(lanes)))
     return list_in_parts("results", list(chain.from_iterable(replies)), encoding)
