@@ -54,7 +54,7 @@ def create_app(settings: Settings | None = None, registry: Registry | None = Non
         sys.setswitchinterval(1e-3)  # The event loop needs the GIL several times for one reply, and waits each time.
         # The frames are the unit of parallelism; BLAS threads on top would fight them for the cores.
         with threadpool_limits(1, "blas"):
-            warm_up(pipeline.registry)
+            warm_up(pipeline.registry, stay_small=True)
             keep_freed_memory()
             app.state.service = service = Service(chosen, pipeline, Workers(chosen.threads), Admission(chosen))
             drain_streams_before_exit(service.admission)

@@ -7,15 +7,22 @@ from typing import Any
 import numpy as np
 
 from app.bounds.multipath import exact_bounds
+from app.compiling import compile_in_child
 from app.errors import RequestError
 from app.estimators.registry import Registry
+from app.numerics.jit import CACHE_FOLDER, is_cache_cold
 from app.numerics.synthesis import steering
 from app.pipeline import Pipeline
 from app.settings import Limits
 
 
-def warm_up(registry: Registry) -> None:
-    """Run each estimator, plug-ins too, on a small noisy frame. One that fails has been logged, and stays listed."""
+def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
+    """Run each estimator, plug-ins too, on a small noisy frame. One that fails has been logged, and stays listed.
+
+    With `stay_small`, a child process does any compiling, which takes a few seconds longer.
+    """
+    if is_cache_cold() and stay_small and CACHE_FOLDER:
+        compile_in_child(CACHE_FOLDER.parent)
     # The operator's limits might refuse even this frame, and compiling counts as work.
     pipeline = Pipeline(registry, Limits.model_construct(max_work_s=1e6))
     spacing_hz, generator = 1e5, np.random.default_rng(0)

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,6 +6,7 @@ from tests.servers import ROOT
 
 SCRIPT = """
 import gc
+from contextlib import suppress
 import numba, numpy as np
 from app.batch import finish_block, prepare_batch
 from app.estimators.registry import load_registry
@@ -12,7 +14,13 @@ from app.pipeline import Pipeline
 from app.warmup import warm_up
 from tests.channels import *
 
+@numba.njit
+def control(value):
+    return value
+
+control(1)
 warm_up(load_registry())
+gc.unfreeze()  # Frozen objects are not listed.
 for kernel in [found for found in gc.get_objects() if isinstance(found, numba.core.registry.CPUDispatcher)]:
     kernel._compile_for_args = lambda *_, name=kernel.__name__: print("late:", name)
 rng, pipeline = np.random.default_rng(0), Pipeline()
@@ -31,9 +39,34 @@ for comb in (PAPER, LTE, WIDE, Comb(np.arange(1500)[::-1], 1e5, (0, 4e-6))):
         for block in prepare_batch(pipeline, {"requests": [comb.request(DELAYS_S, GAINS, 0.01, rng) | fields] * 2}):
             finish_block(pipeline, block, 10)
 print("done")
+with suppress(TypeError):  # The control: a kernel that the warm-up never met with this type must be noticed.
+    control("text")
 """
 
 
 def test_no_request_meets_the_compiler():
     run = subprocess.run([sys.executable, "-c", SCRIPT], cwd=ROOT, capture_output=True, text=True)
-    assert run.stdout == "done\n", run.stderr
+    assert run.stdout == "done\nlate: control\n", run.stderr
+
+
+COLD_START = """
+import gc, numba
+from fastapi.testclient import TestClient
+from app.main import app
+
+with TestClient(app):
+    gc.unfreeze()
+    kernels = [found for found in gc.get_objects() if isinstance(found, numba.core.registry.CPUDispatcher)]
+    print([kernel.__name__ for kernel in kernels if kernel.stats.cache_misses])
+    print(sum(bool(kernel.stats.cache_hits) for kernel in kernels))
+"""
+
+
+def test_a_first_start_leaves_the_compiling_to_a_child(tmp_path):
+    # A cache that cannot be made is the harder case: the child must fill this process's scratch folder.
+    (tmp_path / "file").touch()
+    variables = os.environ | {"CHANEST_CACHE_DIR": str(tmp_path / "file" / "cache")}
+    run = subprocess.run([sys.executable, "-c", COLD_START], cwd=ROOT, env=variables, capture_output=True, text=True)
+    compiled, loaded = run.stdout.splitlines()
+    assert compiled == "['_probe']", run.stderr
+    assert int(loaded) > 0

@@ -3,8 +3,6 @@
 import ipaddress
 import logging.config
 import os
-import subprocess
-import sys
 import tempfile
 from contextlib import ExitStack
 from typing import Annotated
@@ -12,6 +10,7 @@ from typing import Annotated
 import typer
 
 from app.cli.failure import failures_reported
+from app.compiling import compile_in_child
 
 
 def _is_loopback(host: str) -> bool:
@@ -45,8 +44,7 @@ def serve(
             os.environ["CHANEST_THREADS"] = str(settings.threads or max(usable_cores() // workers, 1))
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="chanest-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-            # Once for all workers, and in a process of its own, so that this one stays small.
-            subprocess.run([sys.executable, "-P", "-m", "app.cli", "compile"], stdout=subprocess.DEVNULL, check=False)
+            compile_in_child()  # Once for all workers.
         uvicorn.run(
             "app.main:app",
             host=host,

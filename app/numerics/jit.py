@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 # Higher levels optimise each callee again in every caller: a quarter more time to compile, and no faster kernels.
 os.environ.setdefault("NUMBA_OPT", "1")
@@ -44,8 +44,9 @@ def _cache_folder() -> Path | None:
 
 def _scratch_copy(folder: Path) -> Path | None:
     try:
-        scratch = Path(tempfile.mkdtemp(prefix="chanest-"))
-        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        scratch = Path(tempfile.mkdtemp(prefix="chanest-")) / folder.name
+        atexit.register(shutil.rmtree, scratch.parent, ignore_errors=True)
+        scratch.mkdir()
         for source in folder.glob("*/*.nb?"):
             (scratch / source.parent.name).mkdir(exist_ok=True)
             shutil.copyfile(source, scratch / source.parent.name / source.name)
@@ -74,3 +75,16 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """As `inner`, for a thin layer over a large function, which would be optimised once more for every layer."""
     return cast(Function, _compiler(inline="always")(function))
+
+
+@kernel
+def _probe() -> None:
+    """Cached beside the real kernels, and out of date whenever they are: after a new install, Numba or processor."""
+
+
+def is_cache_cold() -> bool:
+    """Whether the kernels have yet to be compiled for the cache. Asking marks it as warm, so go on to compile them."""
+    probe: Any = _probe
+    is_first_call = not probe.signatures
+    probe()
+    return is_first_call and bool(probe.stats.cache_misses)
