@@ -21,6 +21,7 @@ def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
 
     With `stay_small`, a child process does any compiling, which takes a few seconds longer.
     """
+    # Asked even without `stay_small`: that marks the cache as warm for later starts.
     if is_cache_cold() and stay_small and CACHE_FOLDER:
         compile_in_child(CACHE_FOLDER.parent)
     # The operator's limits might refuse even this frame, and compiling counts as work.

@@ -1,6 +1,7 @@
 """Paths from a frame: chooses where the search starts, and judges what its fit leaves."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,8 @@ def _search_frames(
         results.append((tables, fit, noise_variance, is_white))
         if is_reported:
             variances = noise_variance, prior.variance if prior.is_exact else np.empty(0)
-            reports.append(report(grid.axes, fit, pilots, variances, antennas, subcarriers, is_reported))
+            is_shrunk: Any = np.bool_(True)  # For a literal True, Numba would compile `report` a second time.
+            reports.append(report(grid.axes, fit, pilots, variances, antennas, subcarriers, is_shrunk))
     return results, reports
 
 
