@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.channels import DELAYS_S, GAINS, LTE, PAPER, SAMPLE_S, WIDE, Comb, codes, fisher_bounds, gaussian
+from tests.channels import DELAYS_S, GAINS, LTE, PAPER, Comb, codes, fisher_bounds, gaussian
 
 SMALL = Comb(np.arange(-8, 8), 312.5e3, (-0.4e-6, 2.8e-6))
 
@@ -30,21 +30,9 @@ def test_bounds_equal_a_finite_difference_fisher_matrix(estimate, rng):
     assert_allclose(bounds["amplitude_std"], amplitude_std, rtol=1e-3)
 
 
-@pytest.mark.parametrize(("gap_samples", "noise"), [(2, 0.03), (0.3, 0.002)])
-def test_delays_reach_the_bound(estimate, rng, gap_samples, noise):
-    scores = []
-    for _ in range(400):
-        delays_s = rng.uniform(0.2e-6, 1.2e-6) + np.array([0, gap_samples * SAMPLE_S])
-        gains = gaussian(rng, 4, 2) / np.sqrt(2)
-        reply = estimate(PAPER.request(delays_s, gains, noise, rng, num_paths=2))
-        scores.append((reply["toa_s"][0] - delays_s) / fisher_bounds(PAPER.hz, delays_s, gains, noise)[0])
-    assert 0.9 < np.sqrt(np.mean(np.square(scores))) < 1.1
-
-
-@pytest.mark.parametrize(("comb", "antennas"), [(SMALL, 1), (PAPER, 4), (WIDE, 16)])
-def test_noise_alone_seldom_has_a_path(estimate, rng, comb, antennas):
-    replies = [estimate(comb.settings | {"pilots": gaussian(rng, antennas, len(comb.hz))}) for _ in range(300)]
-    assert np.mean([reply["num_paths"][0] > 0 for reply in replies]) < 0.04
+def test_few_pilots_of_noise_alone_have_a_path_in_1_percent_of_frames_at_most(estimate, rng):
+    replies = [estimate(SMALL.settings | {"pilots": gaussian(rng, 1, 16)}) for _ in range(3000)]
+    assert np.mean([reply["num_paths"][0] > 0 for reply in replies]) < 0.01 + 3 * np.sqrt(0.01 / 3000)
     assert all("no_paths" in codes(reply) for reply in replies if not reply["num_paths"][0])
 
 

@@ -1,0 +1,68 @@
+"""A seeded part of scripts/accuracy, held to what the README and docs/accuracy.md claim."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.accuracy import captures, delays, profiles, tracking
+from benchmarks.accuracy.setting import Run
+from benchmarks.pilots import Pilots, even_over, exponential, of_paths
+from tests.channels import DELAYS_S, GAINS, PAPER, gaussian, vectors, wiener
+from tests.servers import ROOT
+
+FINE_S = (np.arange(20_000) + 0.5) * 0.2e-9
+
+
+@pytest.mark.parametrize(
+    ("correlation", "delays_s", "powers"),
+    [
+        (even_over((0, 1.6e-6)), FINE_S[:8000], np.ones(8000)),
+        (exponential(1e-7, 2e-7), FINE_S + 1e-7, np.exp(-FINE_S / 2e-7)),
+        (of_paths(DELAYS_S, np.array([3, 2, 1])), DELAYS_S, np.array([3, 2, 1])),
+    ],
+)
+def test_the_rivals_are_the_wiener_filters_of_their_profiles(correlation, delays_s, powers):
+    pilots = Pilots(PAPER.subcarriers, PAPER.spacing_hz, PAPER.window_s)
+    assert_allclose(pilots.wiener(correlation, 0.1), wiener(PAPER, delays_s, powers / powers.sum(), 0.1), atol=1e-4)
+
+
+@pytest.mark.parametrize("case", [case for case in delays.CASES if case.antennas > 1], ids=str)
+def test_delays_are_within_5_percent_of_the_bound(case):
+    found = delays.error_over_bound(case, Run(seed=1, share=0.5))
+    assert abs(found.in_the_rest - 1) < 0.05
+    assert found.lost_share <= 0.001
+
+
+@pytest.mark.parametrize("case", delays.NOISE_CASES.values(), ids=delays.NOISE_CASES)
+def test_noise_alone_has_a_path_in_1_percent_of_frames(case):
+    # Three standard deviations of a count over 6000 frames.
+    assert abs(delays.false_path_rate(*case, Run(seed=1, share=0.3)) - 0.01) < 3 * np.sqrt(0.01 / 6000)
+
+
+def test_auto_lies_between_the_linear_filters_and_the_oracle():
+    mean = profiles.Scores(*profiles.all_scores(Run(seed=1, share=0.2)).mean(axis=(0, 1)))
+    assert_allclose(mean, profiles.Scores(1.0, 2.9, 7.2, 0), atol=0.25)
+
+
+def test_tracking_comes_within_a_third_of_a_decibel_of_the_oracle():
+    alone_db, tracked_db = tracking.behind_oracle_db("Still", Run(seed=1, share=0.4), ("scs-fri",))
+    assert tracked_db < 1 / 3 < alone_db
+
+
+def test_a_capture_of_three_paths_gains_what_its_fewer_unknowns_promise(tmp_path, rng):
+    tones = np.arange(-248, 249, 4)
+    response = (GAINS * gaussian(rng, 30, 2, 3)) @ vectors(tones * PAPER.spacing_hz, DELAYS_S).T
+    described = {"subcarriers": tones, "subcarrier_spacing_hz": PAPER.spacing_hz, "delay_window_s": PAPER.window_s}
+    np.savez(tmp_path / "lab.npz", response=1e-4 * response, added_noise_snr_db=30, **described)
+    titles, row = captures.table(captures.load_folder(tmp_path), Run())
+    # The window holds 33 samples. Three paths are three amplitudes, and three real delays that two antennas share.
+    assert_allclose(float(row[titles.index("`scs-fri`")]), 10 * np.log10(33 / 3.75), atol=0.7)
+
+
+def test_the_script_names_a_capture_that_it_cannot_use(tmp_path):
+    np.savez(tmp_path / "lab.npz", response=np.ones(3))
+    run = subprocess.run([ROOT / "scripts/accuracy", "--captures", "."], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 2
+    assert "lab.npz: it lacks subcarriers" in run.stderr
