@@ -10,7 +10,8 @@ from app.bounds.multipath import exact_bounds
 from app.compiling import compile_in_child
 from app.errors import RequestError
 from app.estimators.registry import Registry
-from app.numerics.jit import CACHE_FOLDER, is_cache_cold
+from app.numerics.jit import is_cache_cold
+from app.numerics.machine_code import CACHE_FOLDER
 from app.numerics.synthesis import steering
 from app.pipeline import Pipeline
 from app.settings import Limits
@@ -23,7 +24,7 @@ def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
     """
     # Asked even without `stay_small`: that marks the cache as warm for later starts.
     if is_cache_cold() and stay_small and CACHE_FOLDER:
-        compile_in_child(CACHE_FOLDER.parent)
+        compile_in_child(CACHE_FOLDER)
     # The operator's limits might refuse even this frame, and compiling counts as work.
     pipeline = Pipeline(registry, Limits.model_construct(max_work_s=1e6))
     spacing_hz, generator = 1e5, np.random.default_rng(0)

@@ -36,11 +36,11 @@ def _hint(field: str | None) -> str:
 
 @contextmanager
 def _local(limits: Limits) -> Iterator[Estimator]:
-    from app.numerics.jit import CACHE_FOLDER
+    from app.numerics.machine_code import CACHE_FOLDER
     from app.pipeline import Pipeline
     from app.warmup import warm_up
 
-    if CACHE_FOLDER is None or not any(CACHE_FOLDER.glob("*/*.nbi")):
+    if CACHE_FOLDER is None or not any(CACHE_FOLDER.glob("*/*/*.nbi")):
         typer.echo("Compiling the numerical kernels. This takes about a minute, the first time.", err=True)
     pipeline = Pipeline(limits=limits)
     warm_up(pipeline.registry)  # Compiling would otherwise count against the first frame's limit on work.

@@ -65,7 +65,7 @@ def serve(
 def compile_kernels() -> None:
     """Compile the numerical kernels now, so that the first start is as quick as later ones."""
     from app.estimators.registry import load_registry
-    from app.numerics.jit import CACHE_FOLDER
+    from app.numerics.machine_code import CACHE_FOLDER
     from app.warmup import warm_up
 
     warm_up(load_registry())

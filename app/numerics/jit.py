@@ -1,12 +1,8 @@
-"""The one way that kernels are compiled, and where their machine code is kept."""
+"""The one way that kernels are compiled."""
 
-import atexit
-import hashlib
 import os
-import shutil
-import tempfile
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,7 +10,9 @@ from typing import Any, TypeVar, cast
 os.environ.setdefault("NUMBA_OPT", "1")
 
 import numba
-import rocket_fft
+
+import app.numerics
+from app.numerics.machine_code import CACHE_FOLDER, sources_digest
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -23,46 +21,16 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _compiler = partial(numba.njit, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
 
 
-def _sources_digest() -> str:
-    """Numba notices a change in a kernel's own file only, not in the kernels or the FFT library that it calls."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    kernels = b"".join(source for source in sources if b"numerics.jit import" in source)
-    return hashlib.sha256(kernels + rocket_fft.__version__.encode()).hexdigest()[:16]
-
-
-def _cache_folder() -> Path | None:
-    """A writable folder for compiled kernels. Numba cannot even read a read-only one, so that is copied."""
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "chanest"
-    folder = Path(os.path.expanduser(os.environ.get("CHANEST_CACHE_DIR") or user_cache)) / _sources_digest()  # noqa: PTH111
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return _scratch_copy(folder)
-    return folder
-
-
-def _scratch_copy(folder: Path) -> Path | None:
-    try:
-        scratch = Path(tempfile.mkdtemp(prefix="chanest-")) / folder.name
-        atexit.register(shutil.rmtree, scratch.parent, ignore_errors=True)
-        scratch.mkdir()
-        for source in folder.glob("*/*.nb?"):
-            (scratch / source.parent.name).mkdir(exist_ok=True)
-            shutil.copyfile(source, scratch / source.parent.name / source.name)
-    except OSError:
-        return None
-    return scratch
-
-
-CACHE_FOLDER = _cache_folder()
-
-
 def kernel(function: Function) -> Function:
     """Compile with Numba, without the GIL. Pass writable C-ordered arrays: any other kind is compiled anew."""
-    others_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
+    return _cached(function, [Path(function.__code__.co_filename)])
+
+
+def _cached(function: Function, sources: list[Path]) -> Function:
+    folder = str(CACHE_FOLDER / sources_digest(sources)) if CACHE_FOLDER else ""
+    others_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return cast(Function, _compiler(cache=CACHE_FOLDER is not None, nogil=True)(function))
+        return cast(Function, _compiler(cache=bool(folder), nogil=True)(function))
     finally:
         numba.config.CACHE_DIR = others_folder
 
@@ -77,14 +45,18 @@ def inlined(function: Function) -> Function:
     return cast(Function, _compiler(inline="always")(function))
 
 
-@kernel
 def _probe() -> None:
-    """Cached beside the real kernels, and out of date whenever they are: after a new install, Numba or processor."""
+    """Cached beside the real kernels, and out of date whenever any is: after an edit, a new Numba or processor."""
+
+
+@cache
+def _compiled_probe() -> Any:
+    return _cached(_probe, list(Path(app.numerics.__file__).parent.rglob("*.py")))
 
 
 def is_cache_cold() -> bool:
     """Whether the kernels have yet to be compiled for the cache. Asking marks it as warm, so go on to compile them."""
-    probe: Any = _probe
+    probe = _compiled_probe()
     is_first_call = not probe.signatures
     probe()
     return is_first_call and bool(probe.stats.cache_misses)
