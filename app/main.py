@@ -21,11 +21,11 @@ from app.api.shutdown import drain_streams_before_exit
 from app.api.workers import Workers
 from app.errors import RequestError, quoted
 from app.estimators.registry import Registry
-from app.heap import keep_freed_memory
-from app.logs import log_config
 from app.pipeline import Pipeline
+from app.runtime.heap import keep_freed_memory
+from app.runtime.logs import log_config
+from app.runtime.warmup import warm_up
 from app.settings import Settings
-from app.warmup import warm_up
 
 _DESCRIPTION = """Send the pilot coefficients of several antennas; get each path's time of arrival and amplitude, their
 Cramér-Rao bounds, and the frequency response. Bodies are JSON or msgpack.

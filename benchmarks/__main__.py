@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from threadpoolctl import threadpool_limits
 
 from app.estimators.registry import load_registry
-from app.warmup import warm_up
+from app.runtime.warmup import warm_up
 from benchmarks import in_process, transport
 
 _PARTS = {"in-process": in_process.rows, "transport": transport.rows}

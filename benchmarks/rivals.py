@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
-from app.numerics.synthesis import steering
-from app.numerics.toeplitz import even_runs
+from app.numerics.delay.synthesis import steering
+from app.numerics.subspace.toeplitz import even_runs
 from benchmarks.cases import NOISE_VARIANCE, Case
 
 Contender = Callable[[np.ndarray], np.ndarray]

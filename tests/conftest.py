@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from app.estimators.registry import load_registry
 from app.main import create_app
 from app.pipeline import Pipeline
-from app.warmup import warm_up
+from app.runtime.warmup import warm_up
 from tests.servers import serving
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

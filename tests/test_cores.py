@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from app.cores import call_on_own_core
+from app.runtime.cores import call_on_own_core
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="Only Linux holds threads to cores.")
 

@@ -8,7 +8,7 @@ import sys
 from tests.servers import ROOT
 
 CALLER = """
-from app.numerics.jit import kernel
+from app.numerics.kernels.jit import kernel
 from app.elsewhere.callee import value
 
 @kernel
@@ -16,7 +16,7 @@ def answer():
     return value()
 """
 CALLEE = """
-from app.numerics.jit import inner
+from app.numerics.kernels.jit import inner
 from app.elsewhere import constants
 
 @inner

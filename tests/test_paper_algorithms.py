@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from app.numerics.cadzow import block_cadzow
-from app.numerics.esprit import block_esprit
-from app.numerics.prony import block_prony
-from app.numerics.toeplitz import BlockToeplitz
+from app.numerics.subspace.cadzow import block_cadzow
+from app.numerics.subspace.esprit import block_esprit
+from app.numerics.subspace.prony import block_prony
+from app.numerics.subspace.toeplitz import BlockToeplitz
 from tests.channels import DELAYS_S, GAINS, LTE, PAPER, WIDE, Comb, gaussian
 
 

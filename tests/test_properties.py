@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from app.decoding import decode, sniff
 from app.errors import RequestError
 from app.estimators.registry import load_registry
 from app.models.request import Frame
 from app.settings import Limits
+from app.wire.decoding import decode, sniff
 from chanest.arrays import ArrayError, complex_array, real_array
 from chanest.encoding import Encoding, encode
 from tests.channels import DELAYS_S, GAINS, LTE, PAPER, gaussian, squared_error, vectors

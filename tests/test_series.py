@@ -11,13 +11,13 @@ from websockets.sync.client import connect
 
 from app.api.admission import Admission
 from app.api.inbox import Inbox
-from app.batch import finish_block, prepare_batch
 from app.estimators import Estimate
 from app.estimators.registry import load_registry
 from app.estimators.scs_fri import ScsFri
 from app.models.request import Defaults
-from app.numerics.residual import Leftover
+from app.numerics.delay.residual import Leftover
 from app.pipeline import Pipeline
+from app.pipeline.batch import finish_block, prepare_batch
 from app.settings import Settings
 from tests.channels import DELAYS_S, GAINS, PAPER, WIDE, gaussian
 from tests.wire import dumps, pack, unpack

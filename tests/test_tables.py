@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from app.numerics import cache
-from app.numerics.correlation import grams, on_cells, project
-from app.numerics.grid import DelayGrid
-from app.numerics.noise import peak_threshold
-from app.numerics.synthesis import response
-from app.numerics.transform import Transform, to_delays
+from app.numerics.delay.correlation import grams, on_cells, project
+from app.numerics.delay.grid import DelayGrid
+from app.numerics.delay.noise import peak_threshold
+from app.numerics.delay.synthesis import response
+from app.numerics.delay.transform import Transform, to_delays
+from app.numerics.kernels import cache
 from tests.channels import LTE, PAPER, Comb, gaussian, vectors
 
 OFF_CENTRE = Comb(np.array([1000, 1003, 1004, 1011, 1020, 1022, 1029, 1041]), 1e6, (3e-6, 3.1e-6))

@@ -8,10 +8,10 @@ SCRIPT = """
 import gc
 from contextlib import suppress
 import numba, numpy as np
-from app.batch import finish_block, prepare_batch
+from app.pipeline.batch import finish_block, prepare_batch
 from app.estimators.registry import load_registry
 from app.pipeline import Pipeline
-from app.warmup import warm_up
+from app.runtime.warmup import warm_up
 from tests.channels import *
 
 @numba.njit

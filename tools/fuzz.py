@@ -11,9 +11,9 @@ from typing import Any
 
 import msgpack
 
-from app.decoding import decode
 from app.errors import RequestError
 from app.settings import Limits
+from app.wire.decoding import decode
 from chanest.arrays import ArrayError, complex_array, real_array
 from chanest.encoding import Encoding
 

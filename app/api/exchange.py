@@ -14,9 +14,9 @@ from app.api.admission import Admission
 from app.api.auth import check_key
 from app.api.negotiation import declared_encoding, reply_encoding
 from app.api.service import Service, service_of
-from app.decoding import decode, sniff
 from app.errors import RequestError
 from app.pipeline import id_of
+from app.wire.decoding import decode, sniff
 from chanest.encoding import Encoding, encode
 
 Handler = Callable[[Service, Any, int, Encoding], Awaitable[bytes | list[bytes]]]

@@ -6,10 +6,10 @@ from itertools import chain
 
 from app.api.metrics import record_frame
 from app.api.service import Service
-from app.batch import finish_block, prepare_batch
-from app.cores import call_on_own_core
-from app.job import Job
 from app.pipeline import Series
+from app.pipeline.batch import finish_block, prepare_batch
+from app.pipeline.prepare import Job
+from app.runtime.cores import call_on_own_core
 from chanest.encoding import Encoding, encode, list_in_parts
 
 _TINY_BYTES = 1 << 14

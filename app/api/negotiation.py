@@ -2,8 +2,8 @@
 
 from starlette.datastructures import Headers
 
-from app.decoding import sniff
 from app.errors import RequestError, quoted
+from app.wire.decoding import sniff
 from chanest.encoding import Encoding
 
 _NAMED = {

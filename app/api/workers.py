@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from app.cores import usable_cores
+from app.runtime.cores import usable_cores
 
 Result = TypeVar("Result")
 

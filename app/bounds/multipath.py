@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from app.bounds.spectrum import spectrum_of
-from app.numerics.accuracy import cramer_rao
-from app.numerics.linalg import loaded_inverse
-from app.numerics.refinement import Fit
+from app.numerics.kernels.linalg import loaded_inverse
+from app.numerics.sparse.accuracy import cramer_rao
+from app.numerics.sparse.refinement import Fit
 from app.numerics.types import Complexes, Floats
 
 _COINCIDENT = 1e-6  # 1 - |correlation|² of two steering vectors: about 1/2000 of 1 / bandwidth apart.

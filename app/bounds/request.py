@@ -11,9 +11,9 @@ from app.bounds.rayleigh import rayleigh_bounds
 from app.bounds.scenario import Scenario, scenario_of
 from app.bounds.single_path import single_path_bounds
 from app.errors import RequestError, quoted
+from app.layouts.observation import Notice
 from app.models.bounds import BoundsRequest
 from app.numerics.types import Booleans, Complexes, Floats
-from app.observation import Notice
 from app.settings import Limits
 
 _GROUPS = ("crb", "single_path", "real_single_path", "rayleigh", "monte_carlo")

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from app.files.text import printable
-from app.job import Job
 from app.pipeline import Pipeline
+from app.pipeline.prepare import Job
 from app.settings import Limits
 
 _MOST_ANTENNAS = 4

@@ -36,9 +36,9 @@ def _hint(field: str | None) -> str:
 
 @contextmanager
 def _local(limits: Limits) -> Iterator[Estimator]:
-    from app.numerics.machine_code import CACHE_FOLDER
+    from app.numerics.kernels.machine_code import CACHE_FOLDER
     from app.pipeline import Pipeline
-    from app.warmup import warm_up
+    from app.runtime.warmup import warm_up
 
     if CACHE_FOLDER is None or not any(CACHE_FOLDER.glob("*/*/*.nbi")):
         typer.echo("Compiling the numerical kernels. This takes about a minute, the first time.", err=True)

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from app.cli.failure import failures_reported
-from app.compiling import compile_in_child
+from app.runtime.compiling import compile_in_child
 
 
 def _is_loopback(host: str) -> bool:
@@ -28,8 +28,8 @@ def serve(
     """Run the service. CHANEST_* variables set its key and limits."""
     import uvicorn
 
-    from app.cores import usable_cores
-    from app.logs import log_config
+    from app.runtime.cores import usable_cores
+    from app.runtime.logs import log_config
     from app.settings import Settings
 
     with failures_reported():
@@ -65,8 +65,8 @@ def serve(
 def compile_kernels() -> None:
     """Compile the numerical kernels now, so that the first start is as quick as later ones."""
     from app.estimators.registry import load_registry
-    from app.numerics.machine_code import CACHE_FOLDER
-    from app.warmup import warm_up
+    from app.numerics.kernels.machine_code import CACHE_FOLDER
+    from app.runtime.warmup import warm_up
 
     warm_up(load_registry())
     typer.echo(f"The kernels are compiled, in {CACHE_FOLDER}.")

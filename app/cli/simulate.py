@@ -31,9 +31,9 @@ def simulate(
     ] = None,
 ) -> None:
     """Make seeded frames, ready to post to /estimate, with their true channels."""
-    from app.decoding import decode, sniff
     from app.settings import Limits
     from app.simulation import simulator
+    from app.wire.decoding import decode, sniff
     from chanest.encoding import Encoding, encode
 
     with failures_reported():

@@ -2,6 +2,6 @@
 
 from app.errors import RequestError
 from app.estimators.protocol import Estimate, Estimator, Options, Paths, TrackingEstimator
-from app.observation import Notice, Observation
+from app.layouts.observation import Notice, Observation
 
 __all__ = ["Estimate", "Estimator", "Notice", "Observation", "Options", "Paths", "RequestError", "TrackingEstimator"]

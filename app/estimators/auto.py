@@ -5,14 +5,14 @@ import numpy as np
 from app.estimators.path_report import path_notices, report_on
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.estimators.scs_fri import FriOptions, fit_paths, fit_work_s, tracked_paths
+from app.layouts.observation import Observation
 from app.numerics import cost
-from app.numerics.hybrid import estimate_hybrid
-from app.numerics.paths import PathModel
-from app.numerics.residual import examine
-from app.numerics.spread import tap_statistics
-from app.numerics.synthesis import response
+from app.numerics.delay.residual import examine
+from app.numerics.delay.spread import tap_statistics
+from app.numerics.delay.synthesis import response
+from app.numerics.diffuse.hybrid import estimate_hybrid
+from app.numerics.sparse.paths import PathModel
 from app.numerics.tracking import Memory
-from app.observation import Observation
 
 _REFINED = FriOptions()
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from app.estimators.protocol import Estimate, Estimator, Paths
 from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s
-from app.numerics.residual import Leftover
-from app.observation import Notice, Observation
+from app.layouts.observation import Notice, Observation
+from app.numerics.delay.residual import Leftover
 
 
 class Fri(Estimator[FriOptions]):

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 from app.errors import RequestError
 from app.estimators.lowpass import LinearFilter, filtered
 from app.estimators.protocol import Estimate, Options
-from app.models.base import FieldError
-from app.models.fields import Named, Real, RealVector
-from app.numerics.wiener import SmoothProfile, TapProfile
-from app.observation import Observation
+from app.layouts.observation import Observation
+from app.numerics.linear.wiener import SmoothProfile, TapProfile
+from app.wire.fields import Named, Real, RealVector
+from app.wire.model import FieldError
 
 _MOST_TAPS = 512
 _DECAYS_KEPT = 25  # Later than this, an exponential profile is below -108 dB.

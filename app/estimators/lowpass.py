@@ -1,9 +1,9 @@
 """Lowpass interpolation, the paper's baseline: keep the delay window, drop the rest."""
 
 from app.estimators.protocol import Estimate, Estimator, Options, OptionsT
+from app.layouts.observation import Observation
 from app.numerics import cost
-from app.numerics.wiener import SmoothProfile, TapProfile, filter_channel
-from app.observation import Observation
+from app.numerics.linear.wiener import SmoothProfile, TapProfile, filter_channel
 
 
 def filtered(observation: Observation, profile: SmoothProfile | TapProfile, is_lowpass: bool) -> Estimate:

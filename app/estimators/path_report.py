@@ -3,10 +3,10 @@
 import numpy as np
 
 from app.estimators.protocol import Paths
-from app.numerics.accuracy import Report, report
-from app.numerics.paths import PathModel
+from app.layouts.observation import Notice, Observation
+from app.numerics.sparse.accuracy import Report, report
+from app.numerics.sparse.paths import PathModel
 from app.numerics.types import Integers
-from app.observation import Notice, Observation
 
 _RESOLVED_SIGMAS = 2.0
 _CROWDED_SAMPLES = 1.5

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Generic, TypeVar
 
-from app.models.base import WireModel
-from app.numerics.residual import Leftover
-from app.numerics.spread import DelayStatistics
+from app.layouts.observation import Notice, Observation
+from app.numerics.delay.residual import Leftover
+from app.numerics.delay.spread import DelayStatistics
 from app.numerics.types import Complexes, Floats
-from app.observation import Notice, Observation
+from app.wire.model import WireModel
 
 
 class Options(WireModel):

@@ -13,7 +13,7 @@ from app.estimators.lmmse import Lmmse
 from app.estimators.lowpass import Lowpass
 from app.estimators.protocol import Estimator, Options
 from app.estimators.scs_fri import ScsFri
-from app.models.fields import canonical_name
+from app.wire.fields import canonical_name
 
 ENTRY_POINT_GROUP = "chanest.estimators"
 BUILT_IN: list[type[Estimator[Any]]] = [ScsFri, Fri, Auto, Lmmse, Lowpass]

@@ -10,13 +10,14 @@ from pydantic import Field
 from app.errors import RequestError
 from app.estimators.path_report import fit_notices, path_notices, report_on
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
-from app.models.fields import Flag, Named, Whole
-from app.numerics import algorithm4, cost
-from app.numerics.accuracy import Report
-from app.numerics.paths import PathModel, find_paths, first_fits, paths_at, reconsider
+from app.layouts.observation import Observation
+from app.numerics import cost
+from app.numerics.sparse.accuracy import Report
+from app.numerics.sparse.paths import PathModel, find_paths, first_fits, paths_at, reconsider
+from app.numerics.subspace import algorithm4
 from app.numerics.tracking import Memory, follow
 from app.numerics.types import Floats
-from app.observation import Observation
+from app.wire.fields import Flag, Named, Whole
 
 
 class FriOptions(Options):

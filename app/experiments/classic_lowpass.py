@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from app.estimators import Estimate, Estimator, Observation, Options
-from app.numerics.synthesis import steering
+from app.numerics.delay.synthesis import steering
 
 _GUARD_TAPS = 2  # On each side, for the skirts of paths between taps.
 

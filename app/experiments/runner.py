@@ -7,11 +7,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from app.cores import usable_cores
 from app.experiments import antennas, separation, symbol_errors
 from app.experiments.figures import write_csv, write_png
 from app.experiments.setting import Experiment, Point, pipeline
-from app.warmup import warm_up
+from app.runtime.cores import usable_cores
+from app.runtime.warmup import warm_up
 
 EXPERIMENTS = {"A": antennas.EXPERIMENT, "B": separation.EXPERIMENT, "C": symbol_errors.EXPERIMENT}
 

@@ -3,8 +3,8 @@
 import codecs
 from pathlib import PurePath
 
-from app.decoding import sniff
 from app.errors import RequestError
+from app.wire.decoding import sniff
 from chanest.encoding import Encoding
 
 _MARKS = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", b"\x89HDF": "mat73", b"MATLAB 7.3": "mat73"}

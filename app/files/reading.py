@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from app.decoding import decode
 from app.errors import RequestError
 from app.files.csv_cells import read_cells
 from app.files.csv_columns import csv_variables
@@ -15,6 +14,7 @@ from app.files.messages import requests_from_message
 from app.files.numpy_files import npy_variables, npz_variables
 from app.files.variables import requests_from_variables
 from app.settings import Limits
+from app.wire.decoding import decode
 from chanest.encoding import Encoding
 
 __all__ = ["read_requests", "sniff_format"]

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from app.models.base import WireModel
 from app.numerics.types import Complexes, Integers
+from app.wire.model import WireModel
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 
 from app.errors import RequestError
 from app.layouts.base import Comb, Layout, first_repeat
-from app.models.base import FieldError
-from app.models.fields import LARGEST_INDEX, Count, Hertz, Index, IntegerVector, Named, Whole
 from app.numerics.types import Integers
+from app.wire.fields import LARGEST_INDEX, Count, Hertz, Index, IntegerVector, Named, Whole
+from app.wire.model import FieldError
 
 
 class DftLayout(Layout):

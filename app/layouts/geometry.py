@@ -6,8 +6,8 @@ import numpy as np
 
 from app.errors import RequestError
 from app.layouts.base import Layout
-from app.numerics.cache import remember
-from app.numerics.grid import DelayGrid
+from app.numerics.delay.grid import DelayGrid
+from app.numerics.kernels.cache import remember
 from app.numerics.types import Integers
 from app.settings import Limits
 

@@ -8,10 +8,10 @@ import numpy as np
 from app.errors import RequestError, quoted
 from app.layouts.base import Layout
 from app.layouts.geometry import Geometry, default_window_s
-from app.numerics.grid import DelayGrid
-from app.numerics.survey import survey
+from app.layouts.observation import Notice
+from app.numerics.delay.grid import DelayGrid
+from app.numerics.delay.survey import survey
 from app.numerics.types import Booleans, Complexes
-from app.observation import Notice
 
 _EMPTY_BIN = 1e-9  # Of the reference's largest magnitude: an exact zero of its spectrum, after rounding.
 _WIDEST_SCALE = 1e150  # So that squares are finite.

@@ -16,8 +16,8 @@ from app.layouts.standards.nr import NrDmrsLayout, NrSrsLayout
 from app.layouts.standards.uwb import UwbLayout
 from app.layouts.standards.wifi import WifiLayout
 from app.layouts.wht import WhtLayout
-from app.models.base import FieldError
-from app.models.fields import canonical_name
+from app.wire.fields import canonical_name
+from app.wire.model import FieldError
 
 _MODELS: list[type[Layout]] = [
     DftLayout,

@@ -8,10 +8,10 @@ from scipy import fft
 
 from app.errors import RequestError
 from app.layouts.base import Comb, Layout
-from app.models.base import FieldError
-from app.models.fields import Hertz, IntegerVector, Named, Whole
 from app.numerics.types import Complexes, Integers
 from app.numerics.walsh import Ordering, hadamard_codes, walsh_hadamard
+from app.wire.fields import Hertz, IntegerVector, Named, Whole
+from app.wire.model import FieldError
 
 _RULE = "In Hadamard order, n pilots sit on codes n..2n-1 or 0..n-1, with n a power of two"
 

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from app.layouts.registry import AnyLayout
-from app.models.base import FieldError, WireModel
-from app.models.fields import Count, Flag, Pilots, RealVector, Reference, RequestId, Variances, Whole, real_vector
 from app.models.reply import CramerRao, ReplyModel, Row, WarningEntry
 from app.numerics.types import Complexes, Floats
+from app.wire.fields import Count, Flag, Pilots, RealVector, Reference, RequestId, Variances, Whole, real_vector
+from app.wire.model import FieldError, WireModel
 from chanest.arrays import complex_array, real_array
 
 _WIDEST_DB = 300

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.numerics.synthesis import steering
+from app.numerics.delay.synthesis import steering
 
 _LAYOUT = {"type": "dft", "subcarrier_spacing_hz": 312.5e3, "start": -24, "step": 3}
 _FREQUENCIES_HZ = 312.5e3 * np.arange(-24, 24, 3)

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from app.layouts.registry import AnyLayout
-from app.models.base import WireModel
-from app.models.fields import Flag
 from app.models.reply import ComplexMatrix, ReplyModel
+from app.wire.fields import Flag
+from app.wire.model import WireModel
 
 
 def _content(value: object) -> bytes:

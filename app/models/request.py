@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from app.layouts.registry import AnyLayout
-from app.models.base import WireModel
-from app.models.fields import (
+from app.numerics.types import Integers
+from app.wire.fields import (
     Flag,
     Index,
     IntegerVector,
@@ -21,7 +21,7 @@ from app.models.fields import (
     Window,
     integer_vector,
 )
-from app.numerics.types import Integers
+from app.wire.model import WireModel
 
 
 class SubcarrierRange(WireModel):

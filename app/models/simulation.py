@@ -7,8 +7,10 @@ from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, WithJso
 
 from app.errors import quoted, suggestion
 from app.layouts.registry import AnyLayout
-from app.models.base import FieldError, WireModel
-from app.models.fields import (
+from app.models.reply import ComplexMatrix, ReplyModel, Row, WarningEntry
+from app.models.request import Defaults
+from app.numerics.types import Complexes, Floats
+from app.wire.fields import (
     Count,
     Hertz,
     Listed,
@@ -20,9 +22,7 @@ from app.models.fields import (
     Whole,
     canonical_name,
 )
-from app.models.reply import ComplexMatrix, ReplyModel, Row, WarningEntry
-from app.models.request import Defaults
-from app.numerics.types import Complexes, Floats
+from app.wire.model import FieldError, WireModel
 from chanest.arrays import complex_array, real_array
 
 # Far past anything physical, and near enough that no product of them overflows.

@@ -1,6 +1,6 @@
 """Rough running times on one core, in seconds, for refusing a request before the work."""
 
-from app.numerics.grid import DelayGrid
+from app.numerics.delay.grid import DelayGrid
 
 USUAL_PATHS = 8  # Assumed where the order is still to be found.
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from app.numerics.jit import inner, kernel
-from app.numerics.linalg import squared
-from app.numerics.spread import tap_statistics
-from app.numerics.survey import mean_power
+from app.numerics.delay.spread import tap_statistics
+from app.numerics.delay.survey import mean_power
+from app.numerics.kernels.jit import inner, kernel
+from app.numerics.kernels.linalg import squared
 from app.numerics.types import Complexes, Floats, Integers
 
 

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from app.errors import RequestError, quoted, suggestion
-from app.models.fields import canonical_name
 from app.models.simulation import ChannelSpec, PathsChannel, ProfileChannel, Scatterer, SpatialChannel
 from app.numerics.types import Complexes, Floats
 from app.simulation import spatial
 from app.simulation.draws import unit_gaussian
 from app.simulation.profiles import PROFILES, FixedProfile
+from app.wire.fields import canonical_name
 
 _PROFILES = {canonical_name(name): profile for name, profile in PROFILES.items()}
 _WIDEST_WAVELENGTHS = 1e7  # Beyond this, the Bessel functions lose too many digits.

@@ -7,7 +7,7 @@ from scipy import fft
 
 from app.layouts.base import Comb, Layout
 from app.layouts.wht import WalshLayout
-from app.numerics.synthesis import steering
+from app.numerics.delay.synthesis import steering
 from app.numerics.types import Complexes, Floats
 from app.numerics.walsh import walsh_hadamard
 

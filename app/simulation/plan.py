@@ -10,13 +10,13 @@ from pydantic import BaseModel
 
 from app.errors import RequestError
 from app.estimators.registry import load_registry
-from app.job import Job, output_subcarriers
 from app.layouts.base import Comb
 from app.layouts.geometry import Geometry, geometry_of
 from app.models.request import Output
 from app.models.simulation import SimulateRequest
 from app.numerics.types import Complexes, Floats
 from app.pipeline import Pipeline, Series
+from app.pipeline.prepare import Job, output_subcarriers
 from app.settings import Limits
 from app.simulation.channels import Channel, channel_of
 from app.simulation.link import sent_count

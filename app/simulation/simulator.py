@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from app.layouts.observation import Notice
 from app.numerics.types import Floats
-from app.observation import Notice
 from app.settings import Limits
 from app.simulation.draws import Purpose, generator, unit_gaussian
 from app.simulation.link import Paths, received

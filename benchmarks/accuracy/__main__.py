@@ -7,7 +7,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from app.estimators.registry import load_registry
-from app.warmup import warm_up
+from app.runtime.warmup import warm_up
 from benchmarks.accuracy import captures, delays, profiles, tracking
 from benchmarks.accuracy.setting import Run
 from benchmarks.markdown import print_table

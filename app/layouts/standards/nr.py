@@ -8,7 +8,7 @@ from pydantic import model_validator
 from app.layouts.base import Comb
 from app.layouts.standards.base import BLOCK_SUBCARRIERS, CyclicPrefix, FixedLayout, cellular_window_s
 from app.layouts.standards.parameters import one_of, require
-from app.models.base import FieldError
+from app.wire.model import FieldError
 
 _MOST_BLOCKS = 275
 _FIRST_DOWNLINK_PORT = 1000

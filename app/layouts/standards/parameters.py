@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from app.errors import quoted
-from app.models.base import FieldError
-from app.models.fields import canonical_name
+from app.wire.fields import canonical_name
+from app.wire.model import FieldError
 
 Values = Sequence[float | str]
 

@@ -8,8 +8,8 @@ from scipy import fft
 
 from app.layouts.base import Comb, Layout
 from app.layouts.standards.parameters import one_of
-from app.models.fields import Count, Hertz
 from app.numerics.types import Complexes
+from app.wire.fields import Count, Hertz
 
 _NARROWEST_HZ = 499.2e6  # What radios call a 500 MHz channel.
 

@@ -1,0 +1,48 @@
+"""What an estimator sees."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from app.numerics.delay.grid import DelayGrid
+from app.numerics.types import Complexes, Floats, Integers
+
+
+class Notice(NamedTuple):
+    """A warning in the reply."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Samples of the channel at known frequencies, whatever the layout was.
+
+    Dead antennas and missing pilots are gone, the reference is divided out, and the scale is near one: the
+    pipeline undoes all of that in the reply. Arrays may be shared between frames, so do not write to them.
+    """
+
+    grid: DelayGrid
+    samples: Complexes  # [antennas, pilots], by rising frequency.
+    output_subcarriers: Integers  # Signed; where the response is wanted.
+    noise_variance: Floats | None  # [antennas], of a pilot of weight one, if the request gave it.
+    num_paths: int | None  # If the request gave it.
+    most_paths: int  # The highest order that the pilots and the service's limits allow.
+
+    @property
+    def frequencies_hz(self) -> Floats:
+        """[pilots], relative to the carrier."""
+        return self.grid.subcarriers * self.grid.spacing_hz
+
+    @property
+    def output_frequencies_hz(self) -> Floats:
+        return self.output_subcarriers * self.grid.spacing_hz
+
+    @property
+    def weights(self) -> Floats:
+        """[pilots], with a mean of one: a sample's noise variance is `noise_variance` over its weight."""
+        return self.grid.weights * self.grid.pilots
+
+    @property
+    def window_s(self) -> tuple[float, float]:
+        return self.grid.window_s

@@ -1,0 +1,1 @@
+"""A frame over delay: the grid, its tables, and what noise looks like there."""

@@ -1,0 +1,136 @@
+"""Inner products with a path at any delay, read from tables at a cost that does not grow with the pilots.
+
+With steering vector a(t)ₙ = exp(-j ωₙ t) and weights W that sum to one, a fit needs only
+
+    b(t) = a(t)ᴴ W y      and      g(t - u) = a(t)ᴴ W a(u),
+
+and their derivatives. Both are band-limited in t, so a Gaussian interpolates them from a table whose spectrum was
+divided by the Gaussian's, as in a non-uniform FFT. With two cells to a sample the error is near 1e-14.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.numerics.kernels.jit import inner, kernel
+from app.numerics.types import Complexes, Floats
+
+TAPS = 32
+GAUSSIAN_VARIANCE = 3.4  # In cells². Makes the errors of aliasing and of truncation equal.
+
+_OFFSETS = np.arange(TAPS) - (TAPS // 2 - 1.0)
+_BELL = np.exp(-(_OFFSETS**2) / (2 * GAUSSIAN_VARIANCE))
+
+
+class Tables(NamedTuple):
+    """One frame in the delay domain. Delays are in cells."""
+
+    values: Floats  # [antennas, 2, cells + TAPS + 1], interpolates b; cell 0 is at TAPS / 2.
+    lags: Floats  # [2, 2 (cells + TAPS)], interpolates g; lag 0 is in the middle.
+    power: Floats  # [antennas], yᴴ W y.
+    pilots: int
+    earliest: float
+    latest: float
+    period: float  # Where the window's two ends are the same delay, its width; else 0.
+    sample: float  # 1 / bandwidth.
+    rms_radians: float  # Root-mean-square bandwidth.
+
+
+@inner
+def _set_taps(position: float, taps: Floats) -> int:
+    """Fill [3, TAPS] with the Gaussian about `position` and its two derivatives; return its first index."""
+    whole = math.floor(position)
+    fraction = position - whole
+    ratio = math.exp(fraction / GAUSSIAN_VARIANCE)
+    tilt = math.exp(fraction * (_OFFSETS[0] - fraction / 2) / GAUSSIAN_VARIANCE)
+    for i in range(TAPS):
+        taps[0, i] = tilt
+        tilt *= ratio
+    for i in range(TAPS):
+        slope = (_OFFSETS[i] - fraction) / GAUSSIAN_VARIANCE
+        value = taps[0, i] * _BELL[i]
+        taps[0, i], taps[1, i], taps[2, i] = value, value * slope, value * (slope * slope - 1 / GAUSSIAN_VARIANCE)
+    return whole - (TAPS // 2 - 1)
+
+
+@inner
+def _read(parts: Floats, first: int, taps: Floats, derivative: int) -> complex:
+    real = imaginary = 0.0
+    for i in range(TAPS):
+        at = np.uint64(first + i)  # Unsigned: no test for a negative index, so the loop vectorises.
+        real += parts[0, at] * taps[derivative, i]
+        imaginary += parts[1, at] * taps[derivative, i]
+    return complex(real, imaginary)
+
+
+@kernel
+def project(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes]:
+    """Aᴴ W y and Dᴴ W y, each [delays, antennas], where A holds the steering vectors and D their derivatives."""
+    antennas = len(tables.values)
+    values, slopes = np.empty((len(delays), antennas), np.complex128), np.empty((len(delays), antennas), np.complex128)
+    taps = np.empty((3, TAPS))
+    for k in range(len(delays)):
+        first = _set_taps(delays[k], taps) + TAPS // 2
+        for p in range(antennas):
+            parts = tables.values[p]
+            values[k, p], slopes[k, p] = _read(parts, first, taps, 0), _read(parts, first, taps, 1)
+    return values, slopes
+
+
+@kernel
+def grams(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes, Complexes]:
+    """Aᴴ W A, Aᴴ W D and Dᴴ W D, each [delays, delays]."""
+    shape = (len(delays), len(delays))
+    gram, cross, curvature = (
+        np.empty(shape, np.complex128),
+        np.empty(shape, np.complex128),
+        np.empty(shape, np.complex128),
+    )
+    lags, taps = tables.lags, np.empty((3, TAPS))
+    for i in range(len(delays)):
+        for j in range(i + 1):
+            first = _set_taps(delays[i] - delays[j], taps) + lags.shape[1] // 2
+            value, slope, bend = _read(lags, first, taps, 0), _read(lags, first, taps, 1), _read(lags, first, taps, 2)
+            gram[i, j], gram[j, i] = value, value.conjugate()
+            cross[i, j], cross[j, i] = -slope, slope.conjugate()
+            curvature[i, j], curvature[j, i] = -bend, -bend.conjugate()
+    return gram, cross, curvature
+
+
+@inner
+def _sweep(parts: Floats, first: int, taps: Floats, row: Complexes) -> None:
+    """Interpolate at len(row) positions, one cell apart."""
+    sums = np.zeros((2, len(row)))
+    for part in range(2):
+        total = sums[part]
+        for i in range(0, TAPS, 4):
+            source, (a, b, c, d) = (
+                parts[part, first + i :],
+                (taps[0, i], taps[0, i + 1], taps[0, i + 2], taps[0, i + 3]),
+            )
+            for m in range(len(row)):
+                total[m] += a * source[m] + b * source[m + 1] + c * source[m + 2] + d * source[m + 3]
+    for m in range(len(row)):
+        row[m] = complex(sums[0, m], sums[1, m])
+
+
+@kernel
+def on_cells(tables: Tables) -> Complexes:
+    """[antennas, cells] b at each cell of the window."""
+    result = np.empty((len(tables.values), math.ceil(tables.latest) + 1), np.complex128)
+    taps = np.empty((3, TAPS))
+    first = _set_taps(0.0, taps) + TAPS // 2
+    for p in range(len(result)):
+        _sweep(tables.values[p], first, taps, result[p])
+    return result
+
+
+@kernel
+def pulses(tables: Tables, delays: Floats) -> Complexes:
+    """[delays, cells] g(cell - delay): what a unit path at each delay adds to `on_cells`."""
+    result = np.empty((len(delays), math.ceil(tables.latest) + 1), np.complex128)
+    taps = np.empty((3, TAPS))
+    for k in range(len(delays)):
+        _sweep(tables.lags, _set_taps(-delays[k], taps) + tables.lags.shape[1] // 2, taps, result[k])
+    return result

@@ -1,0 +1,117 @@
+"""What a fit left behind, seen over delay: noise is flat there, and anything else is channel that was missed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.numerics.delay.grid import Bins, DelayGrid
+from app.numerics.delay.noise import ROUNDING, peak_threshold
+from app.numerics.delay.transform import to_delays
+from app.numerics.kernels.jit import kernel
+from app.numerics.types import Complexes, Floats
+
+_FALSE_WARNING_RATE = 1e-4
+_SIGMAS = 4.5
+_FEWEST_BINS = 8
+
+
+class Leftover(NamedTuple):
+    """The verdict on a residual. Powers are per pilot, and zero unless they clearly stand out of the noise."""
+
+    floor: Floats  # [antennas] noise variance, without the energy that was missed.
+    inside: Floats  # [antennas] power missed inside the window.
+    outside: Floats  # [antennas] power missed outside it.
+    is_inside: bool = False
+    outside_delay_s: float | None = None  # Where the most energy lies outside the window, if any does.
+
+    @staticmethod
+    def nothing(noise_variance: Floats) -> "Leftover":
+        """The verdict on white noise."""
+        none = np.zeros(len(noise_variance))
+        return Leftover(noise_variance, none, none)
+
+    def first(self, antennas: int) -> "Leftover":
+        if antennas == len(self.floor):
+            return self
+        return self._replace(
+            floor=self.floor[:antennas], inside=self.inside[:antennas], outside=self.outside[:antennas]
+        )
+
+
+def quiet_level(spectrum: Floats) -> Floats:
+    """[rows] mean of the bins that hold only noise, which is exponential, while most of them do."""
+    level = np.quantile(spectrum, 0.4, axis=1) / -math.log(0.6)
+    cut = 3.0
+    mean_below_cut = 1 - cut / math.expm1(cut)
+    for _ in range(3):
+        is_quiet = spectrum <= cut * level[:, None]
+        level = (spectrum * is_quiet).sum(1) / np.maximum(is_quiet.sum(1), 1) / mean_below_cut
+    return level
+
+
+def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool) -> Leftover:
+    """Test whether a residual is white noise.
+
+    Args:
+        residual: [antennas, pilots] samples less the fit.
+        power: [antennas] mean power received.
+        noise_variance: [antennas], given by the user if `is_known`, else the fit's estimate.
+    """
+    bins = grid.bins
+    parts, is_inside, loudest_outside = find_strays(bins, residual, power, noise_variance, is_known)
+    if not is_inside and loudest_outside < 0:
+        return Leftover.nothing(noise_variance)
+    inside = outside = np.zeros(len(power))
+    spectrum = np.square(parts).sum(1)
+    floor = noise_variance
+    if not is_known:
+        has_outside = np.count_nonzero(~bins.is_inside) >= _FEWEST_BINS
+        quiet = quiet_level(spectrum[:, ~bins.is_inside] if has_outside else spectrum)
+        floor = np.minimum(np.maximum(quiet, ROUNDING * grid.pilots * power), floor)
+    excess = (spectrum - floor[:, None]) / spectrum.shape[1]
+    if is_inside:
+        inside = np.maximum(excess[:, bins.is_inside].sum(1), 0)
+    if loudest_outside < 0:
+        return Leftover(floor, inside, outside, is_inside)
+    outside = np.maximum(excess[:, ~bins.is_inside].sum(1), 0)
+    return Leftover(floor, inside, outside, is_inside, float(bins.delays_s[loudest_outside]))
+
+
+@kernel
+def find_strays(
+    bins: Bins, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
+) -> tuple[Floats, bool, int]:
+    """The residual's [antennas, 2, bins] parts; whether energy stands out inside the window; and the bin outside it
+    where the most does, or -1."""
+    parts, is_inside = to_delays(bins.transform, residual), bins.is_inside
+    (antennas, pilots), count = residual.shape, len(is_inside)
+    pooled = np.zeros(count)
+    for p in range(antennas):
+        scale = 1 / max(noise_variance[p], 10 * ROUNDING * pilots * power[p])
+        for m in range(count):
+            pooled[m] += (parts[p, 0, m] ** 2 + parts[p, 1, m] ** 2) * scale
+    inside, loudest = 0, -1
+    sum_inside = sum_outside = peak_inside = peak_outside = 0.0
+    for m in range(count):
+        if is_inside[m]:
+            inside, sum_inside, peak_inside = inside + 1, sum_inside + pooled[m], max(peak_inside, pooled[m])
+        else:
+            sum_outside += pooled[m]
+            if pooled[m] > peak_outside:
+                peak_outside, loudest = pooled[m], m
+
+    # An estimated variance is itself uncertain, and a given one is seldom right to better than a decibel.
+    slack = 1.25 if is_known else 1 + 2 / math.sqrt(antennas * count)
+    threshold = slack * peak_threshold(antennas, float(count), _FALSE_WARNING_RATE)
+    is_stray_inside = peak_inside > threshold
+    inside, outside = max(inside, 1), count - inside
+    if is_known:
+        is_stray_inside |= sum_inside > antennas * inside * (slack + _SIGMAS / math.sqrt(antennas * inside))
+    elif outside >= _FEWEST_BINS and sum_inside > 0.1 * antennas * inside:
+        spread = math.sqrt((1 / inside + 1 / outside) / antennas)
+        is_stray_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + 0.1)
+    # A missed path leaves side lobes on both sides of the window's edge: the higher peak is the cause.
+    is_stray_outside = peak_outside > max(threshold, 0.3 * peak_inside, 1.5 * sum_inside / inside)
+    is_stray_inside &= not (is_stray_outside and peak_outside > peak_inside)
+    return parts, is_stray_inside, loudest if is_stray_outside else -1

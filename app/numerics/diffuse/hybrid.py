@@ -1,0 +1,160 @@
+"""The response of a channel of sharp paths and diffuse energy, and the paths that stand out of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from app.numerics.delay.bands import split_band
+from app.numerics.delay.correlation import grams, project
+from app.numerics.delay.noise import NoisePrior, detection_level
+from app.numerics.delay.synthesis import probe_vectors, response
+from app.numerics.diffuse import jitter
+from app.numerics.diffuse.evidence import Posterior, Prior, learn, propose
+from app.numerics.diffuse.faint import faint_paths
+from app.numerics.kernels.linalg import loaded_inverse
+from app.numerics.sparse.paths import PathModel, find_paths
+from app.numerics.sparse.refinement import Fit
+from app.numerics.types import Complexes, Floats, Integers
+
+_MOST_TAPS = 400  # In one solve. A channel that needs more is estimated band by band.
+_MOST_PATHS_IN_A_BAND = 64
+_MOST_JITTERED_PATHS = 24
+_SURROUNDING_SAMPLES = np.r_[-6:0, 1:7]
+
+
+class Hybrid(NamedTuple):
+    response: Complexes  # [antennas, targets]
+    error_variance: Floats  # [antennas]
+    noise_variance: Floats  # [antennas]
+    sharp: PathModel  # The paths that stand out of the diffuse energy; its bounds count that energy as noise.
+    tap_delays_s: Floats  # [taps]
+    tap_powers: Floats  # [antennas, taps], expected, up to a factor for each antenna.
+
+
+def estimate_hybrid(model: PathModel, antennas: int, targets: Integers, wanted: int) -> Hybrid:
+    """Starting from the paths in `model`.
+
+    Args:
+        antennas: The first so many rows of the model are estimated; the others only inform the profile.
+        targets: Subcarriers of the response. The error is the mean over the first `wanted`.
+    """
+    prior = propose(model)
+    if len(prior.delays) <= _MOST_TAPS:
+        return _in_one_band(model, prior, antennas, targets, wanted)
+
+    grid, parts, counts = model.grid, [], []
+    result = np.zeros((antennas, len(targets)), complex)
+    for band in split_band(grid, targets, 0.5 * _MOST_TAPS / len(prior.delays) / grid.resolution_s):
+        known = model.prior.variance / band.weight if model.prior.is_exact else None
+        samples = np.ascontiguousarray(model.samples[:, band.pilots])
+        part = find_paths(band.grid, samples, known, min(band.grid.pilots // 2, _MOST_PATHS_IN_A_BAND))
+        positions = band.targets
+        counts.append(int(np.searchsorted(positions, wanted)))
+        estimate = _in_one_band(part, propose(part), antennas, targets[positions], counts[-1])
+        result[:, positions] = estimate.response
+        parts.append(estimate._replace(noise_variance=estimate.noise_variance * band.weight))
+    error = sum(count * part.error_variance for count, part in zip(counts, parts, strict=True))
+    error += (wanted - sum(counts)) * model.tables.power[:antennas]
+    # A path that is sharp over the whole band is sharp in its parts.
+    votes = sum(_is_near(model.delays_s, part.sharp) for part in parts)
+    return Hybrid(
+        result,
+        error / max(wanted, 1),
+        np.mean([part.noise_variance for part in parts], axis=0),
+        model.keeping(np.flatnonzero(votes > len(parts) / 2)),
+        np.concatenate([part.tap_delays_s for part in parts]),
+        np.concatenate([part.tap_powers for part in parts], axis=1),
+    )
+
+
+def _is_near(delays_s: Floats, model: PathModel) -> np.ndarray:
+    return abs(delays_s[:, None] - model.delays_s).min(axis=1, initial=np.inf) < model.grid.resolution_s / 2
+
+
+def _in_one_band(model: PathModel, prior: Prior, antennas: int, targets: Integers, wanted: int) -> Hybrid:
+    grid, posterior = model.grid, learn(model, prior)
+    precision, determined = posterior.precision[:antennas], posterior.determined
+    on_cells, changes, doubt = faint_paths(model, posterior)
+    delays = np.concatenate([posterior.delays, np.arange(len(on_cells), dtype=float)])
+    amplitudes = np.concatenate([posterior.amplitudes + changes, on_cells])[:, :antennas]
+    matters = np.flatnonzero(abs(amplitudes).max(axis=1) > 0.02)  # Less is far below the noise.
+    result = response(grid, delays[matters], amplitudes[matters] / np.sqrt(precision), targets)
+
+    # Each fitted delay is half a complex degree of freedom, which all rows share.
+    delay_freedom = 0.5 * determined[posterior.is_sharp].sum() / len(model.samples)
+    probes = probe_vectors(grid, posterior.delays, targets[:wanted]).conj()
+    from_taps = np.vdot(probes, posterior.covariance @ probes).real
+    error = (from_taps + delay_freedom + doubt) / precision
+    if rival := _jittered_rival(model, posterior, precision):
+        # Stein's unbiased estimate of each model's error, in noise variances, weighs the two.
+        risk = posterior.residual[:antennas] @ precision + 2 * antennas * (determined.sum() + delay_freedom)
+        rival_risk = np.concatenate([fit.residual for fit in rival.fits]) @ precision + 2 * rival.freedom
+        if (share := expit((risk - rival_risk) / 2)) > 0.01:
+            each = np.concatenate([response(grid, fit.delays, fit.amplitudes, targets) for fit in rival.fits])
+            result += share * (each - result)
+            error += share * (rival.freedom / antennas / precision - error)
+
+    tap_powers = abs(posterior.amplitudes.T[:antennas]) ** 2 + posterior.covariance.diagonal().real
+    sharp = _sharp_paths(model, posterior)
+    return Hybrid(result, error, grid.pilots / precision, sharp, grid.to_seconds(posterior.delays), tap_powers)
+
+
+def _jittered_rival(model: PathModel, posterior: Posterior, precision: Floats) -> jitter.Jittered | None:
+    """A delay for each antenna, where paths have width and little else is there."""
+    if len(precision) < 2 or not len(model.fit.delays):
+        return None
+    start, determined = jitter.clusters(model), posterior.determined
+    spread = determined[posterior.owners >= 0].sum() - len(start)
+    is_worth_trying = spread > 0.15 * len(start) and len(start) <= _MOST_JITTERED_PATHS
+    return jitter.fit_each_antenna(model, start, precision) if is_worth_trying else None
+
+
+def _sharp_paths(model: PathModel, posterior: Posterior) -> PathModel:
+    """The paths that pass the threshold with the diffuse energy counted as noise, and their fit against that noise."""
+    prior = NoisePrior(model.grid.pilots / posterior.precision, True)
+    threshold, paths = detection_level(model.tables), posterior.owners[posterior.is_sharp]
+    energy = np.sum(abs(posterior.amplitudes[posterior.is_sharp]) ** 2, axis=1)
+    paths = paths[energy > threshold * _surroundings(model, posterior, paths)]
+    fit = _against_clutter(model, posterior, paths)
+    stands_out = abs(fit.amplitudes) ** 2 @ posterior.precision > threshold * fit.inverse.diagonal().real
+    if not stands_out.all():
+        fit = _against_clutter(model, posterior, paths[stands_out])
+    return model.with_fit(fit, prior)
+
+
+def _surroundings(model: PathModel, posterior: Posterior, paths: Integers) -> Floats:
+    """[paths] the usual power in a sample near each, other paths included: many side by side are a diffuse channel.
+
+    An ordered statistic, as in a radar's CFAR detector, so that a few true neighbours do not hide each other.
+    """
+    samples_away = (posterior.delays - model.fit.delays[paths, None]) / model.tables.sample
+    shares = np.maximum(1 - abs(samples_away[:, None] - _SURROUNDING_SAMPLES[:, None]), 0)
+    others = posterior.powers * (posterior.owners != paths[:, None])
+    return np.sort(np.einsum("pst,pt->ps", shares, others), axis=1)[:, len(_SURROUNDING_SAMPLES) // 2]
+
+
+def _against_clutter(model: PathModel, posterior: Posterior, paths: Integers) -> Fit:
+    """Generalised least squares for some paths: inner products are taken through the other taps' inverse covariance."""
+    is_clutter = ~np.isin(posterior.owners, paths)
+    delays, count = np.concatenate([model.fit.delays[paths], posterior.delays[is_clutter]]), len(paths)
+    (gram, cross, curvature), (values, slopes) = grams(model.tables, delays), project(model.tables, delays)
+    clutter = gram[count:, count:] + np.diag(1 / posterior.powers[is_clutter] + 1e-13)
+    by_value, by_slope = np.hsplit(
+        np.linalg.solve(clutter, np.hstack([gram[count:, :count], cross[count:, :count]])), 2
+    )
+    own = gram[:count, :count] - by_value.conj().T @ gram[count:, :count]
+    own_values = values[:count] - by_value.conj().T @ values[count:]
+    inverse = loaded_inverse(own, np.full(count, model.fit.ridge))
+    return Fit(
+        delays[:count],
+        inverse @ own_values,
+        posterior.residual,
+        model.fit.ridge,
+        inverse,
+        own,
+        cross[:count, :count] - by_value.conj().T @ cross[count:, :count],
+        curvature[:count, :count] - by_slope.conj().T @ cross[count:, :count],
+        own_values,
+        slopes[:count] - by_slope.conj().T @ values[count:],
+    )

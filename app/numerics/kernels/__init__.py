@@ -1,0 +1,1 @@
+"""Compiling, caches, deadlines and small linear algebra."""

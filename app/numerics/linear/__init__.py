@@ -1,0 +1,1 @@
+"""Filters for a delay profile that is given."""

@@ -1,0 +1,1 @@
+"""A few sharp paths, by maximum likelihood."""

@@ -1,0 +1,7 @@
+"""Request in, reply out: prepare a job, run it, report on it. Every door comes through here."""
+
+from app.pipeline.prepare import Job
+from app.pipeline.report import Reply
+from app.pipeline.run import Pipeline, Series, Track, id_of
+
+__all__ = ["Job", "Pipeline", "Reply", "Series", "Track", "id_of"]

@@ -1,0 +1,195 @@
+"""From a request to a job: everything is checked, and nothing costly is done yet."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.errors import RequestError
+from app.estimators.protocol import Estimator, Options
+from app.estimators.registry import DEFAULT, Registry
+from app.layouts.base import Layout
+from app.layouts.geometry import Geometry, geometry_of
+from app.layouts.observation import Notice, Observation
+from app.layouts.reduction import Reduction, reduce_frame
+from app.models.request import Defaults, Frame, Output, SubcarrierRange
+from app.numerics import cost
+from app.numerics.types import Complexes, Floats, Integers
+from app.settings import Limits
+from app.wire.fields import LARGEST_INDEX
+
+_DEFAULT_OUTPUT = Output()
+_SECONDS_PER_OUTPUT_VALUE = 1e-8
+_TINY_S, _TINY_PILOTS = 1e-3, 128
+_MOST_PATH_CELLS = 1 << 23  # The search holds each path's pulse over the whole window.
+_WIDEST_SINGLE = 1e30  # Leaves room for peaks and fades before float32 turns them to infinity or zero.
+
+
+class Recipe(NamedTuple):
+    """What follows from a frame's settings and shape, whatever its pilots hold. Like frames share one."""
+
+    shape: tuple[int, ...]  # Of the pilots.
+    estimator_name: str
+    estimator: Estimator[Any]
+    options: Options
+    layout: Layout
+    geometry: Geometry
+    reference: Complexes | None
+    is_window_given: bool
+    noise_variance: Floats | None  # [antennas], as the request gave it.
+    num_paths: int | None
+    output_subcarriers: Integers  # Signed.
+    output_indices: Integers  # The same, as the user numbers them.
+    is_single_precision: bool
+
+    @property
+    def output_values(self) -> int:
+        return self.shape[0] * len(self.output_indices)
+
+
+class Job(NamedTuple):
+    id: str | int | None
+    recipe: Recipe
+    observation: Observation
+    reduction: Reduction
+    work_s: float
+    setup_s: float  # More work, which frames with the same grid and options share.
+
+    @property
+    def is_tiny(self) -> bool:
+        """Mostly Python, and with too few pilots for a search to grow long."""
+        return self.work_s + self.setup_s < _TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
+
+
+def choose_estimator(registry: Registry, own: Defaults, defaults: Defaults) -> tuple[str, Estimator[Any], Options]:
+    """The estimator and its options. A request that names another estimator does not inherit options."""
+    default_name = DEFAULT if defaults.estimator is None else defaults.estimator
+    name = default_name if own.estimator is None else own.estimator
+    options = defaults.options if own.options is None and name == default_name else own.options
+    estimator = registry[name]
+    model = estimator.options_model
+    return name, estimator, model.parse(options, "options") if options else _default_options(model)
+
+
+@cache
+def _default_options(model: type[Options]) -> Options:
+    return model.parse({}, "options")
+
+
+def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits) -> Recipe:
+    """Check a frame's settings, with the defaults for those that it leaves out. Raises RequestError."""
+    given = vars(defaults) | {name: getattr(frame, name) for name in frame.model_fields_set}
+    name, estimator, options = choose_estimator(registry, frame, defaults)
+    layout, reference, window_s = given["layout"], given["reference"], given["delay_window_s"]
+    if layout is None:
+        raise RequestError("layout", "layout is required, but neither the frame nor its defaults give one.")
+    antennas, count = frame.pilots.shape
+    _check_shape(frame.pilots, layout, reference)
+    limits.check("max_antennas", antennas, "pilots", "antennas (pilots is [antennas][pilots]: is it transposed?)")
+    geometry = geometry_of(layout, count, window_s, limits)
+    output = given["output"] or _DEFAULT_OUTPUT
+    subcarriers = output_subcarriers(output, layout, geometry, antennas, limits)
+
+    grid = geometry.grid
+    delay_values = antennas * max(grid.cells // 2, int(grid.range_s / grid.resolution_s) // 4)
+    limits.check("max_output_values", delay_values, "delay_window_s", "values over delay (antennas x samples)")
+    return Recipe(
+        shape=frame.pilots.shape,
+        estimator_name=name,
+        estimator=estimator,
+        options=options,
+        layout=layout,
+        geometry=geometry,
+        reference=reference,
+        is_window_given=window_s is not None,
+        noise_variance=_per_antenna(given["noise_variance"], antennas),
+        num_paths=given["num_paths"],
+        output_subcarriers=subcarriers,
+        output_indices=layout.indices(subcarriers),
+        is_single_precision=output.precision == "single",
+    )
+
+
+def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limits: Limits) -> Job:
+    """Check a frame's pilots and its cost. Raises RequestError."""
+    (antennas, count), layout, subcarriers = recipe.shape, recipe.layout, recipe.output_subcarriers
+    reduction = reduce_frame(layout, recipe.geometry, pilots, recipe.reference, recipe.is_window_given)
+    if antennas > count and layout.pilot_count is None and recipe.reference is None:
+        message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
+        reduction.notices.append(Notice("maybe_transposed", message))
+    grid = reduction.grid
+    observation = Observation(
+        grid=grid,
+        samples=reduction.samples,
+        output_subcarriers=subcarriers,
+        noise_variance=None if recipe.noise_variance is None else _normalised(recipe.noise_variance, reduction),
+        num_paths=_checked_order(recipe.num_paths, grid.pilots, limits),
+        most_paths=min(grid.pilots // 2, limits.max_paths, _MOST_PATH_CELLS // recipe.geometry.grid.cells or 1),
+    )
+    work_s = cost.transform_s(grid, antennas) + _SECONDS_PER_OUTPUT_VALUE * antennas * len(subcarriers)
+    work_s += recipe.estimator.work_s(observation, recipe.options)
+    setup_s = recipe.estimator.setup_s(observation, recipe.options)
+    limits.check("max_work_s", work_s + setup_s, None, "seconds of work, by estimate")
+    scale = reduction.channel_scale
+    if recipe.is_single_precision and len(subcarriers) and not 1 / _WIDEST_SINGLE <= scale <= _WIDEST_SINGLE:
+        raise RequestError(
+            "output.precision",
+            f"The channel is of size {scale:.0e}, which single precision cannot hold. Use 'double'.",
+        )
+    return Job(frame_id, recipe, observation, reduction, work_s, setup_s)
+
+
+def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None) -> None:
+    antennas, count = pilots.shape
+    expected = layout.pilot_count
+    sent = None if reference is None else len(reference)
+    if antennas != count and (antennas == (expected or sent) or (count == 1 and expected is None)):
+        raise RequestError(
+            "pilots",
+            f"pilots is {antennas} x {count}, but should be [antennas][pilots], {count} x {antennas}: transpose it.",
+        )
+    if expected not in (None, count):
+        raise RequestError("pilots", f"pilots has {count} on each antenna, but this layout has {expected}.")
+    if sent not in (None, count):
+        raise RequestError("reference", f"reference has {sent} symbols, but each antenna has {count} pilots.")
+
+
+def output_subcarriers(output: Output, layout: Layout, geometry: Geometry, antennas: int, limits: Limits) -> Integers:
+    """The signed subcarriers at which the response is wanted."""
+    field, wanted = "output.subcarriers", output.subcarriers
+    first, last = geometry.band
+    count = last - first + 1 if wanted is None else wanted.count if isinstance(wanted, SubcarrierRange) else len(wanted)
+    limits.check("max_output_values", antennas * count, field, "output values (antennas x output.subcarriers)")
+    if wanted is None:
+        return np.arange(first, last + 1)
+    if isinstance(wanted, SubcarrierRange):
+        if not wanted.step or abs(wanted.start + wanted.step * count) > 2 * LARGEST_INDEX:
+            raise RequestError(f"{field}.step", f"{field}.step must not be 0, nor lead past ±{2 * LARGEST_INDEX}.")
+        wanted = wanted.start + wanted.step * np.arange(count)
+    return layout.signed(wanted, field)
+
+
+def _per_antenna(noise_variance: Floats | None, antennas: int) -> Floats | None:
+    if noise_variance is None or len(noise_variance) == antennas:
+        return noise_variance
+    if len(noise_variance) != 1:
+        raise RequestError(
+            "noise_variance",
+            f"noise_variance has {len(noise_variance)} values but should have 1, or 1 each for {antennas} antennas.",
+        )
+    return noise_variance.repeat(antennas)
+
+
+def _normalised(noise_variance: Floats, reduction: Reduction) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.minimum(noise_variance[reduction.is_live] / reduction.received_scale**2, 1e30)
+
+
+def _checked_order(num_paths: int | None, pilots: int, limits: Limits) -> int | None:
+    if num_paths is not None:
+        if num_paths > pilots // 2:
+            raise RequestError(
+                "num_paths", f"num_paths is {num_paths}, but {pilots} pilots can identify at most {pilots // 2} paths."
+            )
+        limits.check("max_paths", num_paths, "num_paths", "paths")
+    return num_paths

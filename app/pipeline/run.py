@@ -1,0 +1,159 @@
+"""Running a frame, alone or as one of a series, within its limit on work."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from app.errors import RequestError
+from app.estimators.protocol import Estimate, TrackingEstimator
+from app.estimators.registry import Registry, load_registry
+from app.layouts.geometry import geometry_of
+from app.models.request import Defaults, Frame
+from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline
+from app.numerics.types import Complexes
+from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
+from app.pipeline.report import Reply, build_reply
+from app.settings import Limits
+from app.wire.fields import pilot_matrix, request_id
+
+_NO_DEFAULTS = Defaults()
+_NO_SETTINGS = frozenset({"id", "pilots"})
+_MOST_KEPT_VALUES = 1 << 13  # An idle stream must hold little, and a large frame gains nothing by a kept recipe.
+
+logger = logging.getLogger("chanest")
+
+
+@dataclass
+class Track:
+    """What one stream has learnt. A frame that names another estimator is estimated alone, and leaves it as it is."""
+
+    estimator: TrackingEstimator[Any, Any]
+    memory: object = None
+
+
+@dataclass
+class Series:
+    """What the frames of one batch or stream share."""
+
+    defaults: Defaults
+    track: Track | None = None
+    recipe: Recipe | None = None  # Of the last frame that had no settings of its own.
+
+
+def id_of(message: object) -> str | int | None:
+    """The id to echo in an error, if the message has a valid one."""
+    try:
+        return request_id(message["id"]) if isinstance(message, dict) and "id" in message else None
+    except ValueError:
+        return None
+
+
+def _bare_pilots(message: object) -> Complexes | None:
+    """The pilots of a valid frame with no settings of its own. `Frame` takes the others, and words their faults."""
+    if not isinstance(message, dict) or not message.keys() <= _NO_SETTINGS:
+        return None
+    try:
+        return pilot_matrix(message["pilots"]) if message.get("id") is None or id_of(message) is not None else None
+    except (KeyError, ValueError):
+        return None
+
+
+def _failure(frame_id: str | int | None) -> RequestError:
+    """A fault in an estimator costs one frame. The traceback goes to the log, and never to the user."""
+    logger.exception("The estimator failed on a frame.", extra={"id": frame_id})
+    message = "The estimator failed on this frame. The service's log has the cause, under the frame's id."
+    return RequestError("estimator", message, "estimator_failed")
+
+
+class Pipeline:
+    """Holds no state of any request, so threads share it."""
+
+    def __init__(self, registry: Registry | None = None, limits: Limits | None = None) -> None:
+        self.registry = registry or load_registry()
+        self.limits = limits or Limits()
+
+    def estimate(self, message: object, series: Series | None = None) -> Reply:
+        """The reply to one decoded request, with NumPy arrays in it, some shared by a series. Raises RequestError."""
+        return self.run(self.prepare(message, series), series.track if series else None)
+
+    def prepare(self, message: object, series: Series | None = None) -> Job:
+        try:
+            self._check_declared_shape(message)
+            recipe = series.recipe if series else None  # Read once: another thread may replace it.
+            if recipe and (pilots := _bare_pilots(message)) is not None and pilots.shape == recipe.shape:
+                return job_for(id_of(message), pilots, recipe, self.limits)
+            frame = Frame.parse(message)
+            return job_for(frame.id, frame.pilots, self._recipe(frame, series), self.limits)
+        except RequestError:
+            raise
+        except (Exception, SystemExit):
+            raise _failure(id_of(message)) from None
+
+    def _recipe(self, frame: Frame, series: Series | None) -> Recipe:
+        recipe = recipe_for(frame, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
+        if series and frame.model_fields_set <= _NO_SETTINGS:
+            is_small = len(recipe.output_indices) + recipe.geometry.grid.fft_size <= _MOST_KEPT_VALUES
+            series.recipe = recipe if is_small else None
+        return recipe
+
+    def _check_declared_shape(self, message: object) -> None:
+        """Binary pilots may grow eightfold when they are read, so their shape is held to the limits first."""
+        pilots = message.get("pilots") if isinstance(message, dict) else None
+        shape = pilots.get("shape", pilots.get(b"shape")) if isinstance(pilots, dict) else None
+        if isinstance(shape, list) and all(type(size) is int for size in shape) and math.prod(shape[:3]) > 1 << 20:
+            *antennas, count = shape[:-1] if len(shape) > 1 and shape[-1] == 2 else shape
+            self.limits.check("max_pilots", count, "pilots", "pilots")
+            self.limits.check("max_antennas", max(antennas, default=1), "pilots", "antennas (is pilots transposed?)")
+
+    def run(
+        self,
+        job: Job,
+        track: Track | None = None,
+        left_s: float | None = None,
+        started: Callable[[], Estimate] | None = None,
+    ) -> Reply:
+        """With a `track`, the estimator learns from its earlier frames, and the track is updated if all goes well.
+
+        Args:
+            left_s: The processor time that the job may take, if less than the limit on work.
+            started: The job's call from `Estimator.start_together`.
+        """
+        start_s = time.perf_counter()
+        estimator, options, observation = job.recipe.estimator, job.recipe.options, job.observation
+        try:
+            set_deadline(self.limits.max_work_s if left_s is None else left_s)
+            if not len(observation.samples):
+                reply = build_reply(job, None)
+            elif track is not None and estimator is track.estimator:
+                track.estimator.check_tracking(options)
+                estimate, memory = track.estimator.track(observation, options, track.memory)
+                reply, track.memory = build_reply(job, estimate), memory
+            else:
+                reply = build_reply(job, started() if started else estimator.estimate(observation, options))
+        except RequestError:
+            raise
+        except OutOfTimeError:
+            message = f"The request took more than {self.limits.max_work_s} seconds of work (CHANEST_MAX_WORK_S)."
+            raise RequestError(None, message, "limit_exceeded") from None
+        except (Exception, SystemExit):
+            raise _failure(job.id) from None
+        finally:
+            clear_deadline()
+        reply["compute_s"] = time.perf_counter() - start_s
+        return reply
+
+    def start_series(self, defaults: Defaults, is_tracked: bool = False) -> Series:
+        """Raises RequestError for defaults with which no frame could succeed."""
+        name, estimator, options = choose_estimator(self.registry, defaults, _NO_DEFAULTS)
+        if defaults.layout is not None and (count := defaults.layout.pilot_count):
+            geometry_of(defaults.layout, count, defaults.delay_window_s, self.limits)
+        if not is_tracked:
+            return Series(defaults)
+        if not isinstance(estimator, TrackingEstimator):
+            able = ", ".join(other for other in self.registry if isinstance(self.registry[other], TrackingEstimator))
+            raise RequestError("track", f"track is true, but the estimator {name} cannot track. These can: {able}.")
+        estimator.check_tracking(options)
+        return Series(defaults, Track(estimator))

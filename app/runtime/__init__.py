@@ -1,0 +1,1 @@
+"""The process: logs, cores, memory, compiling and warm-up."""
