@@ -1,1 +1,1 @@
-"""Speed, memory and error beside rivals, and the cost of each transport. Run by scripts/benchmark."""
+"""What measures the product: accuracy, speed, a soak and a fuzzer. Each has a script of its own."""

@@ -13,9 +13,9 @@ import msgpack
 import numpy as np
 from websockets.asyncio.client import connect
 
-from benchmarks.cases import CASES
 from benchmarks.memory import status_mb
 from benchmarks.service import running_service
+from benchmarks.speed.cases import CASES
 from chanest.encoding import Encoding, encode
 
 _FAULTS = [{"num_paths": 99}, {"estimator": "nothing"}, {"pilots": "text"}, {"colour": 1}]

@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 from app.cli.main import cli
 from chanest.encoding import Encoding, encode
 from tests.channels import DELAYS_S, GAINS, PAPER
+from tests.servers import ROOT
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "capture.csv"
+EXAMPLE = ROOT / "examples" / "capture.csv"
 
 
 def run(*arguments):

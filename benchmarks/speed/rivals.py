@@ -9,7 +9,7 @@ from scipy import linalg
 
 from app.numerics.delay.synthesis import steering
 from app.numerics.subspace.toeplitz import even_runs
-from benchmarks.cases import NOISE_VARIANCE, Case
+from benchmarks.speed.cases import NOISE_VARIANCE, Case
 
 Contender = Callable[[np.ndarray], np.ndarray]
 

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from tests.channels import fisher_bounds
+from tests.client.test_client import BUSY, scripted
 from tests.programs import require
 from tests.servers import ROOT, free_port
-from tests.test_client import BUSY, scripted
 
 KEY = "a\"b\\c'$d"
 FRAME = """

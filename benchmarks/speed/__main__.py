@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
-from benchmarks import in_process, transport
+from benchmarks.speed import in_process, transport
 
 _PARTS = {"in-process": in_process.rows, "transport": transport.rows}
 

@@ -10,9 +10,9 @@ import numpy as np
 from app.models.request import Defaults
 from app.pipeline import Pipeline
 from app.simulation.profiles import PROFILES
-from benchmarks.cases import CASES, Case
 from benchmarks.memory import status_mb
-from benchmarks.rivals import RIVALS, Contender
+from benchmarks.speed.cases import CASES, Case
+from benchmarks.speed.rivals import RIVALS, Contender
 
 _FRAMES, _PATIENCE_S = 24, 1.0
 _REPEATS = 3  # Frames in a row for each contender, so that the others do not leave its caches cold every time.

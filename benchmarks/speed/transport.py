@@ -8,8 +8,8 @@ import httpx
 import numpy as np
 from websockets.sync.client import ClientConnection, connect
 
-from benchmarks.cases import CASES, Case
 from benchmarks.service import running_service
+from benchmarks.speed.cases import CASES, Case
 from chanest.encoding import Encoding, encode
 
 _BATCH_FRAMES, _AHEAD = 100, 8
