@@ -58,6 +58,11 @@ class Registry:
         ]
 
 
+def is_plug_in(estimator: Estimator[Any]) -> bool:
+    """One that derives from a built-in estimator is a plug-in too."""
+    return type(estimator) not in BUILT_IN
+
+
 def load_registry() -> Registry:
     """The built-in estimators and every installed plug-in. A broken plug-in is logged and left out."""
     registry = Registry()

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from app.errors import RequestError
+from app.estimators.plugin_checks import checked_estimate
 from app.estimators.protocol import Estimate, TrackingEstimator
-from app.estimators.registry import Registry, load_registry
+from app.estimators.registry import Registry, is_plug_in, load_registry
 from app.layouts.geometry import geometry_of
 from app.models.request import Defaults, Frame
 from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline
 from app.numerics.types import Complexes
+from app.pipeline.completion import completed, estimate_of_silence
 from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.pipeline.report import Reply, build_reply
 from app.settings import Limits
@@ -66,6 +68,20 @@ def _failure(frame_id: str | int | None) -> RequestError:
     logger.exception("The estimator failed on a frame.", extra={"id": frame_id})
     message = "The estimator failed on this frame. The service's log has the cause, under the frame's id."
     return RequestError("estimator", message, "estimator_failed")
+
+
+def _estimated(job: Job, track: Track | None, started: Callable[[], Estimate] | None) -> tuple[Estimate, object]:
+    """The estimate, and what the track should remember next."""
+    estimator, options, observation = job.recipe.estimator, job.recipe.options, job.observation
+    memory = track.memory if track else None
+    if not len(observation.samples):
+        return estimate_of_silence(observation), memory
+    if track is not None and estimator is track.estimator:
+        track.estimator.check_tracking(options)
+        estimate, memory = track.estimator.track(observation, options, memory)
+    else:
+        estimate = started() if started else estimator.estimate(observation, options)
+    return checked_estimate(estimate, observation) if is_plug_in(estimator) else estimate, memory
 
 
 class Pipeline:
@@ -122,17 +138,10 @@ class Pipeline:
             started: The job's call from `Estimator.start_together`.
         """
         start_s = time.perf_counter()
-        estimator, options, observation = job.recipe.estimator, job.recipe.options, job.observation
         try:
             set_deadline(self.limits.max_work_s if left_s is None else left_s)
-            if not len(observation.samples):
-                reply = build_reply(job, None)
-            elif track is not None and estimator is track.estimator:
-                track.estimator.check_tracking(options)
-                estimate, memory = track.estimator.track(observation, options, track.memory)
-                reply, track.memory = build_reply(job, estimate), memory
-            else:
-                reply = build_reply(job, started() if started else estimator.estimate(observation, options))
+            estimate, memory = _estimated(job, track, started)
+            reply = build_reply(job, completed(estimate, job.observation))
         except RequestError:
             raise
         except OutOfTimeError:
@@ -142,6 +151,8 @@ class Pipeline:
             raise _failure(job.id) from None
         finally:
             clear_deadline()
+        if track is not None:
+            track.memory = memory
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
 
