@@ -6,8 +6,7 @@ import numpy as np
 
 from app.bounds.spectrum import spectrum_of
 from app.numerics.kernels.linalg import loaded_inverse
-from app.numerics.sparse.accuracy import cramer_rao
-from app.numerics.sparse.refinement import Fit
+from app.numerics.sparse.cramer_rao import cramer_rao
 from app.numerics.types import Complexes, Floats
 
 _COINCIDENT = 1e-6  # 1 - |correlation|² of two steering vectors: about 1/2000 of 1 / bandwidth apart.
@@ -43,8 +42,7 @@ class Multipath:
         vectors, gram = vectors[:, kept], np.ascontiguousarray(gram[np.ix_(kept, kept)])
         slopes = -1j * radians * vectors
         cross, curvature = vectors.conj().T @ slopes, slopes.conj().T @ slopes
-        inverse, unused = loaded_inverse(gram, np.zeros(len(kept))), np.empty((0, 0), complex)
-        self._fit = Fit(np.empty(0), unused, np.empty(0), 0.0, inverse, gram, cross, curvature, unused, unused)
+        self._grams, inverse = (gram, cross, curvature), loaded_inverse(gram, np.zeros(len(kept)))
         with np.errstate(over="ignore", invalid="ignore"):
             # First-order error of Dᴴ P⊥ D's diagonal, from rounding in the Gram matrix and in its inverse.
             growth = (abs(inverse @ cross) ** 2 + abs(cross) * (abs(inverse) @ abs(cross))).sum(0)
@@ -58,9 +56,9 @@ class Multipath:
         norms = np.hypot.reduce(abs(merged), axis=1)
         has_gain = norms > _NO_GAIN
         norms[~has_gain] = 1.0
-        fit = self._fit._replace(amplitudes=np.ascontiguousarray(merged / norms[:, None] * has_gain[:, None]))
+        unit_gains = np.ascontiguousarray(merged / norms[:, None] * has_gain[:, None])
         carrier_radians = self.spectrum.centre_hz / self.spectrum.rms_bandwidth_hz
-        cells, relative = cramer_rao(fit, np.ones(len(gains)), -carrier_radians)
+        cells, relative = cramer_rao(self._grams, unit_gains, np.ones(len(gains)), -carrier_radians)
         with np.errstate(over="ignore", invalid="ignore"):
             # One delay lost to rounding spoils the whole inverse of the Fisher matrix.
             if (2 * cells**2 * self._rounding < _MOST_ROUNDING)[has_gain].all():

@@ -11,7 +11,7 @@ from app.bounds.rayleigh import rayleigh_toa_std_s
 from app.bounds.request import compute_bounds
 from app.bounds.single_path import corollary_1_bounds, single_path_bounds
 from app.models.bounds import BoundsReply
-from app.numerics.sparse.accuracy import cramer_rao
+from app.numerics.sparse.cramer_rao import cramer_rao
 from app.settings import Limits
 from tests.channels import DELAYS_S, GAINS, LTE, PAPER, SAMPLE_S, codes, fisher_bounds, gaussian, vectors
 from tests.wire import dumps, pack, unpack

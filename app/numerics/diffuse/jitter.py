@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.delay.noise import NoisePrior
+from app.numerics.sparse.cramer_rao import amplitude_moments, delay_information
 from app.numerics.sparse.paths import PathModel
-from app.numerics.sparse.refinement import Fit, amplitude_moments, delay_information, refine, solve
+from app.numerics.sparse.refinement import Fit, refine, solve
 from app.numerics.types import Floats
 
 _CLUSTER_SAMPLES = 0.5  # With common delays, such a path shows as several, no farther apart than this.
@@ -42,7 +43,7 @@ def fit_each_antenna(model: PathModel, start: Floats, precision: Floats) -> Jitt
         fit = refine(one, start, model.fit.ridge, noise, _TOLERANCE)
         own[p] = fit.delays
         information[p] = delay_information(
-            fit, fit.inverse, amplitude_moments(fit.amplitudes, precision[p : p + 1].copy())
+            fit.inverse, fit.cross, fit.curvature, amplitude_moments(fit.amplitudes, precision[p : p + 1].copy())
         )
 
     weights = np.maximum(information.diagonal(axis1=1, axis2=2), 1e-9)

@@ -43,6 +43,16 @@ def adjoint(matrix: Complexes) -> Complexes:
     return result
 
 
+@inner
+def quadratic_forms(matrix: Complexes, columns: Complexes) -> Floats:
+    """xᴴ M x for each column x."""
+    mapped, result = product(matrix, columns), np.zeros(columns.shape[1])
+    for k in range(len(columns)):
+        for p in range(len(result)):
+            result[p] += (columns[k, p].conjugate() * mapped[k, p]).real
+    return result
+
+
 @kernel
 def loaded_inverse(matrix: NDArray[Any], loading: Floats) -> NDArray[Any]:
     """(matrix + diag(loading))⁻¹ of a Hermitian positive semi-definite matrix, by Gauss-Jordan elimination.

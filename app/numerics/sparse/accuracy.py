@@ -1,18 +1,17 @@
-"""How good a path fit is: its Cramér-Rao bounds, and the response with the least expected error."""
+"""What is reported of a fit: its paths with their bounds, and the response with the least expected error."""
 
 import cmath
-import math
 
 import numpy as np
 
 from app.numerics.delay.grid import Axes
 from app.numerics.delay.synthesis import synthesise
 from app.numerics.kernels.jit import inner, kernel
-from app.numerics.kernels.linalg import adjoint, loaded_inverse, product
-from app.numerics.sparse.refinement import Fit, amplitude_moments, delay_information, path_energy
+from app.numerics.kernels.linalg import adjoint, loaded_inverse, product, quadratic_forms
+from app.numerics.sparse.cramer_rao import amplitude_moments, cramer_rao, delay_information, path_energy
+from app.numerics.sparse.refinement import Fit
 from app.numerics.types import Complexes, Floats, Integers
 
-_SINGULAR = 1e-13
 _LEARNING_ROUNDS = 3
 
 PathTable = tuple[Floats, Complexes, Floats, Floats]
@@ -20,55 +19,6 @@ PathTable = tuple[Floats, Complexes, Floats, Floats]
 
 Report = tuple[PathTable, Complexes, Floats]
 """The paths, the [antennas, subcarriers] response, and its [antennas] error if these paths are all there is."""
-
-
-@kernel
-def cramer_rao(fit: Fit, precision: Floats, carrier_radians: float) -> tuple[Floats, Floats]:
-    """Exact multipath bounds, as deviations, with common delays and all amplitudes unknown.
-
-    var(t) = diag J⁻¹, and var(cₚ) = diag[(Aᴴ W A)⁻¹ / precisionₚ + Tₚ J⁻¹ Tₚᴴ] with Tₚ = (Aᴴ W A)⁻¹ Aᴴ W D diag(cₚ).
-    Infinite where paths coincide; a path with no energy has no bound on its delay.
-
-    Args:
-        precision: [antennas] pilots / noise variance.
-        carrier_radians: Where the amplitudes' phase is wanted, in radians per cell from the middle of the band.
-
-    Returns:
-        [paths] for the delays, in cells, and [antennas, paths] for the complex amplitudes.
-    """
-    paths, antennas = fit.amplitudes.shape
-    inverse = loaded_inverse(fit.gram, np.zeros(paths))
-    information = delay_information(fit, inverse, amplitude_moments(fit.amplitudes, precision))
-    covariance = loaded_inverse(information, np.zeros(paths))
-    coupling = product(inverse, fit.cross)
-    delay_std, amplitude_std = np.full(paths, np.inf), np.full((antennas, paths), np.inf)
-    spread = np.empty((paths, paths), np.complex128)
-    for i in range(paths):
-        coupling[i, i] += 1j * carrier_radians
-        for j in range(paths):
-            spread[i, j] = covariance[i, j]
-    moved = np.empty((paths, antennas), np.complex128)
-    for k in range(paths):
-        alone = 2 * fit.curvature[k, k].real * path_energy(fit.amplitudes, k, precision)
-        if not (0 < inverse[k, k].real < 1 / _SINGULAR and 0 < covariance[k, k] * alone < 1 / _SINGULAR):
-            continue
-        delay_std[k] = math.sqrt(covariance[k, k])
-        for j in range(paths):
-            for p in range(antennas):
-                moved[j, p] = coupling[k, j] * fit.amplitudes[j, p]
-        for p, variance in enumerate(_quadratic_forms(spread, moved)):
-            amplitude_std[p, k] = math.sqrt(inverse[k, k].real / precision[p] + max(variance, 0.0))
-    return delay_std, amplitude_std
-
-
-@inner
-def _quadratic_forms(matrix: Complexes, columns: Complexes) -> Floats:
-    """xᴴ M x for each column x."""
-    mapped, result = product(matrix, columns), np.zeros(columns.shape[1])
-    for k in range(len(columns)):
-        for p in range(len(result)):
-            result[p] += (columns[k, p].conjugate() * mapped[k, p]).real
-    return result
 
 
 @inner
@@ -119,13 +69,13 @@ def _response_error(
             from_amplitudes += (smoothed[n, k] * vectors[n, k].conjugate()).real / count
     # A delay that is off by more than a cell does no more harm than one that is off by one.
     covariance = loaded_inverse(
-        delay_information(fit, inverse, amplitude_moments(amplitudes, precision)), np.ones(paths)
+        delay_information(inverse, fit.cross, fit.curvature, amplitude_moments(amplitudes, precision)), np.ones(paths)
     )
     harm = product(adjoint(slopes), slopes)
     for i in range(paths):
         for j in range(paths):
             harm[i, j] *= covariance[i, j] / count
-    errors = _quadratic_forms(harm, amplitudes)
+    errors = quadratic_forms(harm, amplitudes)
     for p in range(len(errors)):
         errors[p] = max(errors[p], 0.0) + from_amplitudes / precision[p]
     return errors
@@ -134,7 +84,9 @@ def _response_error(
 @inner
 def _tabulate(axes: Axes, fit: Fit, precision: Floats, antennas: int) -> PathTable:
     origin, cell_s, centre_radians = axes.origin_cell, axes.cell_s, axes.radians_per_subcarrier * axes.centre_subcarrier
-    delay_std, amplitude_std = cramer_rao(fit, precision, -centre_radians)
+    delay_std, amplitude_std = cramer_rao(
+        (fit.gram, fit.cross, fit.curvature), fit.amplitudes, precision, -centre_radians
+    )
     shape = (antennas, len(fit.delays))
     toa_s, toa_std_s, deviations = np.empty(shape), np.empty(shape), np.empty(shape)
     amplitudes = np.empty(shape, np.complex128)

@@ -8,11 +8,11 @@ from app.numerics.delay.correlation import Tables, on_cells, pulses
 from app.numerics.delay.noise import NoisePrior, detection_level, path_threshold
 from app.numerics.kernels.jit import inlined, inner, kernel
 from app.numerics.kernels.linalg import product, squared
+from app.numerics.sparse.cramer_rao import path_energy
 from app.numerics.sparse.refinement import (
     LEAST_RIDGE,
     Fit,
     into_window,
-    path_energy,
     precisions,
     refine,
     ridge_for,

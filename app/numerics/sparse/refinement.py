@@ -7,7 +7,8 @@ import numpy as np
 from app.numerics.delay.correlation import Tables, grams, project
 from app.numerics.delay.noise import NoisePrior, noise_variances
 from app.numerics.kernels.jit import inner, kernel
-from app.numerics.kernels.linalg import adjoint, loaded_inverse, product, squared
+from app.numerics.kernels.linalg import adjoint, loaded_inverse, product
+from app.numerics.sparse.cramer_rao import amplitude_moments, delay_information, path_energy
 from app.numerics.types import Complexes, Floats
 
 LEAST_RIDGE = 1e-14
@@ -65,15 +66,6 @@ def weighted_sum(values: Floats, precision: Floats) -> float:
 
 
 @inner
-def path_energy(amplitudes: Complexes, path: int, precision: Floats) -> float:
-    """Energy of one path over all antennas, in noise variances."""
-    total = 0.0
-    for p in range(len(precision)):
-        total += squared(amplitudes[path, p]) * precision[p]
-    return total
-
-
-@inner
 def _total_energy(fit: Fit, precision: Floats) -> float:
     total = 0.0
     for k in range(len(fit.delays)):
@@ -93,30 +85,6 @@ def ridge_for(tables: Tables, fit: Fit, precision: Floats) -> float:
     cancellation = _total_energy(fit, precision) / received
     tightness = min(0.5 + (max(cancellation - 1, 0.0) * (len(fit.delays) / 10) ** 2) ** 2, 1e3)
     return max(tightness * weighted_sum(fit.residual, precision) / (received * tables.pilots), LEAST_RIDGE)
-
-
-@kernel
-def amplitude_moments(amplitudes: Complexes, precision: Floats) -> Complexes:
-    """[paths, paths] Σₚ precisionₚ cₚ cₚᴴ."""
-    weighted = adjoint(amplitudes)
-    for p in range(len(precision)):
-        for k in range(len(amplitudes)):
-            weighted[p, k] *= precision[p]
-    return product(amplitudes, weighted)
-
-
-@kernel
-def delay_information(fit: Fit, inverse: Complexes, moments: Complexes) -> Floats:
-    """Fisher matrix of the delays with the amplitudes unknown: J = 2 Re[(Dᴴ P⊥ D) ⊙ conj(moments)].
-
-    This is Yau and Bresler's, Proposition 4 of the paper, with the real part that is missing there.
-    """
-    absorbed = product(adjoint(fit.cross), product(inverse, fit.cross))
-    information = np.empty(moments.shape)
-    for i in range(len(moments)):
-        for j in range(len(moments)):
-            information[i, j] = 2 * ((fit.curvature[i, j] - absorbed[i, j]) * moments[i, j].conjugate()).real
-    return information
 
 
 @inner
@@ -143,7 +111,7 @@ def into_window(tables: Tables, delay: float) -> float:
 def _step(tables: Tables, fit: Fit, precision: Floats, damping: float) -> tuple[Floats, float]:
     """The next delays, and the rise in log-likelihood that they promise."""
     paths = len(fit.delays)
-    information = delay_information(fit, fit.inverse, amplitude_moments(fit.amplitudes, precision))
+    information = delay_information(fit.inverse, fit.cross, fit.curvature, amplitude_moments(fit.amplitudes, precision))
     score = _score(fit, precision)
     loading = np.empty(paths)
     for k in range(paths):
