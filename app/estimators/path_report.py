@@ -14,10 +14,9 @@ _FEWEST_CROWDED_PATHS = 8
 
 
 def report_on(model: PathModel, observation: Observation, subcarriers: Integers) -> Report:
-    """On the observation's antennas, of which the model may have more."""
-    antennas, given, grid = len(observation.samples), observation.noise_variance, model.grid
+    given, grid = observation.noise_variance, model.grid
     variances = model.noise_variance, np.empty(0) if given is None else given
-    return report(grid.axes, model.fit, grid.pilots, variances, antennas, subcarriers, model.is_shrunk)
+    return report(grid.axes, model.fit, grid.pilots, variances, model.antennas, subcarriers, model.is_shrunk)
 
 
 def path_notices(paths: Paths) -> list[Notice]:

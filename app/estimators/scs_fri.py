@@ -12,8 +12,7 @@ from app.estimators.path_report import fit_notices, path_notices, report_on
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.layouts.observation import Observation
 from app.numerics import cost
-from app.numerics.sparse.accuracy import Report
-from app.numerics.sparse.paths import PathModel, find_paths, first_fits, paths_at, reconsider
+from app.numerics.sparse.paths import PathModel, find_paths, find_paths_in_each, paths_at
 from app.numerics.subspace import algorithm4
 from app.numerics.tracking import Memory, follow
 from app.numerics.types import Floats
@@ -77,10 +76,9 @@ def tracked_paths(observation: Observation, options: FriOptions, memory: Memory 
     return follow(memory, fit_paths(observation, options), _order_limit(observation), observation.num_paths is not None)
 
 
-def estimate_from(model: PathModel, observation: Observation, report: Report | None = None) -> Estimate:
-    """`report` is the model's own, if it has been made already."""
-    subcarriers, leftover = observation.output_subcarriers, model.leftover.first(len(observation.samples))
-    table, response, error_variance = report or report_on(model, observation, subcarriers)
+def estimate_from(model: PathModel, observation: Observation) -> Estimate:
+    subcarriers, leftover = observation.output_subcarriers, model.leftover.first(model.antennas)
+    table, response, error_variance = report_on(model, observation, subcarriers)
     paths = Paths(*table)
     return Estimate(
         frequency_response=response,
@@ -114,16 +112,12 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
         if options.runs_algorithm4 or type(self).estimate is not ScsFri.estimate:  # A plug-in may derive from this.
             return super().start_together(observations, options)
         first = observations[0]
-        order = _order_limit(first), first.num_paths is not None
         noise_variance = None if first.noise_variance is None else np.array([o.noise_variance for o in observations])
         frames = np.array([o.samples for o in observations])
-        models, reports = first_fits(first.grid, frames, noise_variance, *order, first.output_subcarriers)
-
-        def finish(model: PathModel, report: Report, observation: Observation) -> Estimate:
-            final = reconsider(model, *order)
-            return estimate_from(final, observation, report if final is model else None)
-
-        return [partial(finish, *each) for each in zip(models, reports, observations, strict=True)]
+        models = find_paths_in_each(
+            first.grid, frames, noise_variance, _order_limit(first), first.num_paths is not None
+        )
+        return [partial(estimate_from, *each) for each in zip(models, observations, strict=True)]
 
     def track(self, observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, options, memory)

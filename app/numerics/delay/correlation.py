@@ -26,9 +26,9 @@ _BELL = np.exp(-(_OFFSETS**2) / (2 * GAUSSIAN_VARIANCE))
 class Tables(NamedTuple):
     """One frame in the delay domain. Delays are in cells."""
 
-    values: Floats  # [antennas, 2, cells + TAPS + 1], interpolates b; cell 0 is at TAPS / 2.
+    values: Floats  # [rows, 2, cells + TAPS + 1], interpolates b; cell 0 is at TAPS / 2.
     lags: Floats  # [2, 2 (cells + TAPS)], interpolates g; lag 0 is in the middle.
-    power: Floats  # [antennas], yᴴ W y.
+    power: Floats  # [rows], yᴴ W y.
     pilots: int
     earliest: float
     latest: float
@@ -66,13 +66,13 @@ def _read(parts: Floats, first: int, taps: Floats, derivative: int) -> complex:
 
 @kernel
 def project(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes]:
-    """Aᴴ W y and Dᴴ W y, each [delays, antennas], where A holds the steering vectors and D their derivatives."""
-    antennas = len(tables.values)
-    values, slopes = np.empty((len(delays), antennas), np.complex128), np.empty((len(delays), antennas), np.complex128)
+    """Aᴴ W y and Dᴴ W y, each [delays, rows], where A holds the steering vectors and D their derivatives."""
+    rows = len(tables.values)
+    values, slopes = np.empty((len(delays), rows), np.complex128), np.empty((len(delays), rows), np.complex128)
     taps = np.empty((3, TAPS))
     for k in range(len(delays)):
         first = _set_taps(delays[k], taps) + TAPS // 2
-        for p in range(antennas):
+        for p in range(rows):
             parts = tables.values[p]
             values[k, p], slopes[k, p] = _read(parts, first, taps, 0), _read(parts, first, taps, 1)
     return values, slopes
@@ -117,7 +117,7 @@ def _sweep(parts: Floats, first: int, taps: Floats, row: Complexes) -> None:
 
 @kernel
 def on_cells(tables: Tables) -> Complexes:
-    """[antennas, cells] b at each cell of the window."""
+    """[rows, cells] b at each cell of the window."""
     result = np.empty((len(tables.values), math.ceil(tables.latest) + 1), np.complex128)
     taps = np.empty((3, TAPS))
     first = _set_taps(0.0, taps) + TAPS // 2

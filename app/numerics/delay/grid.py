@@ -45,7 +45,7 @@ class KernelGrid(NamedTuple):
 
 @kernel
 def tables_of(grid: KernelGrid, samples: Complexes) -> Tables:
-    """All that a fit needs of [antennas, pilots] samples, at the cost of one FFT each."""
+    """All that a fit needs of [rows, pilots] samples, at the cost of one FFT each."""
     return Tables(to_delays(grid.to_cells, samples), grid.lags, mean_power(samples, grid.weights), *grid.extent)
 
 
@@ -119,7 +119,7 @@ class DelayGrid:
         return delays_s / self.cell_s - self.origin_cell
 
     def at_carrier(self, delays: Floats, amplitudes: Complexes) -> Complexes:
-        """[antennas, paths] amplitudes at subcarrier 0, from [paths, antennas] ones at the middle of the band."""
+        """[rows, paths] amplitudes at subcarrier 0, from [paths, rows] ones at the middle of the band."""
         return amplitudes.T * self._turns(delays)
 
     def at_centre(self, delays: Floats, amplitudes: Complexes) -> Complexes:

@@ -14,39 +14,39 @@ ROUNDING = 1e-12  # Residual power below this share of the received power is los
 
 
 class NoisePrior(NamedTuple):
-    """What is known of each antenna's noise variance before the fit."""
+    """What is known of each row's noise variance before the fit."""
 
-    variance: Floats  # [antennas]; an upper limit, perhaps infinite, unless `is_exact`.
+    variance: Floats  # [rows]; an upper limit, perhaps infinite, unless `is_exact`.
     is_exact: bool
 
 
 @kernel
 def pool_if_alike(variances: Floats, freedom: float) -> Floats:
-    """Each antenna's own variance where they clearly differ, by Bartlett's test at about 0.1 %; else their mean.
+    """Each row's own variance where they clearly differ, by Bartlett's test at about 0.1 %; else their mean.
 
     Args:
-        variances: [antennas], positive.
+        variances: [rows], positive.
         freedom: Complex degrees of freedom behind each.
     """
-    antennas, mean, mean_log = len(variances), 0.0, 0.0
+    rows, mean, mean_log = len(variances), 0.0, 0.0
     for variance in variances:
-        mean += variance / antennas
-        mean_log += math.log(variance) / antennas
-    statistic = 2 * freedom * antennas * (math.log(mean) - mean_log) / (1 + 1 / (4 * freedom))
-    if statistic > antennas + 4.4 * math.sqrt(antennas) + 3:
+        mean += variance / rows
+        mean_log += math.log(variance) / rows
+    statistic = 2 * freedom * rows * (math.log(mean) - mean_log) / (1 + 1 / (4 * freedom))
+    if statistic > rows + 4.4 * math.sqrt(rows) + 3:
         return variances
-    return np.full(antennas, mean)
+    return np.full(rows, mean)
 
 
 @inner
 def residual_freedom(tables: Tables, paths: int) -> float:
-    """Complex degrees of freedom left on each antenna, after the amplitudes and its share of the real delays."""
+    """Complex degrees of freedom left on each row, after the amplitudes and its share of the real delays."""
     return max(tables.pilots - paths * (1 + 0.5 / len(tables.power)), 0.5)
 
 
 @inner
 def noise_variances(tables: Tables, residual: Floats, paths: int, prior: NoisePrior) -> Floats:
-    """[antennas] noise variance of a pilot of average weight, given the residual power of a fit."""
+    """[rows] noise variance of a pilot of average weight, given the residual power of a fit."""
     freedom = residual_freedom(tables, paths)
     variances = residual.copy()
     for p in range(len(residual)):
@@ -59,16 +59,16 @@ def noise_variances(tables: Tables, residual: Floats, paths: int, prior: NoisePr
 
 
 @kernel
-def peak_threshold(antennas: int, looks: float, rate: float) -> float:
-    """The level x that noise power, summed over P antennas in units of its variance, passes with chance `rate`.
+def peak_threshold(rows: int, looks: float, rate: float) -> float:
+    """The level x that noise power, summed over P rows in units of its variance, passes with chance `rate`.
 
     The sum is Gamma(P) at each delay. By Rice's formula it crosses x upwards looks √(x/π) xᴾ⁻¹ e⁻ˣ / Γ(P) times,
     where `looks` is the window's width times the root-mean-square bandwidth in radians.
     """
-    level = antennas + 4 * math.sqrt(antennas) + 2
+    level = rows + 4 * math.sqrt(rows) + 2
     for _ in range(6):
-        log_density = (antennas - 1) * math.log(level) - level - math.lgamma(antennas)
-        tail_over_density = level / (level - antennas + 1)
+        log_density = (rows - 1) * math.log(level) - level - math.lgamma(rows)
+        tail_over_density = level / (level - rows + 1)
         log_chance = log_density + math.log(looks * math.sqrt(level / math.pi) + tail_over_density)
         level += (log_chance - math.log(rate)) * tail_over_density
     return level
@@ -83,9 +83,9 @@ def detection_level(tables: Tables) -> float:
 @kernel
 def path_threshold(tables: Tables, paths: int, prior: NoisePrior) -> float:
     """The least fall in residual energy, in noise variances, for which the last of `paths` is believed."""
-    antennas, level = len(tables.power), detection_level(tables)
+    rows, level = len(tables.power), detection_level(tables)
     if prior.is_exact:
         return level
     # An estimated variance makes this an F test, whose tail is longer.
-    freedom = antennas * residual_freedom(tables, paths)
-    return freedom * math.expm1(level / (freedom + (antennas - 1) / 2))
+    freedom = rows * residual_freedom(tables, paths)
+    return freedom * math.expm1(level / (freedom + (rows - 1) / 2))

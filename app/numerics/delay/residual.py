@@ -19,9 +19,9 @@ _FEWEST_BINS = 8
 class Leftover(NamedTuple):
     """The verdict on a residual. Powers are per pilot, and zero unless they clearly stand out of the noise."""
 
-    floor: Floats  # [antennas] noise variance, without the energy that was missed.
-    inside: Floats  # [antennas] power missed inside the window.
-    outside: Floats  # [antennas] power missed outside it.
+    floor: Floats  # [rows] noise variance, without the energy that was missed.
+    inside: Floats  # [rows] power missed inside the window.
+    outside: Floats  # [rows] power missed outside it.
     is_inside: bool = False
     outside_delay_s: float | None = None  # Where the most energy lies outside the window, if any does.
 
@@ -31,12 +31,10 @@ class Leftover(NamedTuple):
         none = np.zeros(len(noise_variance))
         return Leftover(noise_variance, none, none)
 
-    def first(self, antennas: int) -> "Leftover":
-        if antennas == len(self.floor):
+    def first(self, count: int) -> "Leftover":
+        if count == len(self.floor):
             return self
-        return self._replace(
-            floor=self.floor[:antennas], inside=self.inside[:antennas], outside=self.outside[:antennas]
-        )
+        return self._replace(floor=self.floor[:count], inside=self.inside[:count], outside=self.outside[:count])
 
 
 def quiet_level(spectrum: Floats) -> Floats:
@@ -54,9 +52,9 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
     """Test whether a residual is white noise.
 
     Args:
-        residual: [antennas, pilots] samples less the fit.
-        power: [antennas] mean power received.
-        noise_variance: [antennas], given by the user if `is_known`, else the fit's estimate.
+        residual: [rows, pilots] samples less the fit.
+        power: [rows] mean power received.
+        noise_variance: [rows], given by the user if `is_known`, else the fit's estimate.
     """
     bins = grid.bins
     parts, is_inside, loudest_outside = find_strays(bins, residual, power, noise_variance, is_known)
@@ -82,12 +80,12 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
 def find_strays(
     bins: Bins, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
 ) -> tuple[Floats, bool, int]:
-    """The residual's [antennas, 2, bins] parts; whether energy stands out inside the window; and the bin outside it
+    """The residual's [rows, 2, bins] parts; whether energy stands out inside the window; and the bin outside it
     where the most does, or -1."""
     parts, is_inside = to_delays(bins.transform, residual), bins.is_inside
-    (antennas, pilots), count = residual.shape, len(is_inside)
+    (rows, pilots), count = residual.shape, len(is_inside)
     pooled = np.zeros(count)
-    for p in range(antennas):
+    for p in range(rows):
         scale = 1 / max(noise_variance[p], 10 * ROUNDING * pilots * power[p])
         for m in range(count):
             pooled[m] += (parts[p, 0, m] ** 2 + parts[p, 1, m] ** 2) * scale
@@ -102,14 +100,14 @@ def find_strays(
                 peak_outside, loudest = pooled[m], m
 
     # An estimated variance is itself uncertain, and a given one is seldom right to better than a decibel.
-    slack = 1.25 if is_known else 1 + 2 / math.sqrt(antennas * count)
-    threshold = slack * peak_threshold(antennas, float(count), _FALSE_WARNING_RATE)
+    slack = 1.25 if is_known else 1 + 2 / math.sqrt(rows * count)
+    threshold = slack * peak_threshold(rows, float(count), _FALSE_WARNING_RATE)
     is_stray_inside = peak_inside > threshold
     inside, outside = max(inside, 1), count - inside
     if is_known:
-        is_stray_inside |= sum_inside > antennas * inside * (slack + _SIGMAS / math.sqrt(antennas * inside))
-    elif outside >= _FEWEST_BINS and sum_inside > 0.1 * antennas * inside:
-        spread = math.sqrt((1 / inside + 1 / outside) / antennas)
+        is_stray_inside |= sum_inside > rows * inside * (slack + _SIGMAS / math.sqrt(rows * inside))
+    elif outside >= _FEWEST_BINS and sum_inside > 0.1 * rows * inside:
+        spread = math.sqrt((1 / inside + 1 / outside) / rows)
         is_stray_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + 0.1)
     # A missed path leaves side lobes on both sides of the window's edge: the higher peak is the cause.
     is_stray_outside = peak_outside > max(threshold, 0.3 * peak_inside, 1.5 * sum_inside / inside)

@@ -18,7 +18,7 @@ def steering(frequencies_hz: Floats, delays_s: Floats) -> Complexes:
 
 
 def response(grid: DelayGrid, delays: Floats, amplitudes: Complexes, subcarriers: Integers) -> Complexes:
-    """[antennas, subcarriers] Σₖ cₖ exp(-j ω tₖ), for [paths] delays in cells and [paths, antennas] amplitudes."""
+    """[rows, subcarriers] Σₖ cₖ exp(-j ω tₖ), for [paths] delays in cells and [paths, rows] amplitudes."""
     return synthesise(grid.axes, delays, amplitudes, subcarriers)
 
 
@@ -34,9 +34,9 @@ def probe_vectors(grid: DelayGrid, delays: Floats, subcarriers: Integers) -> Com
 def synthesise(axes: Axes, delays: Floats, amplitudes: Complexes, subcarriers: Integers) -> Complexes:
     """`response`, for kernels."""
     centre, radians, origin, _ = axes
-    paths, antennas = amplitudes.shape
-    result = np.empty((antennas, len(subcarriers)), np.complex128)
-    by_antenna = amplitudes.T.copy()
+    paths, rows = amplitudes.shape
+    result = np.empty((rows, len(subcarriers)), np.complex128)
+    by_row = amplitudes.T.copy()
     for start in range(0, len(subcarriers), _BLOCK):
         block = subcarriers[start : start + _BLOCK]
         vectors = np.empty((paths, len(block)), np.complex128)
@@ -51,8 +51,8 @@ def synthesise(axes: Axes, delays: Floats, amplitudes: Complexes, subcarriers: I
                     vectors[k, run:end], cmath.rect(1.0, turn * (block[run] - centre)), cmath.rect(1.0, turn * gap)
                 )
             run = end
-        values = product(by_antenna, vectors)
-        for p in range(antennas):
+        values = product(by_row, vectors)
+        for p in range(rows):
             source, target = values[p], result[p, start:]
             for n in range(len(source)):
                 target[n] = source[n]

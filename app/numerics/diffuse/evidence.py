@@ -1,7 +1,7 @@
 """A delay profile learnt from the frame: sharp paths, their widths and diffuse energy, weighed by the evidence.
 
 The channel is a set of taps with independent Gaussian amplitudes. Their powers are a sum of parts, γ = Σⱼ θⱼ partⱼ,
-and all antennas share them. Powers are in units of the noise on one tap, and delays in cells.
+and all rows share them. Powers are in units of the noise on one tap, and delays in cells.
 """
 
 import math
@@ -46,10 +46,10 @@ class Posterior:
     owners: Integers  # [taps], as in `Prior`.
     is_sharp: np.ndarray  # [taps]
     powers: Floats  # [taps] γ
-    amplitudes: Complexes  # [taps, antennas]
+    amplitudes: Complexes  # [taps, rows]
     covariance: Complexes  # [taps, taps] Σ = (Aᴴ W A + diag(1 / γ))⁻¹
-    precision: Floats  # [antennas] pilots / noise variance.
-    residual: Floats  # [antennas] mean power left.
+    precision: Floats  # [rows] pilots / noise variance.
+    residual: Floats  # [rows] mean power left.
 
     @property
     def determined(self) -> Floats:
@@ -58,13 +58,13 @@ class Posterior:
 
 
 def residual_on_cells(model: PathModel, shapes: Complexes, amplitudes: Complexes, precision: Floats) -> Complexes:
-    """[antennas, cells] aᴴ W r, in units of the noise, for amplitudes in those units on taps with these `pulses`."""
+    """[rows, cells] aᴴ W r, in units of the noise, for amplitudes in those units on taps with these `pulses`."""
     return on_cells(model.tables) * np.sqrt(precision)[:, None] - amplitudes.T @ shapes
 
 
 def propose(model: PathModel) -> Prior:
     """Parts for each path and its width, and diffuse bumps wherever paths crowd or the residual is raised."""
-    tables, paths, antennas = model.tables, model.fit.delays, len(model.samples)
+    tables, paths, rows = model.tables, model.fit.delays, len(model.samples)
     precision = tables.pilots / model.leftover.floor
     amplitudes = model.fit.amplitudes * np.sqrt(precision)
     powers = np.mean(abs(amplitudes) ** 2, axis=1) + _NEGLIGIBLE
@@ -78,7 +78,7 @@ def propose(model: PathModel) -> Prior:
         reach = samples * tables.sample
         at = np.arange(0, len(raised) + reach, reach)
         area = _under_hats(np.ones(len(raised)), reach, len(at)) + 1e-9
-        margin = _BUMP_MARGIN / np.sqrt(1.5 * antennas * area / tables.sample)
+        margin = _BUMP_MARGIN / np.sqrt(1.5 * rows * area / tables.sample)
         excess, crowd = _under_hats(raised, reach, len(at)) / area, _under_hats(crowded, reach, len(at))
         level = 0.15 * crowd / (1 + samples) + np.maximum(excess, 0.1)
         # The more bumps there are, the higher noise raises some of them.
@@ -104,8 +104,8 @@ def propose(model: PathModel) -> Prior:
         np.concatenate([powers, 2 + 0.003 * powers[lone], *bump_levels]),
         np.concatenate(
             [
-                np.full(len(paths), _PATH_MARGIN * (detection_level(model.tables) / antennas - 1)),
-                np.full(len(lone), _WIDTH_MARGIN / math.sqrt(antennas)),
+                np.full(len(paths), _PATH_MARGIN * (detection_level(model.tables) / rows - 1)),
+                np.full(len(lone), _WIDTH_MARGIN / math.sqrt(rows)),
                 *bump_margins,
             ]
         ),
@@ -134,7 +134,7 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
     With C the covariance of the pilots, q = |aᴴ C⁻¹ y|² is the energy that a tap sees, and s = aᴴ C⁻¹ a what it
     expects to. Taps whose power has died are dropped, so a sparse channel soon costs little.
     """
-    tables, antennas = model.tables, len(model.samples)
+    tables, rows = model.tables, len(model.samples)
     gram, values = grams(tables, prior.delays)[0], project(tables, prior.delays)[0]
     parts, levels, precision = _parts(prior), prior.levels, tables.pilots / model.leftover.floor
     taps = np.arange(len(prior.delays))
@@ -155,14 +155,14 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
 
         determined = posterior.determined
         seen, expected = (
-            np.vecdot(amplitudes, amplitudes).real / (antennas * powers**2),
+            np.vecdot(amplitudes, amplitudes).real / (rows * powers**2),
             np.maximum(determined, 1e-12) / powers,
         )
         ratios = (parts @ seen) / ((parts @ expected + 1e-300) * (1 + prior.margins))
         # The fixed point crawls where a part is weak, so those that are dying take longer steps.
         levels = levels * ratios ** np.where((ratios < 1) & (levels < 1), _HASTE, 1)
         if not model.prior.is_exact:
-            freedom = max(tables.pilots - determined.sum() - 0.5 * determined[is_sharp].sum() / antennas, 1.0)
+            freedom = max(tables.pilots - determined.sum() - 0.5 * determined[is_sharp].sum() / rows, 1.0)
             per_tap = np.minimum(residual / freedom, model.prior.variance / tables.pilots)
             updated = 1 / pool_if_alike(np.maximum(per_tap, ROUNDING * tables.power), freedom)
             levels, precision = levels * (updated / precision).mean(), updated

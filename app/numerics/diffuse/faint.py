@@ -12,23 +12,23 @@ from app.numerics.types import Complexes, Floats
 _FAINT_PER_STRONG, _FAINT_PER_WEAK, _WEAK_THRESHOLDS = 0.2, 1.4, 10
 _NEAR_SAMPLES = 6.0  # Most lie about this near a path that was found,
 _FAR_SHARE = 0.3  # and this share anywhere in the window.
-_POWERS = np.array([[3.0], [8.0], [25.0]])  # About the threshold of detection, times √antennas.
+_POWERS = np.array([[3.0], [8.0], [25.0]])  # About the threshold of detection, times √rows.
 
 
 def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Complexes, Complexes, float]:
     """The posterior mean of one more path near each cell, in units of the noise.
 
     A path of power γ at a cell has the likelihood ratio (1 + γ s)⁻ᴾ exp(γ q / (1 + γ s)), with q and s as in
-    `evidence.learn` and q summed over the P antennas.
+    `evidence.learn` and q summed over the P rows.
 
     Returns:
-        [cells, antennas] amplitudes on the cells, [taps, antennas] changes of the taps' amplitudes, and the power
+        [cells, rows] amplitudes on the cells, [taps, rows] changes of the taps' amplitudes, and the power
         that the doubt adds to the error.
     """
     tables, found = model.tables, model.fit.delays
     shapes = pulses(tables, posterior.delays)
     seen = residual_on_cells(model, shapes, posterior.amplitudes, posterior.precision)
-    antennas, cells = seen.shape
+    rows, cells = seen.shape
     absorbed = posterior.covariance @ shapes
     expected = np.clip(1 - (shapes.conj() * absorbed).real.sum(0), 0, 1)
 
@@ -37,13 +37,13 @@ def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Complexes, Comp
     counts = _FAINT_PER_STRONG + _FAINT_PER_WEAK / (1 + strengths / _WEAK_THRESHOLDS)
     near = counts @ (nearness / nearness.sum(1, keepdims=True))
     density = (1 - _FAR_SHARE) * near + _FAR_SHARE * (counts.sum() or _FAINT_PER_WEAK) / cells
-    powers, energy = _POWERS / np.sqrt(antennas), np.sum(abs(seen) ** 2, axis=0)
+    powers, energy = _POWERS / np.sqrt(rows), np.sum(abs(seen) ** 2, axis=0)
     gains = powers / (1 + powers * expected)
-    odds = density / len(powers) * np.exp(np.minimum(gains * energy - antennas * np.log1p(powers * expected), 200))
+    odds = density / len(powers) * np.exp(np.minimum(gains * energy - rows * np.log1p(powers * expected), 200))
     # Cells within a sample of each other are rival places for the same path.
     rivals = np.clip(tables.sample + 0.5 - abs(np.arange(-4, 5)), 0, 1)
     chances = odds / (1 + np.convolve(odds.sum(0), rivals)[4:-4])
 
     amplitudes = np.ascontiguousarray(((chances * gains).sum(0) * seen).T)
-    doubt: Floats = chances * (gains + gains**2 * energy / antennas * (1 - np.minimum(3 * chances.sum(0), 1)))
+    doubt: Floats = chances * (gains + gains**2 * energy / rows * (1 - np.minimum(3 * chances.sum(0), 1)))
     return amplitudes, -absorbed @ amplitudes, float(doubt.sum(0) @ expected)

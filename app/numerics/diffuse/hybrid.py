@@ -32,16 +32,15 @@ class Hybrid(NamedTuple):
     tap_powers: Floats  # [antennas, taps], expected, up to a factor for each antenna.
 
 
-def estimate_hybrid(model: PathModel, antennas: int, targets: Integers, wanted: int) -> Hybrid:
+def estimate_hybrid(model: PathModel, targets: Integers, wanted: int) -> Hybrid:
     """Starting from the paths in `model`.
 
     Args:
-        antennas: The first so many rows of the model are estimated; the others only inform the profile.
         targets: Subcarriers of the response. The error is the mean over the first `wanted`.
     """
-    prior = propose(model)
+    prior, antennas = propose(model), model.antennas
     if len(prior.delays) <= _MOST_TAPS:
-        return _in_one_band(model, prior, antennas, targets, wanted)
+        return _in_one_band(model, prior, targets, wanted)
 
     grid, parts, counts = model.grid, [], []
     result = np.zeros((antennas, len(targets)), complex)
@@ -49,9 +48,9 @@ def estimate_hybrid(model: PathModel, antennas: int, targets: Integers, wanted: 
         known = model.prior.variance / band.weight if model.prior.is_exact else None
         samples = np.ascontiguousarray(model.samples[:, band.pilots])
         part = find_paths(band.grid, samples, known, min(band.grid.pilots // 2, _MOST_PATHS_IN_A_BAND))
-        positions = band.targets
+        part.earlier_rows, positions = model.earlier_rows, band.targets
         counts.append(int(np.searchsorted(positions, wanted)))
-        estimate = _in_one_band(part, propose(part), antennas, targets[positions], counts[-1])
+        estimate = _in_one_band(part, propose(part), targets[positions], counts[-1])
         result[:, positions] = estimate.response
         parts.append(estimate._replace(noise_variance=estimate.noise_variance * band.weight))
     error = sum(count * part.error_variance for count, part in zip(counts, parts, strict=True))
@@ -72,8 +71,8 @@ def _is_near(delays_s: Floats, model: PathModel) -> np.ndarray:
     return abs(delays_s[:, None] - model.delays_s).min(axis=1, initial=np.inf) < model.grid.resolution_s / 2
 
 
-def _in_one_band(model: PathModel, prior: Prior, antennas: int, targets: Integers, wanted: int) -> Hybrid:
-    grid, posterior = model.grid, learn(model, prior)
+def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int) -> Hybrid:
+    grid, antennas, posterior = model.grid, model.antennas, learn(model, prior)
     precision, determined = posterior.precision[:antennas], posterior.determined
     on_cells, changes, doubt = faint_paths(model, posterior)
     delays = np.concatenate([posterior.delays, np.arange(len(on_cells), dtype=float)])

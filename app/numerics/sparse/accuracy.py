@@ -23,17 +23,17 @@ Report = tuple[PathTable, Complexes, Floats]
 
 @inner
 def _shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
-    """Wiener amplitudes, with each path's power learnt from all antennas by MacKay's fixed point.
+    """Wiener amplitudes, with each path's power learnt from all rows by MacKay's fixed point.
 
     Returns:
-        [paths, antennas] amplitudes, and their [paths, paths] posterior covariance times the precision.
+        [paths, rows] amplitudes, and their [paths, paths] posterior covariance times the precision.
     """
-    paths, antennas = fit.amplitudes.shape
+    paths, rows = fit.amplitudes.shape
     amplitudes, inverse, ridges = fit.amplitudes, fit.inverse, np.full(paths, fit.ridge)
     for _ in range(_LEARNING_ROUNDS):
         for k in range(paths):
             determined = 1 - ridges[k] * inverse[k, k].real
-            ridges[k] = max(determined * antennas / (path_energy(amplitudes, k, precision) + 1e-9), fit.ridge)
+            ridges[k] = max(determined * rows / (path_energy(amplitudes, k, precision) + 1e-9), fit.ridge)
         inverse = loaded_inverse(fit.gram, ridges)
         amplitudes = product(inverse, fit.values)
     return amplitudes, inverse
@@ -43,7 +43,7 @@ def _shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
 def _response_error(
     axes: Axes, fit: Fit, amplitudes: Complexes, inverse: Complexes, precision: Floats, subcarriers: Integers
 ) -> Floats:
-    """[antennas] mean squared error of the response that noise causes, through the amplitudes and the delays.
+    """[rows] mean squared error of the response that noise causes, through the amplitudes and the delays.
 
     At one frequency it is aᵀ Σ conj(a) / precisionₚ + eₚᵀ J⁻¹ conj(eₚ), where eₚ = (d - (Σ Aᴴ W D)ᵀ a) ⊙ cₚ is how
     the response moves with each delay, once the amplitudes have followed.

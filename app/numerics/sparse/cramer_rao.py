@@ -13,7 +13,7 @@ _SINGULAR = 1e-13  # Where neighbours raise a path's variance by more than its i
 
 @inner
 def path_energy(amplitudes: Complexes, path: int, precision: Floats) -> float:
-    """Energy of one path over all antennas, in noise variances."""
+    """Energy of one path over all rows, in noise variances."""
     total = 0.0
     for p in range(len(precision)):
         total += squared(amplitudes[path, p]) * precision[p]
@@ -58,32 +58,32 @@ def cramer_rao(
 
     Args:
         grams: Aᴴ W A, Aᴴ W D and Dᴴ W D, each [paths, paths].
-        amplitudes: c, [paths, antennas].
-        precision: [antennas] pilots / noise variance.
+        amplitudes: c, [paths, rows].
+        precision: [rows] pilots / noise variance.
         carrier_radians: Where the amplitudes' phase is wanted, in radians per cell from the middle of the band.
 
     Returns:
-        [paths] for the delays, in cells, and [antennas, paths] for the complex amplitudes.
+        [paths] for the delays, in cells, and [rows, paths] for the complex amplitudes.
     """
-    (gram, cross, curvature), (paths, antennas) = grams, amplitudes.shape
+    (gram, cross, curvature), (paths, rows) = grams, amplitudes.shape
     inverse = loaded_inverse(gram, np.zeros(paths))
     information = delay_information(inverse, cross, curvature, amplitude_moments(amplitudes, precision))
     covariance = loaded_inverse(information, np.zeros(paths))
     coupling = product(inverse, cross)
-    delay_std, amplitude_std = np.full(paths, np.inf), np.full((antennas, paths), np.inf)
+    delay_std, amplitude_std = np.full(paths, np.inf), np.full((rows, paths), np.inf)
     spread = np.empty((paths, paths), np.complex128)
     for i in range(paths):
         coupling[i, i] += 1j * carrier_radians
         for j in range(paths):
             spread[i, j] = covariance[i, j]
-    moved = np.empty((paths, antennas), np.complex128)
+    moved = np.empty((paths, rows), np.complex128)
     for k in range(paths):
         alone = 2 * curvature[k, k].real * path_energy(amplitudes, k, precision)
         if not (0 < inverse[k, k].real < 1 / _SINGULAR and 0 < covariance[k, k] * alone < 1 / _SINGULAR):
             continue
         delay_std[k] = math.sqrt(covariance[k, k])
         for j in range(paths):
-            for p in range(antennas):
+            for p in range(rows):
                 moved[j, p] = coupling[k, j] * amplitudes[j, p]
         for p, variance in enumerate(quadratic_forms(spread, moved)):
             amplitude_std[p, k] = math.sqrt(inverse[k, k].real / precision[p] + max(variance, 0.0))

@@ -27,7 +27,7 @@ _MOST_MERGE_TRIALS = 6
 
 @inner
 def _gains(tables: Tables, fit: Fit, received: Complexes, precision: Floats) -> Floats:
-    """[cells] energy that one more path would explain, in noise variances: |aᴴ W r|² / (aᴴ P⊥ a) over antennas."""
+    """[cells] energy that one more path would explain, in noise variances: |aᴴ W r|² / (aᴴ P⊥ a) over rows."""
     shapes = pulses(tables, fit.delays)
     explained = product(fit.amplitudes.T.copy(), shapes)
     gains = np.zeros(received.shape[1])
@@ -172,12 +172,12 @@ def search(tables: Tables, start: Floats, prior: NoisePrior, most: int, is_order
     Args:
         start: [paths] delays to begin with; may be empty.
     """
-    antennas = len(tables.power)
+    rows = len(tables.power)
     received, leakage = on_cells(tables), _leakage(tables)
     fit = solve(tables, start, 1e3 * LEAST_RIDGE)
     fit = refine(tables, start, ridge_for(tables, fit, precisions(tables, fit, prior)), prior, _ROUGH)
     # Between cells, and once the other delays give way, a peak gains more than it shows: try it from this level up.
-    hopeful = antennas + 0.6 * (detection_level(tables) - antennas)
+    hopeful = rows + 0.6 * (detection_level(tables) - rows)
     while len(fit.delays) < most:
         threshold = path_threshold(tables, len(fit.delays) + 1, prior)
         gains = _gains(tables, fit, received, precisions(tables, fit, prior))

@@ -1,7 +1,6 @@
 """Paths from a frame: chooses where the search starts, and judges what its fit leaves."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from app.numerics.delay.synthesis import response, synthesise
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.jit import kernel
 from app.numerics.kernels.lazy import lazy
-from app.numerics.sparse.accuracy import Report, report
 from app.numerics.sparse.order import gain_over, search
 from app.numerics.sparse.refinement import LEAST_RIDGE, Fit, solve
 from app.numerics.subspace import algorithm4
@@ -22,12 +20,11 @@ from app.numerics.types import Complexes, Floats, Integers
 _FEW_PILOTS = 32
 _MOST_PILOTS_FOR_SUBSPACE = 128
 _NO_DELAYS = np.empty(0)
-_UNREPORTED = (False, np.empty(0, np.int64))
 
 
 @kernel
 def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prior: NoisePrior) -> tuple[Floats, bool]:
-    """[antennas] noise variance, and whether the residual looks like that noise alone."""
+    """[rows] noise variance, and whether the residual looks like that noise alone."""
     noise_variance = noise_variances(tables, fit.residual, len(fit.delays), prior)
     residual = synthesise(grid.axes, fit.delays, fit.amplitudes, grid.subcarriers)
     for p in range(len(samples)):
@@ -39,53 +36,44 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
 
 @kernel
 def _search_frames(
-    grid: KernelGrid,
-    frames: Complexes,
-    start: Floats,
-    priors: NoisePrior,
-    most: int,
-    is_order_given: bool,
-    reporting: tuple[bool, Integers],
-) -> tuple[list[tuple[Tables, Fit, Floats, bool]], list[Report]]:
-    """From [frames, antennas, pilots] to assessed fits in one call, so that other threads have the GIL throughout.
-
-    Args:
-        reporting: Whether to report on the fits too, and at which subcarriers.
-    """
-    (count, antennas, pilots), (is_reported, subcarriers) = frames.shape, reporting
-    results, reports = [], []
-    for f in range(count):
+    grid: KernelGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
+) -> list[tuple[Tables, Fit, Floats, bool]]:
+    """From [frames, rows, pilots] to assessed fits in one call, so that other threads have the GIL throughout."""
+    results = []
+    for f in range(len(frames)):
         tables, prior = tables_of(grid, frames[f]), NoisePrior(priors.variance[f], priors.is_exact)
         fit = search(tables, start, prior, most, is_order_given)
         noise_variance, is_white = _assess(grid, frames[f], tables, fit, prior)
         results.append((tables, fit, noise_variance, is_white))
-        if is_reported:
-            variances = noise_variance, prior.variance if prior.is_exact else np.empty(0)
-            is_shrunk: Any = np.bool_(True)  # For a literal True, Numba would compile `report` a second time.
-            reports.append(report(grid.axes, fit, pilots, variances, antennas, subcarriers, is_shrunk))
-    return results, reports
+    return results
 
 
 @dataclass
 class PathModel:
-    """Paths fitted to [antennas, pilots] samples."""
+    """Paths fitted to [rows, pilots] samples."""
 
     grid: DelayGrid
     samples: Complexes
     tables: Tables
     fit: Fit
     prior: NoisePrior
-    noise_variance: Floats  # [antennas], never below the rounding of the fit.
+    noise_variance: Floats  # [rows], never below the rounding of the fit.
     is_residual_white: bool
     is_shrunk: bool = True  # Whether the response takes Wiener amplitudes.
+    earlier_rows: int = 0  # The last rows are earlier frames, which inform the delays and are not reported.
+
+    @property
+    def antennas(self) -> int:
+        """The first rows, which are the frame's own."""
+        return len(self.samples) - self.earlier_rows
 
     def with_fit(self, fit: Fit, prior: NoisePrior) -> "PathModel":
         verdict = _assess(self.grid.for_kernels, self.samples, self.tables, fit, prior)
-        return PathModel(self.grid, self.samples, self.tables, fit, prior, *verdict)
+        return PathModel(self.grid, self.samples, self.tables, fit, prior, *verdict, earlier_rows=self.earlier_rows)
 
     @lazy
     def residual(self) -> Complexes:
-        """[antennas, pilots]."""
+        """[rows, pilots]."""
         fitted = response(self.grid, self.fit.delays, self.fit.amplitudes, self.grid.subcarriers)
         return np.subtract(self.samples, fitted, out=fitted)
 
@@ -105,7 +93,7 @@ class PathModel:
 
     @property
     def amplitudes(self) -> Complexes:
-        """[antennas, paths], at the carrier."""
+        """[rows, paths], at the carrier."""
         return self.grid.at_carrier(self.fit.delays, self.fit.amplitudes)
 
 
@@ -121,68 +109,53 @@ def find_paths(
     is_order_given: bool = False,
     start_s: Floats = _NO_DELAYS,
 ) -> PathModel:
-    """Maximum-likelihood paths that all antennas share.
+    """Maximum-likelihood paths that all rows share.
 
     Args:
-        samples: [antennas, pilots].
-        noise_variance: [antennas], if it is known.
+        samples: [rows, pilots].
+        noise_variance: [rows], if it is known.
         most: The number of paths if `is_order_given`, else a limit on it.
         start_s: Delays to begin with.
     """
-    prior = _noise_prior(len(samples), noise_variance)
-    first = _searched(grid, samples, _starting_cells(grid, start_s), prior, most, is_order_given)
-    return reconsider(first, most, is_order_given)
+    given = None if noise_variance is None else noise_variance[None]
+    return find_paths_in_each(grid, samples[None], given, most, is_order_given, start_s)[0]
 
 
-def first_fits(
+def find_paths_in_each(
     grid: DelayGrid,
     frames: Complexes,
     noise_variance: Floats | None,
     most: int,
     is_order_given: bool,
-    subcarriers: Integers,
-) -> tuple[list[PathModel], list[Report]]:
-    """The first half of `find_paths`, for [frames, antennas, pilots] at once. `reconsider` is the second.
-
-    It seldom changes a model, so each comes with its report at the subcarriers.
-    """
-    priors = _noise_prior(frames.shape[:2], noise_variance)
-    return _each_searched(grid, frames, _NO_DELAYS, priors, most, is_order_given, (True, subcarriers))
-
-
-def reconsider(model: PathModel, most: int, is_order_given: bool) -> PathModel:
-    """The model, or a better one where a first search is known to go wrong."""
-    if not (model.prior.is_exact or is_order_given) and len(model.fit.delays) < most and model.leftover.is_inside:
-        # Many paths of like strength pass for noise to each other. The bins that hold none show the true floor.
-        prior = NoisePrior(model.leftover.floor, False)
-        model = _searched(model.grid, model.samples, model.fit.delays, prior, most, False)
-    return _second_opinion(model, most, is_order_given)
-
-
-def _each_searched(
-    grid: DelayGrid,
-    frames: Complexes,
-    start: Floats,
-    priors: NoisePrior,
-    most: int,
-    is_order_given: bool,
-    reporting: tuple[bool, Integers],
-) -> tuple[list[PathModel], list[Report]]:
-    check_deadline()
-    results, reports = _search_frames(grid.for_kernels, frames, start, priors, most, is_order_given, reporting)
-    models = [
-        PathModel(grid, frames[f], tables, fit, NoisePrior(priors.variance[f], priors.is_exact), noise, is_white)
-        for f, (tables, fit, noise, is_white) in enumerate(results)
-    ]
-    return models, reports
+    start_s: Floats = _NO_DELAYS,
+) -> list[PathModel]:
+    """`find_paths` for each of [frames, rows, pilots], with [frames, rows] noise variances if they are known."""
+    priors, start = _noise_prior(frames.shape[:2], noise_variance), _starting_cells(grid, start_s)
+    firsts = _searched(grid, frames, start, priors, most, is_order_given)
+    return [_second_opinion(_from_true_floor(first, most, is_order_given), most, is_order_given) for first in firsts]
 
 
 def _searched(
-    grid: DelayGrid, samples: Complexes, start: Floats, prior: NoisePrior, most: int, is_order_given: bool
-) -> PathModel:
+    grid: DelayGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
+) -> list[PathModel]:
+    check_deadline()
+    results = _search_frames(grid.for_kernels, frames, start, priors, most, is_order_given)
+    return [
+        PathModel(grid, frames[f], tables, fit, NoisePrior(priors.variance[f], priors.is_exact), noise, is_white)
+        for f, (tables, fit, noise, is_white) in enumerate(results)
+    ]
+
+
+def _searched_again(model: PathModel, start: Floats, prior: NoisePrior, most: int, is_order_given: bool) -> PathModel:
     priors = NoisePrior(prior.variance[None], prior.is_exact)
-    (model,), _ = _each_searched(grid, samples[None], start, priors, most, is_order_given, _UNREPORTED)
-    return model
+    return _searched(model.grid, model.samples[None], start, priors, most, is_order_given)[0]
+
+
+def _from_true_floor(model: PathModel, most: int, is_order_given: bool) -> PathModel:
+    """Many paths of like strength pass for noise to each other. The bins that hold none show the true floor."""
+    if model.prior.is_exact or is_order_given or len(model.fit.delays) >= most or not model.leftover.is_inside:
+        return model
+    return _searched_again(model, model.fit.delays, NoisePrior(model.leftover.floor, False), most, False)
 
 
 def _starting_cells(grid: DelayGrid, delays_s: Floats) -> Floats:
@@ -202,7 +175,7 @@ def _second_opinion(model: PathModel, most: int, is_order_given: bool) -> PathMo
     if not 0 < paths <= min(most, algorithm4.most_paths(grid.subcarriers)):
         return model
     start = _starting_cells(grid, algorithm4.common_support(grid, whitened, paths, "esprit", 0))
-    rival = _searched(grid, model.samples, start, model.prior, most, is_order_given)
+    rival = _searched_again(model, start, model.prior, most, is_order_given)
     order = len(rival.fit.delays)
     price = (order - len(fit.delays)) * path_threshold(tables, order, model.prior)
     return rival if gain_over(tables, rival.fit, fit, model.prior) > price + 0.1 else model

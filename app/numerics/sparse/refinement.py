@@ -21,8 +21,8 @@ class Fit(NamedTuple):
     """The best amplitudes for given delays. A holds the steering vectors and D their derivatives."""
 
     delays: Floats  # [paths]
-    amplitudes: Complexes  # [paths, antennas], at the middle of the band.
-    residual: Floats  # [antennas], mean power left.
+    amplitudes: Complexes  # [paths, rows], at the middle of the band.
+    residual: Floats  # [rows], mean power left.
     ridge: float
     inverse: Complexes  # (Aᴴ W A + ridge I)⁻¹
     gram: Complexes  # Aᴴ W A
@@ -34,7 +34,7 @@ class Fit(NamedTuple):
 
 @kernel
 def solve(tables: Tables, delays: Floats, ridge: float) -> Fit:
-    """Amplitudes c that minimise ‖y - A c‖² + ridge ‖c‖² on each antenna."""
+    """Amplitudes c that minimise ‖y - A c‖² + ridge ‖c‖² on each row."""
     gram, cross, curvature = grams(tables, delays)
     values, slopes = project(tables, delays)
     inverse = loaded_inverse(gram, np.full(len(delays), ridge))
@@ -50,7 +50,7 @@ def solve(tables: Tables, delays: Floats, ridge: float) -> Fit:
 
 @inner
 def precisions(tables: Tables, fit: Fit, prior: NoisePrior) -> Floats:
-    """[antennas] pilots / noise variance: turns a mean power into an energy in noise variances."""
+    """[rows] pilots / noise variance: turns a mean power into an energy in noise variances."""
     result = noise_variances(tables, fit.residual, len(fit.delays), prior)
     for p in range(len(result)):
         result[p] = tables.pilots / result[p]

@@ -1,4 +1,4 @@
-"""Delays and path powers across frames: earlier frames, aligned in time, join the fit as more antennas."""
+"""Delays and path powers across frames: earlier frames, aligned in time, join the fit as more rows."""
 
 import math
 from dataclasses import dataclass
@@ -116,9 +116,9 @@ def _recalled(memory: Memory, grid: DelayGrid, shift_s: float) -> Complexes:
     return paths + residuals * (ramp / np.sqrt(grid.weights * grid.pilots))
 
 
-def _remembered(model: PathModel, antennas: int, timing: Timing, newest: int) -> Memory:
+def _remembered(model: PathModel, timing: Timing, newest: int) -> Memory:
     grid = model.grid
-    rows = slice(min((FRAMES - 1) * antennas, _MOST_ROWS, max(_MOST_VALUES // grid.pilots, 1)))
+    rows = slice(min((FRAMES - 1) * model.antennas, _MOST_ROWS, max(_MOST_VALUES // grid.pilots, 1)))
     unit = np.sqrt(model.leftover.floor[rows, None])
     residuals = model.residual[rows] * np.sqrt(grid.weights * grid.pilots) / unit
     return Memory(model.delays_s, model.amplitudes[rows] / unit, residuals, timing, newest)
@@ -134,7 +134,7 @@ def follow(memory: Memory | None, alone: PathModel, most: int, is_order_given: b
     """
     grid, samples, noise_variance = alone.grid, alone.samples, alone.leftover.floor
     newest, precision = hash(samples.tobytes()), grid.pilots / noise_variance
-    afresh = alone, _remembered(alone, len(samples), Timing(), newest)
+    afresh = alone, _remembered(alone, Timing(), newest)
     if memory is None or memory.newest == newest or len(memory.delays_s) > most:
         return afresh
 
@@ -151,4 +151,5 @@ def follow(memory: Memory | None, alone: PathModel, most: int, is_order_given: b
     known = np.concatenate([noise_variance, np.full(len(earlier), level)]) if alone.prior.is_exact else None
     start_s = memory.delays_s + shift * grid.cell_s
     pooled = find_paths(grid, np.concatenate([samples, earlier]), known, most, is_order_given, start_s)
-    return pooled, _remembered(pooled, len(samples), timing, newest)
+    pooled.earlier_rows = len(earlier)
+    return pooled, _remembered(pooled, timing, newest)
