@@ -6,6 +6,7 @@ import numpy as np
 
 from app.errors import RequestError
 from app.models.bounds import BoundsRequest
+from app.numerics import cost
 from app.numerics.types import Floats, Integers
 from app.settings import Limits
 
@@ -65,16 +66,8 @@ def _check_limits(request: BoundsRequest, pilots: int, limits: Limits) -> None:
     limits.check("max_paths", paths, "toa_s", "paths")
     limits.check("max_antennas", antennas, "antennas" if is_fading else "amplitudes", "antennas")
     limits.check("max_trials", request.trials if is_fading else 0, "trials", "trials")
-    work = work_s(pilots, paths, antennas, request.trials if is_fading else 1, request.correlation is not None)
+    work = cost.bounds_s(pilots, paths, antennas, request.trials if is_fading else 1, request.correlation is not None)
     limits.check("max_work_s", work, "trials" if is_fading else None, "seconds of work, by estimate")
-
-
-def work_s(pilots: int, paths: int, antennas: int, trials: int, is_correlated: bool) -> float:
-    """Time on one core, on the safe side: steering vectors, the correlation's factors, and a bound for each trial."""
-    setup_s = pilots * paths * (1e-7 + 2e-9 * paths) + 5e-9 * antennas**3 * is_correlated
-    trial_s = 1.2e-4 + paths * (2.5e-7 * antennas + 1.5e-7 * paths) + paths**3 * (8e-9 + 4e-10 * antennas)
-    trial_s += antennas * (1.5e-8 * paths**2 + antennas * (2e-9 + 4e-10 * paths) * is_correlated)
-    return setup_s + trials * trial_s
 
 
 def _pilots(request: BoundsRequest, count: int) -> tuple[Integers, Floats, Floats]:

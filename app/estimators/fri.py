@@ -7,6 +7,7 @@ import numpy as np
 from app.estimators.protocol import Estimate, Estimator, Paths
 from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s
 from app.layouts.observation import Notice, Observation
+from app.numerics import cost
 from app.numerics.delay.residual import Leftover
 
 
@@ -20,7 +21,7 @@ class Fri(Estimator[FriOptions]):
         return _stacked([estimate_from(fit_paths(single, options), single) for single in alone])
 
     def work_s(self, observation: Observation, options: FriOptions) -> float:
-        return len(observation.samples) * (2e-4 + fit_work_s(observation, options, 1))
+        return len(observation.samples) * (cost.PYTHON_PER_FIT_S + fit_work_s(observation, options, 1))
 
 
 def _one_antenna(observation: Observation, antenna: int) -> Observation:

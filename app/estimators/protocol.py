@@ -7,6 +7,7 @@ from functools import partial
 from typing import ClassVar, Generic, TypeVar
 
 from app.layouts.observation import Notice, Observation
+from app.numerics import cost
 from app.numerics.delay.residual import Leftover
 from app.numerics.delay.spread import DelayStatistics
 from app.numerics.types import Complexes, Floats
@@ -65,7 +66,7 @@ class Estimator(ABC, Generic[OptionsT]):
 
     def work_s(self, observation: Observation, options: OptionsT) -> float:
         """Roughly how long `estimate` takes on one core, beyond reading the frame and writing the response."""
-        return 2e-3
+        return cost.UNKNOWN_ESTIMATOR_S
 
     def setup_s(self, observation: Observation, options: OptionsT) -> float:
         """Further work that is cached, so that a batch pays for it once for each grid and set of options."""

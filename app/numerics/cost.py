@@ -1,13 +1,22 @@
-"""Rough running times on one core, in seconds, for refusing a request before the work."""
+"""Every estimate of running time, in seconds on one core, for refusing a request before the work.
+
+Each is a count of operations times what one takes, fitted by hand on a 3 GHz server core. They need only be right
+within a few times, because a deadline stops an estimate that takes longer. `scripts/benchmark cost` checks them.
+"""
+
+import math
 
 from app.numerics.delay.grid import DelayGrid
 
 USUAL_PATHS = 8  # Assumed where the order is still to be found.
+UNKNOWN_ESTIMATOR_S = 2e-3  # More than `TINY_S`, so that a plug-in never runs on the event loop unless it asks to.
+PYTHON_PER_FIT_S = 2e-4
+TINY_S = 1e-3  # Below this, a frame is mostly Python.
 
 
-def transform_s(grid: DelayGrid, antennas: int) -> float:
-    """Tables, and the spectrum of the residual."""
-    return 5e-5 + antennas * (2e-8 * grid.fft_size + 2e-8 * grid.cells)
+def frame_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
+    """What any estimator's frame takes: tables, the spectrum of the residual, and the reply."""
+    return 5e-5 + antennas * (2e-8 * (grid.fft_size + grid.cells) + 1e-8 * outputs)
 
 
 def search_s(grid: DelayGrid, antennas: int, paths: int, outputs: int) -> float:
@@ -55,3 +64,28 @@ def hybrid_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
     return bands * (learning_s + 3e-8 * grid.cells / bands * taps) + (outputs + grid.pilots) * taps * (
         2e-9 + 6e-10 * antennas
     )
+
+
+def bounds_s(pilots: int, paths: int, antennas: int, trials: int, is_correlated: bool) -> float:
+    """On the safe side: steering vectors, the correlation's factors, and a bound for each trial."""
+    setup_s = pilots * paths * (1e-7 + 2e-9 * paths) + 5e-9 * antennas**3 * is_correlated
+    trial_s = 1.2e-4 + paths * (2.5e-7 * antennas + 1.5e-7 * paths) + paths**3 * (8e-9 + 4e-10 * antennas)
+    trial_s += antennas * (1.5e-8 * paths**2 + antennas * (2e-9 + 4e-10 * paths) * is_correlated)
+    return setup_s + trials * trial_s
+
+
+def simulated_frame_s(antennas: int, paths: int, frequencies: int, values: int, has_jitter: bool) -> float:
+    """Exponentials and their sums at so many frequencies, and so many values written as JSON."""
+    per_frequency_s = paths * (1.5e-7 * (antennas if has_jitter else 1) + 5e-9 * antennas)
+    return 1e-3 + per_frequency_s * frequencies + 4e-7 * values
+
+
+def simulated_transforms_s(antennas: int, size: int) -> float:
+    """To the subcarriers and back, for a frame of codes or taps."""
+    return 4e-8 * (antennas + 1) * size * math.log2(size)
+
+
+def spatial_fading_s(antennas: int, scatterers: int, bessel_terms: int, frames: int) -> float:
+    """Each scatterer's correlation, its square root, and the draws. `bessel_terms` is summed over the scatterers."""
+    series_s = 1e-5 * (math.comb(antennas, 2) + 1) * bessel_terms  # `jv` at its slowest: orders of some tens.
+    return series_s + 4e-9 * scatterers * antennas**2 * (antennas + frames)

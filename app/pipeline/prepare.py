@@ -19,8 +19,7 @@ from app.settings import Limits
 from app.wire.fields import LARGEST_INDEX
 
 _DEFAULT_OUTPUT = Output()
-_SECONDS_PER_OUTPUT_VALUE = 1e-8
-_TINY_S, _TINY_PILOTS = 1e-3, 128
+_TINY_PILOTS = 128
 _MOST_PATH_CELLS = 1 << 23  # The search holds each path's pulse over the whole window.
 _WIDEST_SINGLE = 1e30  # Leaves room for peaks and fades before float32 turns them to infinity or zero.
 
@@ -58,7 +57,7 @@ class Job(NamedTuple):
     @property
     def is_tiny(self) -> bool:
         """Mostly Python, and with too few pilots for a search to grow long."""
-        return self.work_s + self.setup_s < _TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
+        return self.work_s + self.setup_s < cost.TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
 
 
 def choose_estimator(registry: Registry, own: Defaults, defaults: Defaults) -> tuple[str, Estimator[Any], Options]:
@@ -126,8 +125,7 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
         num_paths=_checked_order(recipe.num_paths, grid.pilots, limits),
         most_paths=min(grid.pilots // 2, limits.max_paths, _MOST_PATH_CELLS // recipe.geometry.grid.cells or 1),
     )
-    work_s = cost.transform_s(grid, antennas) + _SECONDS_PER_OUTPUT_VALUE * antennas * len(subcarriers)
-    work_s += recipe.estimator.work_s(observation, recipe.options)
+    work_s = cost.frame_s(grid, antennas, len(subcarriers)) + recipe.estimator.work_s(observation, recipe.options)
     setup_s = recipe.estimator.setup_s(observation, recipe.options)
     limits.check("max_work_s", work_s + setup_s, None, "seconds of work, by estimate")
     scale = reduction.channel_scale

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.errors import RequestError, quoted, suggestion
 from app.models.simulation import ChannelSpec, PathsChannel, ProfileChannel, Scatterer, SpatialChannel
+from app.numerics import cost
 from app.numerics.types import Complexes, Floats
 from app.simulation import spatial
 from app.simulation.draws import unit_gaussian
@@ -15,7 +16,6 @@ from app.wire.fields import canonical_name
 
 _PROFILES = {canonical_name(name): profile for name, profile in PROFILES.items()}
 _WIDEST_WAVELENGTHS = 1e7  # Beyond this, the Bessel functions lose too many digits.
-_SECONDS_PER_CUBED_ANTENNA = 4e-9
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,8 @@ class SpatialFading(Channel):
 
     def work_s(self, frames: int) -> float:
         positions_m, carrier_hz = self.spec.antenna_positions_m, self.spec.carrier_hz
-        series_s = sum(spatial.correlation_work_s(positions_m, carrier_hz, _kappa(s)) for s in self.spec.scatterers)
-        return series_s + _SECONDS_PER_CUBED_ANTENNA * len(self.toa_s) * self.antennas**2 * (self.antennas + frames)
+        terms = sum(spatial.term_count(positions_m, carrier_hz, _kappa(each)) for each in self.spec.scatterers)
+        return cost.spatial_fading_s(self.antennas, len(self.toa_s), terms, frames)
 
     def amplitudes(self, rng: np.random.Generator, antennas: int) -> Complexes:
         return self.gains * np.einsum("kmn,nk->mk", self._roots, unit_gaussian(rng, antennas, len(self.toa_s)))

@@ -1,6 +1,5 @@
 """From a request for frames to a plan: everything is checked, and nothing costly is done yet."""
 
-import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -14,6 +13,7 @@ from app.layouts.base import Comb
 from app.layouts.geometry import Geometry, geometry_of
 from app.models.request import Output
 from app.models.simulation import SimulateRequest
+from app.numerics import cost
 from app.numerics.types import Complexes, Floats
 from app.pipeline import Pipeline, Series
 from app.pipeline.prepare import Job, output_subcarriers
@@ -22,12 +22,6 @@ from app.simulation.channels import Channel, channel_of
 from app.simulation.link import sent_count
 
 _COPIED = ("layout", "estimator", "options", "num_paths", "reference", "delay_window_s", "output")
-
-_SECONDS_PER_FRAME = 1e-3
-_SECONDS_PER_EXPONENTIAL = 1.5e-7
-_SECONDS_PER_PRODUCT = 5e-9
-_SECONDS_PER_BUTTERFLY = 4e-8
-_SECONDS_PER_OUTPUT_VALUE = 4e-7  # As JSON.
 
 _registry = cache(load_registry)
 
@@ -69,12 +63,9 @@ def plan_of(message: object, limits: Limits) -> Plan:
 
     sent = sent_count(spec.layout, count)
     limits.check("max_output_values", antennas * sent, "layout", "values in a frame (antennas x chips)")
-    per_frequency_s = paths * (
-        _SECONDS_PER_EXPONENTIAL * (antennas if spec.jitter_s else 1) + _SECONDS_PER_PRODUCT * antennas
-    )
-    frame_s = _SECONDS_PER_FRAME + per_frequency_s * (sent + outputs) + _SECONDS_PER_OUTPUT_VALUE * values
+    frame_s = cost.simulated_frame_s(antennas, paths, sent + outputs, values, spec.jitter_s > 0)
     if spec.layout.is_transformed:
-        frame_s += _SECONDS_PER_BUTTERFLY * (antennas + 1) * sent * math.log2(sent)
+        frame_s += cost.simulated_transforms_s(antennas, sent)
     work_s = spec.frames * frame_s + channel.work_s(spec.frames)
     limits.check("max_work_s", work_s, None, "seconds of work, by estimate")
 

@@ -14,7 +14,6 @@ LIGHT_M_PER_S = 299_792_458.0
 
 _LARGE_KAPPA = 1e8  # `ive` gives NaN from about 1e9, and here the Gaussian form is already within 1e-8.
 _BLOCK_TERMS = 1 << 16  # Bounds the scratch memory.
-_SECONDS_PER_TERM = 1e-5  # `jv` where it is slowest: orders of some tens, arguments of some hundreds.
 
 
 def azimuth_density(offset_rad: Floats, width_over_distance: float) -> Floats:
@@ -62,12 +61,6 @@ def aperture_wavelengths(positions_m: Floats, carrier_hz: float) -> float:
     return math.hypot(*np.ptp(positions_m, axis=0)) * carrier_hz / LIGHT_M_PER_S
 
 
-def correlation_work_s(positions_m: Floats, carrier_hz: float, kappa: float) -> float:
-    """An upper estimate of the time that `correlation` takes."""
-    pairs = math.comb(len(positions_m), 2)
-    return _SECONDS_PER_TERM * (pairs + 1) * _term_count(positions_m, carrier_hz, kappa)
-
-
 def _bessel_weights(orders: Integers, kappa: float) -> Floats:
     return special.ive(orders, kappa) / special.ive(0, kappa)  # Iₗ itself overflows from κ = 710.
 
@@ -76,7 +69,7 @@ def _large_kappa_weights(orders: Integers, kappa: float) -> Floats:
     return np.exp(-0.5 * orders**2 / kappa)
 
 
-def _term_count(positions_m: Floats, carrier_hz: float, kappa: float) -> int:
+def term_count(positions_m: Floats, carrier_hz: float, kappa: float) -> int:
     """Past this order, either Jₗ(x) or the weight is below 1e-15."""
     widest_rad = 2 * math.pi * aperture_wavelengths(positions_m, carrier_hz)
     return math.ceil(min(widest_rad + 11 * widest_rad ** (1 / 3), 9 * math.sqrt(kappa))) + 12
@@ -94,7 +87,7 @@ def _series(
     distance_rad = 2 * np.pi * carrier_hz / LIGHT_M_PER_S * np.hypot(x_m, y_m)
     angle_rad = azimuth_rad - np.arctan2(y_m, x_m)
     upper = special.jv(0, distance_rad).astype(complex)
-    end, block = _term_count(positions_m, carrier_hz, kappa) + 1, _BLOCK_TERMS // (len(rows) + 1) + 1
+    end, block = term_count(positions_m, carrier_hz, kappa) + 1, _BLOCK_TERMS // (len(rows) + 1) + 1
     for start in range(1, end, block):
         orders = np.arange(start, min(start + block, end))
         terms = special.jv(orders[:, None], distance_rad) * np.cos(np.outer(orders, angle_rad))
