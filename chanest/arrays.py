@@ -64,6 +64,13 @@ def is_binary_form(value: dict[Any, object]) -> bool:
     return value.keys() == {"dtype", "shape", "data"}
 
 
+def declared_shape(value: object) -> list[int]:
+    """What a binary array claims, before it is read; [] for any other value."""
+    shape = value.get("shape", value.get(b"shape")) if isinstance(value, dict) else None
+    is_shape = isinstance(shape, list) and len(shape) <= _MOST_AXES and all(type(size) is int for size in shape)
+    return shape if shape and is_shape else []
+
+
 def from_binary(dtype: object, shape: object, data: object) -> NDArray[Any]:
     """A read-only view of the bytes. Nothing is allocated on the word of `shape` alone."""
     if isinstance(dtype, bytes):

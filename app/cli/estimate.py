@@ -42,9 +42,9 @@ def estimate(
     from app.cli.outputs import check_output, write_all
     from app.cli.running import run_all
     from app.cli.tables import print_replies, print_warnings
-    from app.files.messages import with_fields
     from app.files.reading import read_requests
     from app.files.writing import SUFFIXES, saved
+    from app.pipeline.defaults import with_defaults
     from app.settings import Limits
 
     with failures_reported():
@@ -66,7 +66,7 @@ def estimate(
                 noise_variance=noise_variance,
             )
             found = read_requests(content, file.name, limits, variable, axes, given_layout)
-            requests = _chosen([with_fields(request, fields) for request in found], frame)
+            requests = _chosen([with_defaults(fields, request) for request in found], frame)
             replies = run_all(requests, url, limits)
 
             files = {} if out is None else {out: saved(replies, out.suffix.lower())}

@@ -1,7 +1,7 @@
 """What an estimator is, and what it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Generic, TypeVar
@@ -52,6 +52,8 @@ class Estimator(ABC, Generic[OptionsT]):
     name: ClassVar[str]
     description: ClassVar[str]
     options_model: ClassVar[type[Options]] = Options
+    warm_up_options: ClassVar[Sequence[Mapping[str, object]]] = ()
+    """Options that reach compiled code which the default ones do not. Each set is run before the first request."""
 
     @abstractmethod
     def estimate(self, observation: Observation, options: OptionsT) -> Estimate:

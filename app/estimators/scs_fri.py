@@ -103,6 +103,7 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
     name = "scs-fri"
     description = "A few paths whose delays all antennas share, refined to maximum likelihood. Best on sparse channels."
     options_model = FriOptions
+    warm_up_options = ({"refine": False, "cadzow_iterations": 1},)
 
     def estimate(self, observation: Observation, options: FriOptions) -> Estimate:
         return estimate_from(fit_paths(observation, options), observation)

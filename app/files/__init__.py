@@ -1,1 +1,1 @@
-"""Captures in, results out. Light to import: no Numba, no FastAPI, and SciPy and h5py only on use."""
+"""Captures in, results out."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from app.errors import RequestError
+from app.wire.fields import canonical_name
 
 
 def merged_layout(own: object, given: dict[str, Any] | None) -> Any:
@@ -23,7 +24,7 @@ def merged_layout(own: object, given: dict[str, Any] | None) -> Any:
 
 
 def _type(layout: dict[str, Any]) -> str:
-    return str(layout.get("type")).strip().lower().replace("_", "-")
+    return canonical_name(str(layout.get("type")))
 
 
 def _check_replaceable(listed: np.ndarray, given: dict[str, Any], is_same_type: bool) -> None:

@@ -1,5 +1,6 @@
 """From a request to a job: everything is checked, and nothing costly is done yet."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from app.errors import RequestError
 from app.estimators.protocol import Estimator, Options
-from app.estimators.registry import DEFAULT, Registry
+from app.estimators.registry import Registry
 from app.layouts.base import Layout
 from app.layouts.geometry import Geometry, geometry_of
 from app.layouts.observation import Notice, Observation
@@ -15,6 +16,7 @@ from app.layouts.reduction import Reduction, reduce_frame
 from app.models.request import Defaults, Frame, Output, SubcarrierRange
 from app.numerics import cost
 from app.numerics.types import Complexes, Floats, Integers
+from app.pipeline.defaults import estimator_name, with_defaults
 from app.settings import Limits
 from app.wire.fields import LARGEST_INDEX
 
@@ -60,11 +62,9 @@ class Job(NamedTuple):
         return self.work_s + self.setup_s < cost.TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
 
 
-def choose_estimator(registry: Registry, own: Defaults, defaults: Defaults) -> tuple[str, Estimator[Any], Options]:
-    """The estimator and its options. A request that names another estimator does not inherit options."""
-    default_name = DEFAULT if defaults.estimator is None else defaults.estimator
-    name = default_name if own.estimator is None else own.estimator
-    options = defaults.options if own.options is None and name == default_name else own.options
+def choose_estimator(registry: Registry, fields: Mapping[str, Any]) -> tuple[str, Estimator[Any], Options]:
+    """The estimator's name, itself and its checked options."""
+    name, options = estimator_name(fields), fields.get("options")
     estimator = registry[name]
     model = estimator.options_model
     return name, estimator, model.parse(options, "options") if options else _default_options(model)
@@ -77,16 +77,16 @@ def _default_options(model: type[Options]) -> Options:
 
 def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits) -> Recipe:
     """Check a frame's settings, with the defaults for those that it leaves out. Raises RequestError."""
-    given = vars(defaults) | {name: getattr(frame, name) for name in frame.model_fields_set}
-    name, estimator, options = choose_estimator(registry, frame, defaults)
-    layout, reference, window_s = given["layout"], given["reference"], given["delay_window_s"]
+    given = with_defaults(vars(frame), vars(defaults))
+    name, estimator, options = choose_estimator(registry, given)
+    layout, reference, window_s = given.get("layout"), given.get("reference"), given.get("delay_window_s")
     if layout is None:
         raise RequestError("layout", "layout is required, but neither the frame nor its defaults give one.")
     antennas, count = frame.pilots.shape
     _check_shape(frame.pilots, layout, reference)
     limits.check("max_antennas", antennas, "pilots", "antennas (pilots is [antennas][pilots]: is it transposed?)")
     geometry = geometry_of(layout, count, window_s, limits)
-    output = given["output"] or _DEFAULT_OUTPUT
+    output = given.get("output", _DEFAULT_OUTPUT)
     subcarriers = output_subcarriers(output, layout, geometry, antennas, limits)
 
     grid = geometry.grid
@@ -101,8 +101,8 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
         geometry=geometry,
         reference=reference,
         is_window_given=window_s is not None,
-        noise_variance=_per_antenna(given["noise_variance"], antennas),
-        num_paths=given["num_paths"],
+        noise_variance=_per_antenna(given.get("noise_variance"), antennas),
+        num_paths=given.get("num_paths"),
         output_subcarriers=subcarriers,
         output_indices=layout.indices(subcarriers),
         is_single_precision=output.precision == "single",

@@ -20,6 +20,7 @@ from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_
 from app.pipeline.report import Reply, build_reply
 from app.settings import Limits
 from app.wire.fields import pilot_matrix, request_id
+from chanest.arrays import declared_shape
 
 _NO_DEFAULTS = Defaults()
 _NO_SETTINGS = frozenset({"id", "pilots"})
@@ -117,9 +118,8 @@ class Pipeline:
 
     def _check_declared_shape(self, message: object) -> None:
         """Binary pilots may grow eightfold when they are read, so their shape is held to the limits first."""
-        pilots = message.get("pilots") if isinstance(message, dict) else None
-        shape = pilots.get("shape", pilots.get(b"shape")) if isinstance(pilots, dict) else None
-        if isinstance(shape, list) and all(type(size) is int for size in shape) and math.prod(shape[:3]) > 1 << 20:
+        shape = declared_shape(message.get("pilots") if isinstance(message, dict) else None)
+        if math.prod(shape) > 1 << 20:
             *antennas, count = shape[:-1] if len(shape) > 1 and shape[-1] == 2 else shape
             self.limits.check("max_pilots", count, "pilots", "pilots")
             self.limits.check("max_antennas", max(antennas, default=1), "pilots", "antennas (is pilots transposed?)")
@@ -158,7 +158,7 @@ class Pipeline:
 
     def start_series(self, defaults: Defaults, is_tracked: bool = False) -> Series:
         """Raises RequestError for defaults with which no frame could succeed."""
-        name, estimator, options = choose_estimator(self.registry, defaults, _NO_DEFAULTS)
+        name, estimator, options = choose_estimator(self.registry, vars(defaults))
         if defaults.layout is not None and (count := defaults.layout.pilot_count):
             geometry_of(defaults.layout, count, defaults.delay_window_s, self.limits)
         if not is_tracked:

@@ -2,6 +2,7 @@
 
 import gc
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,26 @@ from app.pipeline import Pipeline
 from app.runtime.compiling import compile_in_child
 from app.settings import Limits
 
+_SPACING_HZ = 1e5
+_FREQUENCIES_HZ = _SPACING_HZ * np.arange(24)
+_DELAYS_S = np.array([1e-6, 3e-6])
+
+
+def _requests() -> list[dict[str, Any]]:
+    """A noisy frame; one whose delays differ between the antennas; and one with pilots enough for Lanczos."""
+    channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(_FREQUENCIES_HZ, _DELAYS_S).T
+    noisy = channel + 0.05 * np.random.default_rng(0).standard_normal(channel.shape)
+    layout = {"type": "dft", "subcarrier_spacing_hz": _SPACING_HZ, "start": 0}
+    shared = {"id": "warm-up", "layout": layout, "delay_window_s": [0, 4e-6]}
+    return [
+        shared | {"pilots": noisy},
+        shared | {"pilots": channel * steering(_FREQUENCIES_HZ, np.array([0, 2e-8])).T, "noise_variance": 1e-4},
+        shared | {"pilots": np.tile(noisy, 8), "num_paths": 2},
+    ]
+
 
 def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
-    """Run each estimator, plug-ins too, on a small noisy frame. One that fails has been logged, and stays listed.
+    """Run each estimator, plug-ins too, on a few small frames. One that fails has been logged, and stays listed.
 
     With `stay_small`, a child process does any compiling, which takes a few seconds longer.
     """
@@ -27,23 +45,10 @@ def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
         compile_in_child(CACHE_FOLDER)
     # The operator's limits might refuse even this frame, and compiling counts as work.
     pipeline = Pipeline(registry, Limits.model_construct(max_work_s=1e6))
-    spacing_hz, generator = 1e5, np.random.default_rng(0)
-    channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(spacing_hz * np.arange(24), np.array([1e-6, 3e-6])).T
-    request: dict[str, Any] = {
-        "id": "warm-up",
-        "layout": {"type": "dft", "subcarrier_spacing_hz": spacing_hz, "start": 0},
-        "pilots": channel + 0.05 * generator.standard_normal(channel.shape),
-        "delay_window_s": [0, 4e-6],
-    }
-    for name in pipeline.registry:
+    for name in registry:
         with suppress(RequestError):
-            pipeline.estimate(request | {"estimator": name})
-    # Delays that differ between the antennas take `auto` down its other branch.
-    skewed = channel * steering(spacing_hz * np.arange(24), np.array([0, 2e-8])).T
-    pipeline.estimate(request | {"estimator": "auto", "pilots": skewed, "noise_variance": 1e-4})
-    # With many pilots, Algorithm 4 goes by Lanczos.
-    many = np.tile(request["pilots"], 8)
-    pipeline.estimate(request | {"pilots": many, "num_paths": 2, "options": {"refine": False, "cadzow_iterations": 1}})
-    exact_bounds(spacing_hz * np.arange(24), np.array([1e-6, 3e-6]), np.ones((1, 2), complex), 1.0)
+            for request, options in product(_requests(), ({}, *registry[name].warm_up_options)):
+                pipeline.estimate(request | {"estimator": name, "options": options})
+    exact_bounds(_FREQUENCIES_HZ, _DELAYS_S, np.ones((1, 2), complex), 1.0)
     gc.collect()
     gc.freeze()  # Or each full collection would pause requests to walk the libraries' objects.

@@ -17,6 +17,11 @@ class FieldError(ValueError):
         self.field = field
 
 
+def is_left_out(value: object) -> bool:
+    """MATLAB has no null, and writes `[]`."""
+    return value is None or (type(value) is list and not value)
+
+
 @cache
 def _field_names(model: type[BaseModel]) -> frozenset[str]:
     return frozenset(field.alias or name for name, field in model.model_fields.items())
@@ -41,7 +46,7 @@ class WireModel(BaseModel):
 
     @classmethod
     def _is_left_out(cls, name: str, value: object) -> bool:
-        return value is None or (type(value) is list and not value)
+        return is_left_out(value)
 
     @classmethod
     def parse(cls, given: object, at: str = "") -> Self:

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import rocket_fft
 
-import app
+import app.numerics
 
-_SOURCE_ROOT = Path(app.__file__).parents[1]
+_SOURCE_ROOT = Path(app.numerics.__file__).parents[2]
 
 
 def sources_digest(files: Iterable[Path]) -> str:
