@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import typer
 from rich.console import Console
 from rich.progress import track
 
@@ -36,15 +35,9 @@ def _hint(field: str | None) -> str:
 
 @contextmanager
 def _local(limits: Limits) -> Iterator[Estimator]:
-    from app.numerics.kernels.machine_code import CACHE_FOLDER
     from app.pipeline import Pipeline
-    from app.runtime.warmup import warm_up
 
-    if CACHE_FOLDER is None or not any(CACHE_FOLDER.glob("*/*/*.nbi")):
-        typer.echo("Compiling the numerical kernels. This takes about a minute, the first time.", err=True)
-    pipeline = Pipeline(limits=limits)
-    warm_up(pipeline.registry)  # Compiling would otherwise count against the first frame's limit on work.
-    yield pipeline.estimate
+    yield Pipeline(limits=limits).estimate
 
 
 @contextmanager

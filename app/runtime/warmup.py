@@ -43,8 +43,8 @@ def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
     # Asked even without `stay_small`: that marks the cache as warm for later starts.
     if is_cache_cold() and stay_small and CACHE_FOLDER:
         compile_in_child(CACHE_FOLDER)
-    # The operator's limits might refuse even this frame, and compiling counts as work.
-    pipeline = Pipeline(registry, Limits.model_construct(max_work_s=1e6))
+    # The operator's limits might refuse even this frame.
+    pipeline = Pipeline(registry, Limits.model_construct())
     for name in registry:
         with suppress(RequestError):
             for request, options in product(_requests(), ({}, *registry[name].warm_up_options)):

@@ -23,7 +23,6 @@ def run(*arguments):
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("app.runtime.warmup.warm_up", lambda registry: None)  # A fixture has done it.
 
 
 @pytest.fixture

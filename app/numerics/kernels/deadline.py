@@ -3,6 +3,8 @@
 import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class OutOfTimeError(Exception):
@@ -25,6 +27,16 @@ def set_deadline(seconds: float) -> None:
 
 def clear_deadline() -> None:
     _deadline.at_s = math.inf
+
+
+@contextmanager
+def deadline_paused() -> Iterator[None]:
+    """For work that is not the request's own."""
+    left_s, _deadline.at_s = _deadline.at_s - time.thread_time(), math.inf
+    try:
+        yield
+    finally:
+        _deadline.at_s = time.thread_time() + left_s
 
 
 def check_deadline() -> None:

@@ -1,24 +1,28 @@
 """The one way that kernels are compiled."""
 
-import os
+import logging
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-# Higher levels optimise each callee again in every caller: a quarter more time to compile, and no faster kernels.
-os.environ.setdefault("NUMBA_OPT", "1")
-
 import numba
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 import app.numerics
+from app.numerics.kernels.deadline import deadline_paused
 from app.numerics.kernels.machine_code import CACHE_FOLDER, sources_digest
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+# Higher levels optimise each callee again in every caller: a quarter more time to compile, and no faster kernels.
+_OPTIMISATION = type(numba.config.OPT)(1)
 _compiler = partial(numba.njit, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
+
+logger = logging.getLogger("chanest")
 
 
 def kernel(function: Function) -> Function:
@@ -30,9 +34,35 @@ def _cached(function: Function, sources: list[Path]) -> Function:
     folder = str(CACHE_FOLDER / sources_digest(sources)) if CACHE_FOLDER else ""
     others_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return cast(Function, _compiler(cache=bool(folder), nogil=True)(function))
+        dispatcher = _compiler(cache=bool(folder), nogil=True)(function)
     finally:
         numba.config.CACHE_DIR = others_folder
+    dispatcher.compile = partial(_load_or_compile, dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+def _load_or_compile(numbas_own: Callable[[Any], Any], signature: Any) -> Any:
+    """At a kernel's first call. Numba's lock keeps our level of optimisation from the host's own functions."""
+    with global_compiler_lock, deadline_paused(), event.install_listener("numba:compile", _Announcer()):
+        others_level, numba.config.OPT = numba.config.OPT, _OPTIMISATION
+        try:
+            return numbas_own(signature)
+        finally:
+            numba.config.OPT = others_level
+
+
+class _Announcer(event.Listener):
+    def on_start(self, _: object) -> None:
+        _announce()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@cache
+def _announce() -> None:
+    """As a warning, which Python shows even where the host has not set up logging."""
+    logger.warning("chanest is compiling its numerical kernels. That takes up to a minute, the first time.")
 
 
 def inner(function: Function) -> Function:
