@@ -7,9 +7,9 @@ import numpy as np
 
 from app.numerics.types import Floats
 from app.simulation.profiles import PROFILES
-from benchmarks.accuracy.setting import DVB_T, LTE, NR, WIFI, Run, error_db, rayleigh_frames, replies, stacked
+from benchmarks.accuracy.setting import DVB_T, LTE, NR, WIFI, Frames, Run, error_db, rayleigh_frames, replies, stacked
 from benchmarks.markdown import Rows
-from benchmarks.pilots import even_over, exponential, of_paths
+from benchmarks.pilots import Pilots, even_over, exponential, of_paths
 
 _FRAMES = 100
 SNRS_DB = (0, 15, 30)
@@ -44,13 +44,17 @@ def taps(channel: str) -> tuple[Floats, Floats]:
     return delays_s, powers / powers.sum()
 
 
-def scores(channel: str, snr_db: int, run: Run) -> Scores:
+def drawn(channel: str, snr_db: int, run: Run, count: int) -> tuple[Pilots, Floats, Floats, Frames]:
+    """The pilots, the taps' delays and powers, and frames."""
     (_, pilots, antennas), (delays_s, powers) = CHANNELS[channel], taps(channel)
-    rng, noise_variance = run.rng(list(CHANNELS).index(channel), snr_db), 10 ** (-snr_db / 10)
+    rng = run.rng(list(CHANNELS).index(channel), snr_db)
     delays_s = delays_s + rng.uniform(0, 100e-9)  # Off any grid.
-    frames = rayleigh_frames(
-        pilots, delays_s, powers, rng, antennas=antennas, snr_db=snr_db, frames=run.frames(_FRAMES)
-    )
+    fields = {"antennas": antennas, "snr_db": snr_db, "frames": run.frames(count)}
+    return pilots, delays_s, powers, rayleigh_frames(pilots, delays_s, powers, rng, **fields)
+
+
+def scores(channel: str, snr_db: int, run: Run) -> Scores:
+    (pilots, delays_s, powers, frames), noise_variance = drawn(channel, snr_db, run, _FRAMES), 10 ** (-snr_db / 10)
     results = replies(pilots.settings, frames.received, estimator="auto")
     ours = error_db(stacked(results), frames.response)
     spread_s = float(np.sqrt(powers @ (delays_s - powers @ delays_s) ** 2))

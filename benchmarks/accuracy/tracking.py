@@ -7,8 +7,8 @@ from benchmarks.markdown import Rows
 from benchmarks.pilots import of_paths
 
 _FRAMES, _SETTLING_FRAMES, _STREAMS = 200, 30, 10
-_DELAYS_S = np.array([337e-9, 568e-9, 884e-9, 1161e-9])
-_POWERS = 10 ** (np.array([0, -3, -6, -9]) / 10)
+DELAYS_S = np.array([337e-9, 568e-9, 884e-9, 1161e-9])
+POWERS = 10 ** (np.array([0, -3, -6, -9]) / 10)
 _ESTIMATORS = ("scs-fri", "auto")
 MOTIONS = {  # The most that a delay moves in a frame: all together, and each on its own.
     "Still": (0, 0),
@@ -22,11 +22,11 @@ def behind_oracle_db(motion: str, run: Run, estimators: tuple[str, ...] = _ESTIM
     rng, (common_s, own_s) = run.rng(list(MOTIONS).index(motion)), MOTIONS[motion]
     truths, estimates = [], []
     for _ in range(run.frames(_STREAMS)):
-        drift_s = common_s * rng.uniform(-1, 1) + own_s * rng.uniform(-1, 1, len(_DELAYS_S))
+        drift_s = common_s * rng.uniform(-1, 1) + own_s * rng.uniform(-1, 1, len(DELAYS_S))
         fields = {"antennas": 2, "snr_db": 0, "frames": _FRAMES, "drift_s_per_frame": drift_s}
-        frames = rayleigh_frames(PAPER, _DELAYS_S, _POWERS, rng, **fields)
+        frames = rayleigh_frames(PAPER, DELAYS_S, POWERS, rng, **fields)
         oracle = [
-            received @ PAPER.wiener(of_paths(toa_s[0], _POWERS), 1.0)
+            received @ PAPER.wiener(of_paths(toa_s[0], POWERS), 1.0)
             for received, toa_s in zip(frames.received, frames.toa_s, strict=True)
         ]
         ours = [

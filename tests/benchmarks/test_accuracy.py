@@ -1,12 +1,13 @@
 """A seeded part of scripts/accuracy, held to what the README and docs/accuracy.md claim."""
 
 import subprocess
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.accuracy import captures, delays, profiles, tracking
+from benchmarks.accuracy import captures, delays, mechanisms, profiles, tracking
 from benchmarks.accuracy.setting import Run
 from benchmarks.pilots import Pilots, even_over, exponential, of_paths
 from tests.channels import DELAYS_S, GAINS, PAPER, gaussian, vectors, wiener
@@ -49,6 +50,22 @@ def test_auto_lies_between_the_linear_filters_and_the_oracle():
 def test_tracking_comes_within_a_third_of_a_decibel_of_the_oracle():
     alone_db, tracked_db = tracking.behind_oracle_db("Still", Run(seed=1, share=0.4), ("scs-fri",))
     assert tracked_db < 1 / 3 < alone_db
+
+
+@pytest.mark.parametrize(
+    ("change", "case"),
+    [
+        ("No faint paths", "TDLC300 at 0 dB"),
+        ("No margin for bumps", "EPA at 0 dB"),
+        ("No margin for widths", "Jittered paths at 0 dB"),
+        ("No margin for paths", "TDLA30 at 0 dB"),
+    ],
+)
+def test_auto_is_worse_without_each_mechanism(change, case):
+    run, (module, values) = Run(seed=1), mechanisms.IN_AUTO[change]
+    usual_db = mechanisms.auto_error_db(case, run)
+    with patch.multiple(module, **values):
+        assert mechanisms.auto_error_db(case, run) > usual_db + 0.05
 
 
 def test_a_capture_of_three_paths_gains_what_its_fewer_unknowns_promise(tmp_path, rng):

@@ -12,8 +12,14 @@ from app.numerics.kernels.jit import kernel
 from app.numerics.types import Complexes, Floats
 
 _FALSE_WARNING_RATE = 1e-4
-_SIGMAS = 4.5
+_SIGMAS = 4.5  # A mean over few bins has a longer tail than a Gaussian's, which would need 3.7 for that rate.
 _FEWEST_BINS = 8
+_GIVEN_NOISE_SLACK = 1.25  # A given variance is seldom right to better than a decibel.
+_COLOUR_SLACK = 0.1  # In nepers of power, 0.4 dB: a receiver's noise is not quite white.
+_EMPTIED = 0.1  # Of the noise. Less than this inside the window is rounding, or a fit that has used up the bins.
+_ROUNDING_MARGIN = 10  # The tables' rounding is not white, and its peaks must not pass for channel.
+_SIDE_LOBE = 0.3  # Of a peak's power. A path within a third of a bin of its own leaves at most 1/4 in the next.
+_DIFFUSE_LOBES = 1.5  # Times the mean inside. The skirt of diffuse energy starts at its level, and scatters about it.
 
 
 class Leftover(NamedTuple):
@@ -86,7 +92,7 @@ def find_strays(
     (rows, pilots), count = residual.shape, len(is_inside)
     pooled = np.zeros(count)
     for p in range(rows):
-        scale = 1 / max(noise_variance[p], 10 * ROUNDING * pilots * power[p])
+        scale = 1 / max(noise_variance[p], _ROUNDING_MARGIN * ROUNDING * pilots * power[p])
         for m in range(count):
             pooled[m] += (parts[p, 0, m] ** 2 + parts[p, 1, m] ** 2) * scale
     inside, loudest = 0, -1
@@ -99,17 +105,17 @@ def find_strays(
             if pooled[m] > peak_outside:
                 peak_outside, loudest = pooled[m], m
 
-    # An estimated variance is itself uncertain, and a given one is seldom right to better than a decibel.
-    slack = 1.25 if is_known else 1 + 2 / math.sqrt(rows * count)
+    # An estimated variance gets two of its own standard deviations.
+    slack = _GIVEN_NOISE_SLACK if is_known else 1 + 2 / math.sqrt(rows * count)
     threshold = slack * peak_threshold(rows, float(count), _FALSE_WARNING_RATE)
     is_stray_inside = peak_inside > threshold
     inside, outside = max(inside, 1), count - inside
     if is_known:
         is_stray_inside |= sum_inside > rows * inside * (slack + _SIGMAS / math.sqrt(rows * inside))
-    elif outside >= _FEWEST_BINS and sum_inside > 0.1 * rows * inside:
+    elif outside >= _FEWEST_BINS and sum_inside > _EMPTIED * rows * inside:
         spread = math.sqrt((1 / inside + 1 / outside) / rows)
-        is_stray_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + 0.1)
+        is_stray_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + _COLOUR_SLACK)
     # A missed path leaves side lobes on both sides of the window's edge: the higher peak is the cause.
-    is_stray_outside = peak_outside > max(threshold, 0.3 * peak_inside, 1.5 * sum_inside / inside)
+    is_stray_outside = peak_outside > max(threshold, _SIDE_LOBE * peak_inside, _DIFFUSE_LOBES * sum_inside / inside)
     is_stray_inside &= not (is_stray_outside and peak_outside > peak_inside)
     return parts, is_stray_inside, loudest if is_stray_outside else -1

@@ -29,6 +29,15 @@ _PATH_MARGIN = 0.2  # As a share of the threshold that the path has passed.
 _ROUNDS, _HASTE = 7, 4
 _NEGLIGIBLE = 1e-2
 
+# Where the fixed point starts. With so few rounds that matters; `scripts/accuracy mechanisms` shows by how much.
+_CROWD_SHARE = 0.15  # Of the power of crowded paths, given to the bump under them.
+_LEAST_BUMP_LEVEL = 0.1
+_WIDTH_SHARE, _LEAST_WIDTH_LEVEL = 0.003, 2.0  # With this share of its power, a path is a hundredth of a sample wide.
+
+_LONE_SAMPLES = 0.5  # A path with a nearer neighbour has its width in that neighbour.
+_HAT_BINS = 1.5  # A mean under a triangle is as steady as a flat one over 3/2 of the triangle's area.
+_FREE_BUMPS = 20  # So many are tried at the plain margin. Past that it grows as the highest of n Gaussians does.
+
 
 class Prior(NamedTuple):
     delays: Floats  # [taps]; the sharp paths come first.
@@ -78,11 +87,11 @@ def propose(model: PathModel) -> Prior:
         reach = samples * tables.sample
         at = np.arange(0, len(raised) + reach, reach)
         area = _under_hats(np.ones(len(raised)), reach, len(at)) + 1e-9
-        margin = _BUMP_MARGIN / np.sqrt(1.5 * rows * area / tables.sample)
+        margin = _BUMP_MARGIN / np.sqrt(_HAT_BINS * rows * area / tables.sample)
         excess, crowd = _under_hats(raised, reach, len(at)) / area, _under_hats(crowded, reach, len(at))
-        level = 0.15 * crowd / (1 + samples) + np.maximum(excess, 0.1)
+        level = _CROWD_SHARE * crowd / (1 + samples) + np.maximum(excess, _LEAST_BUMP_LEVEL)
         # The more bumps there are, the higher noise raises some of them.
-        strictness = math.sqrt(2 * math.log(max(len(at) / 20, 1))) / _BUMP_MARGIN
+        strictness = math.sqrt(2 * math.log(max(len(at) / _FREE_BUMPS, 1))) / _BUMP_MARGIN
         is_wanted = (crowd > 0) | (excess > margin * max(strictness, 1))
         centres.append(at[is_wanted])
         half_widths.append(np.full(is_wanted.sum(), reach))
@@ -94,14 +103,14 @@ def propose(model: PathModel) -> Prior:
     diffuse = np.linspace(tables.earliest, tables.latest, count)
     opened = np.searchsorted(np.sort(centre - half_width), diffuse)
     diffuse = diffuse[opened > np.searchsorted(np.sort(centre + half_width), diffuse)]
-    lone = np.flatnonzero(nearest > 0.5)
+    lone = np.flatnonzero(nearest > _LONE_SAMPLES)
     sides = np.clip(paths[lone, None] + np.array([-1, 1]) * _WIDTH * tables.sample, tables.earliest, tables.latest)
 
     return Prior(
         np.concatenate([paths, sides.ravel(), diffuse]),
         np.concatenate([np.arange(len(paths)), lone.repeat(2), np.full(len(diffuse), -1)]),
         (centre, half_width),
-        np.concatenate([powers, 2 + 0.003 * powers[lone], *bump_levels]),
+        np.concatenate([powers, _LEAST_WIDTH_LEVEL + _WIDTH_SHARE * powers[lone], *bump_levels]),
         np.concatenate(
             [
                 np.full(len(paths), _PATH_MARGIN * (detection_level(model.tables) / rows - 1)),

@@ -20,6 +20,9 @@ from app.numerics.types import Complexes, Floats, Integers
 _MOST_TAPS = 400  # In one solve. A channel that needs more is estimated band by band.
 _MOST_PATHS_IN_A_BAND = 64
 _MOST_JITTERED_PATHS = 24
+_LEAST_WIDTH_FREEDOM = 0.15  # For each path, on average. With less, delays of each antenna's own are not worth a fit.
+_LEAST_SHARE = 0.01  # A rival with less weight changes the error by less than that.
+_LEAST_AMPLITUDE = 0.02  # In units of the noise: 34 dB below it.
 _SURROUNDING_SAMPLES = np.r_[-6:0, 1:7]
 
 
@@ -77,7 +80,7 @@ def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int)
     on_cells, changes, doubt = faint_paths(model, posterior)
     delays = np.concatenate([posterior.delays, np.arange(len(on_cells), dtype=float)])
     amplitudes = np.concatenate([posterior.amplitudes + changes, on_cells])[:, :antennas]
-    matters = np.flatnonzero(abs(amplitudes).max(axis=1) > 0.02)  # Less is far below the noise.
+    matters = np.flatnonzero(abs(amplitudes).max(axis=1) > _LEAST_AMPLITUDE)
     result = response(grid, delays[matters], amplitudes[matters] / np.sqrt(precision), targets)
 
     # Each fitted delay is half a complex degree of freedom, which all rows share.
@@ -89,7 +92,7 @@ def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int)
         # Stein's unbiased estimate of each model's error, in noise variances, weighs the two.
         risk = posterior.residual[:antennas] @ precision + 2 * antennas * (determined.sum() + delay_freedom)
         rival_risk = np.concatenate([fit.residual for fit in rival.fits]) @ precision + 2 * rival.freedom
-        if (share := expit((risk - rival_risk) / 2)) > 0.01:
+        if (share := expit((risk - rival_risk) / 2)) > _LEAST_SHARE:
             each = np.concatenate([response(grid, fit.delays, fit.amplitudes, targets) for fit in rival.fits])
             result += share * (each - result)
             error += share * (rival.freedom / antennas / precision - error)
@@ -105,7 +108,7 @@ def _jittered_rival(model: PathModel, posterior: Posterior, precision: Floats) -
         return None
     start, determined = jitter.clusters(model), posterior.determined
     spread = determined[posterior.owners >= 0].sum() - len(start)
-    is_worth_trying = spread > 0.15 * len(start) and len(start) <= _MOST_JITTERED_PATHS
+    is_worth_trying = spread > _LEAST_WIDTH_FREEDOM * len(start) and len(start) <= _MOST_JITTERED_PATHS
     return jitter.fit_each_antenna(model, start, precision) if is_worth_trying else None
 
 

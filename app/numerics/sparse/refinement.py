@@ -16,6 +16,11 @@ _MOST_STEPS = 40
 _MOST_PRODUCTS = 6_000_000  # Large models get fewer steps in a call, so that a search stays within seconds.
 _LONGEST_STEP_CELLS = 1.0
 
+# A ridge of tightness k is the Gaussian prior that a path has 1 / k of the received power.
+_LOOSEST = 0.5  # A path may have twice that power, as two do that partly cancel.
+_TIGHTEST = 1e3  # Only keeps a wild first fit from shrinking every amplitude to nothing.
+_MANY_PATHS = 10  # From about here, merged pairs are likelier than true ones.
+
 
 class Fit(NamedTuple):
     """The best amplitudes for given delays. A holds the steering vectors and D their derivatives."""
@@ -83,7 +88,7 @@ def ridge_for(tables: Tables, fit: Fit, precision: Floats) -> float:
     """
     received = weighted_sum(tables.power, precision)
     cancellation = _total_energy(fit, precision) / received
-    tightness = min(0.5 + (max(cancellation - 1, 0.0) * (len(fit.delays) / 10) ** 2) ** 2, 1e3)
+    tightness = min(_LOOSEST + (max(cancellation - 1, 0.0) * (len(fit.delays) / _MANY_PATHS) ** 2) ** 2, _TIGHTEST)
     return max(tightness * weighted_sum(fit.residual, precision) / (received * tables.pilots), LEAST_RIDGE)
 
 
