@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic import BeforeValidator, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.errors import RequestError
@@ -52,3 +52,9 @@ class Settings(Limits):
         if key is not None and not key.get_secret_value().strip():
             raise ValueError("is blank")
         return key and SecretStr(key.get_secret_value().strip())
+
+
+def setting_fault(error: ValidationError) -> str:
+    """A sentence that names the wrong variable."""
+    fault = error.errors()[0]
+    return f"CHANEST_{'_'.join(map(str, fault['loc'])).upper()}: {fault['msg']}."

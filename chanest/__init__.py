@@ -1,7 +1,31 @@
-"""The Python client of chanest, and the wire encodings. This package never imports the service."""
+"""Channel estimation: `estimate` and its kin run in this process, and a `Client` asks a service the same.
+
+Importing this package does not import the estimators. Only a call in this process does.
+"""
 
 from chanest.client import Client
 from chanest.errors import ChanestError
+from chanest.local import Local
 from chanest.results import Bounds, Estimate, Simulation
 
-__all__ = ["Bounds", "ChanestError", "Client", "Estimate", "Simulation"]
+__version__ = "0.2.0"
+
+_local = Local()
+estimate = _local.estimate
+batch = _local.batch
+stream = _local.stream
+simulate = _local.simulate
+bounds = _local.bounds
+
+__all__ = [
+    "Bounds",
+    "ChanestError",
+    "Client",
+    "Estimate",
+    "Simulation",
+    "batch",
+    "bounds",
+    "estimate",
+    "simulate",
+    "stream",
+]

@@ -1,8 +1,8 @@
-"""The one error that the client raises."""
+"""The one error that a call raises."""
 
 
 class ChanestError(Exception):
-    """A refusal by the service, or a failure to reach it. `status` is None where no HTTP status came with it."""
+    """A refusal, or a failure to reach the service. `status` is None where no HTTP status came with it."""
 
     def __init__(
         self, code: str, message: str, field: str | None = None, status: int | None = None, id: str | int | None = None

@@ -1,7 +1,7 @@
 """A caller's values as request bodies."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import msgpack
 import numpy as np
@@ -11,38 +11,41 @@ from chanest.encoding import Encoding, encode
 from chanest.errors import ChanestError
 
 Frame = ArrayLike | Mapping[str, Any]
+Part = TypeVar("Part")
 
 # In these fields the service would take a real last axis of two for I and Q.
 _COMPLEX_FIELDS = {"pilots", "reference", "amplitudes", "pulse_spectrum", "correlation"}
 
 
+def plain_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """As lists, numbers and NumPy arrays of their own."""
+    return dict(_each_field(fields, lambda name, value: (name, value)))
+
+
 def request_body(fields: Mapping[str, Any]) -> bytes:
-    parts = [msgpack.Packer().pack_map_header(len(fields))]
+    parts = _each_field(fields, lambda name, value: encode(name, Encoding.MSGPACK) + encode(value, Encoding.MSGPACK))
+    return b"".join([msgpack.Packer().pack_map_header(len(fields)), *parts])
+
+
+def _each_field(fields: Mapping[str, Any], convert: Callable[[str, Any], Part]) -> Iterator[Part]:
     for name, value in fields.items():
         try:
-            parts += [encode(name, Encoding.MSGPACK), encode(_plain(value, name), Encoding.MSGPACK)]
+            yield convert(name, _plain(value, name))
         except (TypeError, ValueError, OverflowError, RecursionError) as error:
             message = f"{name} cannot be sent: {error}"
             raise ChanestError("invalid_request", message, str(name), id=fields.get("id")) from error
-    return b"".join(parts)
 
 
-def frame_body(frame: Frame) -> bytes | ChanestError:
-    """The error is returned, because it takes the frame's place among the results."""
-    try:
-        return request_body(frame if _is_request(frame) else {"pilots": frame})  # type: ignore[arg-type]
-    except ChanestError as error:
-        return error
-
-
-def batch_body(defaults: Mapping[str, Any], frames: list[bytes]) -> bytes:
+def batch_body(defaults: bytes, frames: list[bytes]) -> bytes:
     packer = msgpack.Packer()
-    head = [packer.pack_map_header(2), packer.pack("defaults"), request_body(defaults), packer.pack("requests")]
+    head = [packer.pack_map_header(2), packer.pack("defaults"), defaults, packer.pack("requests")]
     return b"".join([*head, packer.pack_array_header(len(frames)), *frames])
 
 
-def _is_request(frame: Frame) -> bool:
-    return isinstance(frame, Mapping) and set(frame) not in ({"re", "im"}, {"real", "imag"}, {"dtype", "shape", "data"})
+def frame_fields(frame: Frame) -> Mapping[str, Any]:
+    if isinstance(frame, Mapping) and set(frame) not in ({"re", "im"}, {"real", "imag"}, {"dtype", "shape", "data"}):
+        return frame
+    return {"pilots": frame}
 
 
 def _plain(value: Any, name: object = None) -> Any:
@@ -54,8 +57,10 @@ def _plain(value: Any, name: object = None) -> Any:
         return array
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
+    if isinstance(value, bytearray | memoryview):
+        return bytes(value)
     if isinstance(value, complex) or hasattr(value, "__array__"):
-        array = np.asarray(value)
+        array = np.asarray(value).copy()
         if array.dtype.kind not in "iufc":
             return array.tolist()
         if array.dtype.char in "gG":  # Long doubles differ between machines.
@@ -75,4 +80,4 @@ def _as_complex(value: Any) -> np.ndarray | None:
     is_listed_pairs = isinstance(value, list) and array.ndim == 3 and array.dtype.kind != "c"
     if array.dtype.kind not in "iufc" or not array.size or is_listed_pairs:
         return None
-    return np.atleast_1d(array).astype(np.complex64 if array.dtype.char in "efF" else np.complex128, copy=False)
+    return np.atleast_1d(array).astype(np.complex64 if array.dtype.char in "efF" else np.complex128)

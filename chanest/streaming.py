@@ -2,30 +2,39 @@
 
 from collections import deque
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any, Protocol, TypeVar
 
 from chanest.errors import ChanestError
 from chanest.replies import outcome
-from chanest.requests import Frame, frame_body
 from chanest.results import Estimate
 
-if TYPE_CHECKING:
-    from chanest.socket_link import SocketLink
+Body = TypeVar("Body")
+_Sent = TypeVar("_Sent", contravariant=True)
 
 
-def outcomes(link: "SocketLink", frames: Iterator[Frame], ahead: int) -> Iterator[Estimate | ChanestError]:
-    """Frames are drawn in the caller's thread, and encoded at once, so a source may reuse its buffer."""
-    owed: deque[ChanestError | None] = deque()  # An error stands for a frame that could not be sent.
+class StreamLink(Protocol[_Sent]):
+    def send(self, body: _Sent) -> None: ...
+
+    def has_reply(self) -> bool: ...
+
+    def receive(self) -> dict[str, Any]: ...
+
+
+def outcomes(
+    link: StreamLink[Body], bodies: Iterator[Body | ChanestError], ahead: int
+) -> Iterator[Estimate | ChanestError]:
+    """Bodies are drawn in the caller's thread. An error stands for a frame that could not be sent."""
+    owed: deque[ChanestError | None] = deque()
     source_error: Exception | None = None
     while True:
         try:
-            frame = next(frames)
+            body = next(bodies)
         except StopIteration:
             break
         except Exception as error:  # The frames before it still get their results.
             source_error = error
             break
-        if isinstance(body := frame_body(frame), ChanestError):
+        if isinstance(body, ChanestError):
             owed.append(body)
         else:
             link.send(body)

@@ -1,11 +1,10 @@
 """The HTTP routes."""
 
-from importlib.metadata import version
-
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
+import chanest
 from app.api.admission import overloaded
 from app.api.exchange import error_response, exchange
 from app.api.frames import run_batch, start_frame
@@ -20,7 +19,7 @@ from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health
 from app.models.request import BatchRequest, EstimateRequest
 from chanest.encoding import Encoding, encode
 
-VERSION = version("chanest")
+VERSION = chanest.__version__
 
 router = APIRouter()
 

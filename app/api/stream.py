@@ -13,7 +13,7 @@ from app.api.inbox import Inbox
 from app.api.metrics import record_refusal
 from app.api.service import Service, service_of
 from app.errors import RequestError
-from app.models.request import Configure, StreamDefaults
+from app.models.request import StreamDefaults
 from app.pipeline import Series, id_of
 from chanest.encoding import Encoding, encode
 
@@ -106,8 +106,8 @@ class Stream:
         message = None
         try:
             message = await decoded(self.service, body, encoding)
-            if isinstance(message, dict) and "configure" in message:
-                self._configure(message)
+            if series := self.service.pipeline.configure(message):
+                self.series = series
                 return Pending(encode({"configured": True}, encoding), None, encoding)
             reply = start_frame(self.service, message, len(body), self.series, encoding)
             if self.series.track is not None and not isinstance(reply, bytes):
@@ -115,10 +115,6 @@ class Stream:
         except RequestError as error:
             reply = encode(record_refusal(error, id_of(message), _ROUTE), encoding)
         return Pending(reply, id_of(message), encoding)
-
-    def _configure(self, message: object) -> None:
-        defaults = Configure.parse(message).configure
-        self.series = self.service.pipeline.start_series(defaults, defaults.track)
 
 
 @router.websocket(_ROUTE)

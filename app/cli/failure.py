@@ -19,6 +19,8 @@ def failures_reported() -> Iterator[None]:
     """Turns a refused request, a file that cannot be used or a wrong CHANEST_* variable into `fail`."""
     from pydantic import ValidationError
 
+    from app.settings import setting_fault
+
     try:
         yield
     except RequestError as error:
@@ -28,5 +30,4 @@ def failures_reported() -> Iterator[None]:
     except OSError as error:
         fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except ValidationError as error:  # Wire models raise RequestError, so this comes from the settings.
-        fault = error.errors()[0]
-        fail(f"CHANEST_{'_'.join(map(str, fault['loc'])).upper()}: {fault['msg']}.")
+        fail(setting_fault(error))

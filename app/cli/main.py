@@ -1,7 +1,10 @@
 """The entry point."""
 
+from typing import Annotated
+
 import typer
 
+import chanest
 from app.cli.estimate import estimate
 from app.cli.experiment import experiment
 from app.cli.serve import compile_kernels, serve
@@ -15,6 +18,16 @@ cli.command()(simulate)
 cli.command()(experiment)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"chanest {chanest.__version__}")
+        raise typer.Exit
+
+
 @cli.callback()
-def _about() -> None:
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
     """Channel estimation: path delays, amplitudes, Cramér-Rao bounds and the frequency response."""

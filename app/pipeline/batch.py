@@ -9,6 +9,7 @@ import numpy as np
 from app.errors import RequestError
 from app.estimators.protocol import Estimate
 from app.models.request import BatchRequest
+from app.numerics.kernels.deadline import work_time_s
 from app.pipeline.prepare import Job
 from app.pipeline.report import Reply
 from app.pipeline.run import Pipeline, id_of
@@ -80,12 +81,12 @@ def finish_block(pipeline: Pipeline, block: list[Job] | Reply, left_s: float) ->
     """The reply, or the error in its place, for each frame. Together they may take `left_s` of processor time."""
     if not isinstance(block, list):
         return [block]
-    start_s, deadline_s = time.perf_counter(), time.thread_time() + left_s
+    start_s, deadline_s = time.perf_counter(), work_time_s() + left_s
     calls = _started(block) if len(block) > 1 and left_s > 0 else [None] * len(block)
     share_s, replies = (time.perf_counter() - start_s) / len(block), []
     for job, started in zip(block, calls, strict=True):
         try:
-            replies.append(pipeline.run(job, None, deadline_s - time.thread_time(), started))
+            replies.append(pipeline.run(job, None, deadline_s - work_time_s(), started))
             replies[-1]["compute_s"] += share_s
         except RequestError as error:
             replies.append(error.reply(job.id))

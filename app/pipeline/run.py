@@ -12,7 +12,7 @@ from app.estimators.plugin_checks import checked_estimate
 from app.estimators.protocol import Estimate, TrackingEstimator
 from app.estimators.registry import Registry, is_plug_in, load_registry
 from app.layouts.geometry import geometry_of
-from app.models.request import Defaults, Frame
+from app.models.request import Configure, Defaults, Frame
 from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline
 from app.numerics.types import Complexes
 from app.pipeline.completion import completed, estimate_of_silence
@@ -155,6 +155,13 @@ class Pipeline:
             track.memory = memory
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
+
+    def configure(self, message: object) -> Series | None:
+        """The series that a stream's `configure` starts, or None for any other message. Raises RequestError."""
+        if not isinstance(message, dict) or "configure" not in message:
+            return None
+        defaults = Configure.parse(message).configure
+        return self.start_series(defaults, defaults.track)
 
     def start_series(self, defaults: Defaults, is_tracked: bool = False) -> Series:
         """Raises RequestError for defaults with which no frame could succeed."""

@@ -9,5 +9,5 @@ from pathlib import Path
 def compile_in_child(cache_dir: Path | None = None) -> None:
     """Fill the kernels' cache. If the child fails, the warm-up compiles what is missing, and reports any fault."""
     variables = os.environ | ({"CHANEST_CACHE_DIR": str(cache_dir)} if cache_dir else {})
-    command = [sys.executable, "-P", "-m", "app.cli", "compile"]
+    command = [sys.executable, "-P", "-m", "chanest", "compile"]
     subprocess.run(command, env=variables, stdout=subprocess.DEVNULL, check=False)

@@ -243,3 +243,9 @@ def test_binding_beyond_loopback_without_a_key_warns(monkeypatch, host, key, is_
     monkeypatch.setattr("app.pipeline.run.logger.handle", logged.append)
     serve(host)
     assert any("CHANEST_API_KEY" in record.getMessage() for record in logged) == is_warned
+
+
+def test_workers_start_beside_another_app(tmp_path):
+    (tmp_path / "app.py").write_text("raise SystemExit('the wrong app')")
+    with serving("--workers", "2", PYTHONPATH=str(tmp_path)) as server:
+        assert "the wrong app" not in server.log

@@ -1,4 +1,4 @@
-"""The Python client, against a real server and against stand-ins that fail on cue."""
+"""The Python calls: in process, against a real server, and against stand-ins that fail on cue."""
 
 import itertools
 import pickle
@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from websockets.sync.server import serve
 
+import chanest
 from app.models.bounds import BoundsReply
 from app.models.reply import EstimateReply
 from chanest import Bounds, ChanestError, Client, Estimate
@@ -27,9 +28,15 @@ BUSY = (503, {"Retry-After": "1"}, b'{"id":null,"error":{"code":"overloaded","fi
 
 
 @pytest.fixture(scope="module")
-def client(server):
+def remote(server):
     with Client(server.url) as connected:
         yield connected
+
+
+@pytest.fixture(params=["client", "in process"])
+def client(request):
+    """Both must behave alike."""
+    return request.getfixturevalue("remote") if request.param == "client" else chanest
 
 
 @pytest.fixture(scope="module")
@@ -115,6 +122,7 @@ def test_results_are_frozen_and_complete(client):
     assert "dead_antenna" in [warning.code for warning in result.warnings]
     with pytest.raises(FrozenInstanceError):
         result.id = 1
+    assert not result.subcarriers.flags.writeable
     wire = result.as_dict()
     assert wire.keys() == EstimateReply.model_fields.keys()
     wire["crb"]["toa_std_s"][:] = -1
@@ -139,6 +147,15 @@ def test_bad_frames_keep_their_places(client, method):
     assert list(getattr(client, method)([])) == []
 
 
+@pytest.mark.parametrize("method", ["batch", "stream"])
+def test_a_source_may_reuse_its_buffer(client, method):
+    buffer = np.empty_like(PILOTS)
+    results = getattr(client, method)((np.multiply(PILOTS, n, out=buffer) for n in (1, 2, 3)), **PAPER.settings)
+    np.testing.assert_allclose(
+        [result.amplitudes for result in results], np.multiply.outer([1, 2, 3], GAINS), atol=1e-5
+    )
+
+
 def test_simulate_and_bounds(client):
     layout, gains = PAPER.settings["layout"], np.array([[1.0, 0.5]])
     channel = {"type": "paths", "toa_s": DELAYS_S[:2], "amplitudes": gains}
@@ -150,9 +167,9 @@ def test_simulate_and_bounds(client):
     assert bounds.rayleigh is None
 
 
-def test_an_endless_stream_is_bounded_ordered_and_cleaned_up(client):
+def test_an_endless_stream_is_bounded_ordered_and_cleaned_up(remote):
     drawn = itertools.count()
-    results = client.stream(({"id": n, "pilots": PILOTS} for n in drawn), ahead=4, track=True, **PAPER.settings)
+    results = remote.stream(({"id": n, "pilots": PILOTS} for n in drawn), ahead=4, track=True, **PAPER.settings)
     assert [next(results).id for _ in range(10)] == list(range(10))
     assert next(drawn) <= 13
     assert is_streaming()

@@ -13,14 +13,20 @@ class OutOfTimeError(Exception):
 
 class _Deadline(threading.local):
     at_s = math.inf
+    paused_s = 0.0
 
 
 _deadline = _Deadline()
 
 
+def work_time_s() -> float:
+    """This thread's processor time, without its pauses. Time spent waiting for a core does not count either."""
+    return time.thread_time() - _deadline.paused_s
+
+
 def set_deadline(seconds: float) -> None:
-    """So much processor time from now, for this thread. Time spent waiting for a core does not count."""
-    _deadline.at_s = time.thread_time() + seconds
+    """So much work from now, for this thread."""
+    _deadline.at_s = work_time_s() + seconds
     if seconds <= 0:
         raise OutOfTimeError
 
@@ -32,14 +38,14 @@ def clear_deadline() -> None:
 @contextmanager
 def deadline_paused() -> Iterator[None]:
     """For work that is not the request's own."""
-    left_s, _deadline.at_s = _deadline.at_s - time.thread_time(), math.inf
+    before_s = work_time_s()
     try:
         yield
     finally:
-        _deadline.at_s = time.thread_time() + left_s
+        _deadline.paused_s = time.thread_time() - before_s
 
 
 def check_deadline() -> None:
     """Call between the parts of a long job."""
-    if time.thread_time() > _deadline.at_s:
+    if work_time_s() > _deadline.at_s:
         raise OutOfTimeError

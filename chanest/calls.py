@@ -1,0 +1,77 @@
+"""The calls that users make, whether a service answers them or this process does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from typing import Any, Generic
+
+from chanest.errors import ChanestError
+from chanest.replies import error_in, outcome, result, unexpected
+from chanest.requests import Frame, frame_fields
+from chanest.results import Bounds, Estimate, Simulation
+from chanest.streaming import Body, StreamLink, outcomes
+
+
+class Calls(ABC, Generic[Body]):
+    """A subclass says how a request travels. Every failure is a `ChanestError`."""
+
+    def estimate(self, pilots: Frame, **fields: Any) -> Estimate:
+        """The channel of one frame. `pilots` is [antennas][pilots] or [pilots]; `fields` must hold `layout`."""
+        return result(Estimate, self._post("/estimate", self._body({"pilots": pilots, **fields})))
+
+    def batch(self, frames: Iterable[Frame], /, **defaults: Any) -> list[Estimate | ChanestError]:
+        """A result for each frame, from one request. A frame is its pilots or a request; a bad one gets an error."""
+        bodies = list(map(self._frame_body, _each(frames)))
+        sent = [body for body in bodies if not isinstance(body, ChanestError)]
+        reply = self._post("/estimate/batch", self._batch_body(self._body(defaults), sent)) if sent else {"results": []}
+        if not isinstance(results := reply.get("results"), list) or len(results) != len(sent):
+            raise unexpected(reply)
+        replies = iter(results)
+        return [body if isinstance(body, ChanestError) else outcome(next(replies)) for body in bodies]
+
+    def stream(
+        self, frames: Iterable[Frame], /, *, ahead: int = 8, **configure: Any
+    ) -> Generator[Estimate | ChanestError, None, None]:
+        """As `batch`, but frame by frame, with at most `ahead` of them unanswered. `track=True` turns tracking on."""
+        if ahead < 1:
+            raise ChanestError("invalid_request", f"ahead is {ahead}, but must be at least 1.", "ahead")
+        source, settings = _each(frames), self._body({"configure": configure})
+        with self._stream_link() as link:
+            link.send(settings)
+            if error := error_in(link.receive()):
+                raise error
+            yield from outcomes(link, map(self._frame_body, source), ahead)
+
+    def simulate(self, **fields: Any) -> Simulation:
+        """Seeded frames with their true channels. `fields` must hold `layout` and `channel`."""
+        return result(Simulation, self._post("/simulate", self._body(fields)))
+
+    def bounds(self, **fields: Any) -> Bounds:
+        """The Cramér-Rao bounds of a described channel."""
+        return result(Bounds, self._post("/bounds", self._body(fields)))
+
+    def _frame_body(self, frame: Frame) -> Body | ChanestError:
+        """The error is returned, because it takes the frame's place among the results."""
+        try:
+            return self._body(frame_fields(frame))
+        except ChanestError as error:
+            return error
+
+    @abstractmethod
+    def _body(self, fields: Mapping[str, Any]) -> Body:
+        """It shares no memory with the fields, so a source of frames may reuse its buffer."""
+
+    @abstractmethod
+    def _batch_body(self, defaults: Body, frames: list[Body]) -> Body: ...
+
+    @abstractmethod
+    def _post(self, route: str, body: Body) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _stream_link(self) -> AbstractContextManager[StreamLink[Body]]: ...
+
+
+def _each(frames: Iterable[Frame]) -> Iterator[Frame]:
+    if isinstance(frames, Mapping | str | bytes):  # Iterating would make a bad frame of each key.
+        raise ChanestError("invalid_request", "frames must hold frames; put a lone one in a list.", "frames")
+    return iter(frames)
