@@ -35,8 +35,6 @@ IN_AUTO: dict[str, tuple[Any, dict[str, Any]]] = {
 IN_TRACKING: dict[str, tuple[Any, dict[str, Any]]] = {
     "Tracking learns no drift": (timing, {"_MOST_DRIFT_GAIN": 0}),
     "Tracking has no margin for jumps": (timing, {"_JUMP_MARGIN": 0}),
-    "Tracking learns from jumps": (timing, {"_USUAL_SIGMAS": math.inf}),
-    "Tracking has no margin for noise": (timing, {"_NOISE_MARGIN": 1}),
 }
 
 

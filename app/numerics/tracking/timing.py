@@ -10,8 +10,6 @@ from app.numerics.types import Floats
 
 # `scripts/accuracy mechanisms` shows what each of these gains.
 _JUMP_MARGIN = 6.0  # In log-likelihood: noise gains that much in about one frame of two thousand.
-_USUAL_SIGMAS = 4  # A larger surprise is a jump, which says nothing of the drift.
-_NOISE_MARGIN = 1.3  # The likelihood's curvature understates the scatter at low SNR, which must not pass for jitter.
 _AVERAGED_FRAMES = 16
 # The drift's gain is half the square of the shift's, as in an alpha-beta filter, within these limits.
 _LEAST_DRIFT_GAIN, _MOST_DRIFT_GAIN = 0.01, 0.3
@@ -77,11 +75,9 @@ def follow_timing(evidence: Evidence, timing: Timing, cell_s: float) -> tuple[fl
         surprise, process = measured - predicted, max(timing.variance_s2 / cell_s**2, 0.0)
         gain = process / (process + noise)
         shift += gain * surprise
-        usual = math.copysign(min(abs(surprise), _USUAL_SIGMAS * math.sqrt(process + noise)), surprise)
         timing = Timing(
-            timing.drift_s + min(_MOST_DRIFT_GAIN, _LEAST_DRIFT_GAIN + gain**2 / 2) * usual * cell_s,
-            timing.variance_s2
-            + ((usual**2 - _NOISE_MARGIN * noise) * cell_s**2 - timing.variance_s2) / _AVERAGED_FRAMES,
+            timing.drift_s + min(_MOST_DRIFT_GAIN, _LEAST_DRIFT_GAIN + gain**2 / 2) * surprise * cell_s,
+            timing.variance_s2 + ((surprise**2 - noise) * cell_s**2 - timing.variance_s2) / _AVERAGED_FRAMES,
         )
     far = evidence.climb(evidence.likeliest_cell())[0]
     prices = {shift: 0.0, measured: _JUMP_MARGIN, far: _JUMP_MARGIN + math.log(1 + abs(far - predicted))}
