@@ -1,6 +1,6 @@
 """Every estimate of running time, in seconds on one core, for refusing a request before the work.
 
-Each is a count of operations times what one takes, fitted by hand on a 3 GHz server core. They need only be right
+Each is a count of operations times what one takes, fitted to timings on a Zen 3 core. They need only be right
 within a few times, because a deadline stops an estimate that takes longer. `scripts/benchmark cost` checks them.
 """
 

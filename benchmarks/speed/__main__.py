@@ -1,24 +1,35 @@
 """Print the tables as Markdown."""
 
 import argparse
+from functools import partial
 from importlib.util import find_spec
 
 from threadpoolctl import threadpool_limits
 
 from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
-from benchmarks.speed import in_process, transport
+from benchmarks.markdown import print_table
+from benchmarks.speed import cost, in_process, transport
 
-_PARTS = {"in-process": in_process.rows, "transport": transport.rows}
+_TIME_AND_ERROR = "{median_ms:.3g} / {error_db:.1f}"
+_PARTS = {
+    "in-process": {
+        "Median ms / error in dB, on the sparse channel": partial(in_process.table, "sparse", _TIME_AND_ERROR),
+        "The same on TDLC300": partial(in_process.table, "TDLC300", _TIME_AND_ERROR),
+        "Peak MB, on the sparse channel": partial(in_process.table, "sparse", "{peak_mb:.1f}"),
+    },
+    "transport": {"Round trips": transport.rows},
+    "cost": {"Expected time over measured time, on TDLC300": cost.table},
+}
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark")
-parser.add_argument("part", nargs="?", choices=list(_PARTS), help="only this table")
+parser.add_argument("part", nargs="?", choices=list(_PARTS), help="only this part")
 chosen = parser.parse_args().part
 if not find_spec("sionna"):
     print("Sionna is not installed, so its rows are left out.\n")
 warm_up(load_registry())
 with threadpool_limits(1):
     for name in [chosen] if chosen else _PARTS:
-        for index, row in enumerate(_PARTS[name]()):
-            print("|", " | ".join(row), "|" + ("" if index else "\n|" + " --- |" * len(row)), flush=True)
-        print()
+        for title, table in _PARTS[name].items():
+            print(f"## {title}\n")
+            print_table(table())

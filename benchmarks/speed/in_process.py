@@ -2,14 +2,16 @@
 
 import ctypes
 import time
-from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from app.models.request import Defaults
 from app.pipeline import Pipeline
 from app.simulation.profiles import PROFILES
+from benchmarks.markdown import Rows
 from benchmarks.memory import status_mb
 from benchmarks.speed.cases import CASES, Case
 from benchmarks.speed.rivals import RIVALS, Contender
@@ -35,7 +37,15 @@ def _peak_mb(contender: Contender, pilots: np.ndarray) -> float:
     return status_mb("VmHWM") - before_mb
 
 
-def _race(pipeline: Pipeline, case: Case, channel: str) -> Iterator[list[str]]:
+class _Result(NamedTuple):
+    median_ms: float
+    error_db: float
+    peak_mb: float
+
+
+@cache
+def _race(case_index: int, channel: str) -> dict[str, _Result]:
+    pipeline, case = Pipeline(), CASES[case_index]
     paths = case.sparse_paths if channel == "sparse" else len(PROFILES[channel].taps)
     contenders = {name: _ours(pipeline, case, estimator=name) for name in pipeline.registry}
     contenders["unrefined ESPRIT"] = _ours(pipeline, case, num_paths=paths, options={"refine": False})
@@ -51,25 +61,19 @@ def _race(pipeline: Pipeline, case: Case, channel: str) -> Iterator[list[str]]:
                     response = contender(frame["request"]["pilots"])
                     times_s[name].append(time.perf_counter() - began_s)
                     errors[name].append(np.mean(abs(response - frame["truth"]["frequency_response"]) ** 2))
-    for name, contender in contenders.items():
-        median_s, peak_mb = np.median(times_s[name]), _peak_mb(contender, frames[0]["request"]["pilots"])
-        ratio = f"{median_s / np.median(times_s['scs-fri']):.3g}"
-        error_db = f"{10 * np.log10(np.mean(errors[name])):.1f}"
-        yield [
-            case.name,
-            channel,
-            name,
-            f"{median_s * 1e3:.3g}",
-            ratio,
-            f"{peak_mb:.1f}",
-            error_db,
-            str(len(errors[name])),
-        ]
+    return {
+        name: _Result(
+            1e3 * float(np.median(times_s[name])),
+            10 * np.log10(np.mean(errors[name])),
+            _peak_mb(contender, frames[0]["request"]["pilots"]),
+        )
+        for name, contender in contenders.items()
+    }
 
 
-def rows() -> Iterator[list[str]]:
-    yield ["Size", "Channel", "Estimator", "ms", "× scs-fri", "Peak MB", "Error dB", "Frames"]
-    pipeline = Pipeline()
-    for case in CASES:
-        for channel in ("sparse", "TDLC300"):
-            yield from _race(pipeline, case, channel)
+def table(channel: str, cell: str) -> Rows:
+    """A row for each contender and a column for each size. `cell` formats the fields of a result."""
+    yield ["", *(case.name for case in CASES)]
+    races = [_race(index, channel) for index in range(len(CASES))]
+    for name in races[0]:
+        yield [name, *(cell.format(**race[name]._asdict()) if name in race else "" for race in races)]

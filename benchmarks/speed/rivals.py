@@ -1,6 +1,7 @@
 """What a user would run instead. Each maker returns a function from pilots to the response, or None to be skipped."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -9,11 +10,13 @@ from scipy import linalg
 
 from app.numerics.delay.synthesis import steering
 from app.numerics.subspace.toeplitz import even_runs
+from benchmarks.pilots import even_over
 from benchmarks.speed.cases import NOISE_VARIANCE, Case
 
 Contender = Callable[[np.ndarray], np.ndarray]
 
 _MOST_PILOTS = 1000  # Past this, a dense rival takes minutes or gigabytes.
+_WEAKEST_MODE = 1e-3  # Of the noise.
 
 
 def textbook(case: Case, paths: int) -> Contender | None:
@@ -33,19 +36,21 @@ def textbook(case: Case, paths: int) -> Contender | None:
     return estimate if len(case.subcarriers) <= _MOST_PILOTS else None
 
 
-def _covariance(case: Case, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Of the response, for unit power spread evenly over the window."""
-    lags_hz = np.subtract.outer(rows, columns) * case.spacing_hz
-    return np.sinc(lags_hz * np.ptp(case.window_s)) * np.exp(-1j * np.pi * lags_hz * sum(case.window_s))
+def low_rank_lmmse(case: Case, paths: int) -> Contender | None:
+    """The window's Wiener filter, told the noise: two thin products in single precision, built before the clock starts.
 
-
-def cached_lmmse(case: Case, paths: int) -> Contender | None:
-    """One matrix product. It is told the noise, and its matrix is built before the clock starts."""
+    Modes far below the noise get no gain, so leaving them out changes no error.
+    """
     if len(case.subcarriers) > _MOST_PILOTS:
         return None
-    noisy = _covariance(case, case.subcarriers, case.subcarriers) + NOISE_VARIANCE * np.eye(len(case.subcarriers))
-    matrix = np.ascontiguousarray(np.linalg.solve(noisy.T, _covariance(case, case.band, case.subcarriers).T))
-    return lambda pilots: pilots @ matrix
+    correlation = even_over(case.window_s)
+    strengths, modes = np.linalg.eigh(case.covariance(correlation, case.subcarriers))
+    is_kept = strengths > _WEAKEST_MODE * NOISE_VARIANCE
+    strengths, modes = strengths[is_kept], modes[:, is_kept]
+    to_modes = np.ascontiguousarray(modes.conj(), np.complex64)
+    to_band = case.covariance(correlation, case.band) @ modes / (strengths + NOISE_VARIANCE)
+    from_modes = np.ascontiguousarray(to_band.T, np.complex64)
+    return lambda pilots: pilots.astype(np.complex64) @ to_modes @ from_modes
 
 
 def _sionna(case: Case, is_lmmse: bool) -> Contender:
@@ -57,7 +62,9 @@ def _sionna(case: Case, is_lmmse: bool) -> Contender:
     pattern = ofdm.PilotPattern(mask.reshape(1, 1, 1, -1), np.ones((1, 1, len(case.subcarriers)), np.complex64))
     grid = ofdm.ResourceGrid(1, len(case.band), case.spacing_hz, pilot_pattern=pattern)
     if is_lmmse:
-        over_frequency = torch.tensor(_covariance(case, case.band, case.band), dtype=torch.complex64)
+        over_frequency = torch.tensor(
+            replace(case, subcarriers=case.band).covariance(even_over(case.window_s), case.band), dtype=torch.complex64
+        )
         over_time = torch.ones(1, 1, dtype=torch.complex64)
         estimator = ofdm.LMMSEChannelEstimator(grid, cov_mat_freq=over_frequency, cov_mat_time=over_time, order="f-t")
     else:
@@ -86,7 +93,7 @@ def sionna_lmmse(case: Case, paths: int) -> Contender | None:
 
 RIVALS = {
     "textbook": textbook,
-    "cached LMMSE": cached_lmmse,
+    "low-rank LMMSE": low_rank_lmmse,
     "Sionna linear": sionna_linear,
     "Sionna LMMSE": sionna_lmmse,
 }
