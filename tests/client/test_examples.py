@@ -1,4 +1,4 @@
-"""The examples, and the code in docs/client.md, against a real server."""
+"""The examples, and the manual's code, against a real server."""
 
 import json
 import os
@@ -33,8 +33,8 @@ def octave(code, **variables):
     return run(require("octave-cli"), "--norc", "--no-history", "--path", "examples", "--eval", code, **variables)
 
 
-def documented(language, server):
-    code = re.search(rf"```{language}\n(.*?)```", (ROOT / "docs/client.md").read_text(), re.DOTALL)[1]
+def documented(language, server, page="client"):
+    code = re.search(rf"```{language}\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)[1]
     return code.replace("http://127.0.0.1:8000", server.url)
 
 
@@ -53,9 +53,34 @@ def test_tracking_lowers_the_error(server):
     assert tracked_db < alone_db < -10
 
 
-def test_documented_python(server):
-    printed = re.findall(r"^\[\[(\S+)]]", run(sys.executable, "-c", documented("python", server)), re.MULTILINE)
-    np.testing.assert_allclose(np.array(printed, float), [130e-9] * 3, rtol=0, atol=1e-13)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "client/README.md"]
+PYTHON = [
+    pytest.param(code, id=f"{page.relative_to(ROOT)}-{index}")
+    for page in PAGES
+    for index, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+]
+
+
+@pytest.mark.parametrize("code", PYTHON)
+def test_documented_python_prints_what_its_comments_say(code, server, capsys):
+    exec(code.replace("http://127.0.0.1:8000", server.url), {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code) != []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_documented_request(server):
+    require("curl")
+    reply = json.loads(run("sh", "-c", documented("sh", server, "api").replace("curl", "curl --noproxy '*'")))
+    np.testing.assert_allclose(reply["toa_s"], [[250e-9]], rtol=0, atol=1e-13)
 
 
 def test_documented_octave(server):
