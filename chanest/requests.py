@@ -14,7 +14,7 @@ Frame = ArrayLike | Mapping[str, Any]
 Part = TypeVar("Part")
 
 # In these fields the service would take a real last axis of two for I and Q.
-_COMPLEX_FIELDS = {"pilots", "reference", "amplitudes", "pulse_spectrum", "correlation"}
+_COMPLEX_FIELDS = {"pilots", "reference", "calibration", "amplitudes", "pulse_spectrum", "correlation"}
 
 
 def plain_fields(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,8 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
+_ADDED: Any = None
+
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -21,7 +23,14 @@ class Record:
     @classmethod
     def from_dict(cls, wire: dict[str, Any]) -> Self:
         record: type = cls
-        return cls(wire, **{name: _typed(wire[name], kind) for name, kind in _declared(record).items()})
+        return cls(
+            wire,
+            **{
+                name: _typed(wire[name], kind)
+                for name, kind in _declared(record).items()
+                if name in wire or not hasattr(cls, name)
+            },
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """The reply as the wire has it, with NumPy arrays. It is a copy, which may be changed."""
@@ -89,6 +98,9 @@ class Estimate(Record):
     delay_resolution_s: float
     warnings: tuple[ReplyWarning, ...]
     compute_s: float
+    # These are None in a reply that an earlier release gave.
+    first_arrival_std_s: Floats = _ADDED
+    outlier_subcarriers: Integers = _ADDED
 
 
 @dataclass(frozen=True, eq=False)

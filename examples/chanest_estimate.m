@@ -82,7 +82,7 @@ end
 
 function text = member(name, value)
 % Sent bare, real pilots would be refused, and two real reference symbols taken for one complex number.
-if any(strcmp(name, {'pilots', 'reference'})) && isnumeric(value) && ~isempty(value)
+if any(strcmp(name, {'pilots', 'reference', 'calibration'})) && isnumeric(value) && ~isempty(value)
     text = [jsonencode(name) ':' complex_json(value)];
 else
     text = [jsonencode(name) ':' to_json(value)];

@@ -31,11 +31,15 @@ def _preview(frame: dict[str, Any], limits: Limits) -> dict[str, object]:
     limits.check("max_pilots", count, "pilots", "pilots")
     comb = layout.comb(count)
     reference = layout.default_reference(count) if request.reference is None else request.reference
+    pilots = request.pilots
+    if (places := layout.pilots_among(pilots)) is not None:
+        pilots, reference = pilots[:, places], reference[places] if len(reference) == count else reference
+        count = len(places)
     for field, wanted in (("layout", len(comb.subcarriers)), ("reference", len(reference))):
         if wanted != count:
             raise RequestError("pilots", f"pilots has {count} values on each antenna, but {field} has {wanted}.")
     with np.errstate(all="ignore"):
-        values = layout.to_subcarriers(request.pilots) / layout.to_subcarriers(reference)
+        values = layout.to_subcarriers(pilots) / layout.to_subcarriers(reference)
     values[~np.isfinite(values) | (values == 0)] = complex(np.nan, np.nan)
     return {"subcarriers": comb.subcarriers, "subcarrier_spacing_hz": comb.spacing_hz, "values": values}
 

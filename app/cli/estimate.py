@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,9 @@ from app.cli import layout_flags as flags
 from app.cli.failure import fail, failures_reported
 from app.errors import RequestError
 from app.files.text import printable
+
+if TYPE_CHECKING:
+    from app.settings import Limits
 
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -37,8 +40,15 @@ def estimate(
     as_json: Annotated[bool, _option("Output", "Print the reply instead of tables.", "--json")] = False,
     out: Annotated[Path | None, _option("Output", "Save as .npz, .mat or .csv.")] = None,
     plot: Annotated[Path | None, _option("Output", "Draw the first frame as a .png.")] = None,
+    calibration: Annotated[
+        Path | None, _option("Estimate", "A capture made through a cable, to divide out.", metavar="FILE")
+    ] = None,
+    robust: Annotated[
+        bool | None, _option("Estimate", "Look for a radio's faults and mend them, as by default.")
+    ] = None,
 ) -> None:
     """Estimate the channel of each frame in a file."""
+    from app.cli.calibration import calibrated
     from app.cli.outputs import check_output, write_all
     from app.cli.running import run_all
     from app.cli.tables import print_replies, print_warnings
@@ -50,12 +60,11 @@ def estimate(
     with failures_reported():
         try:
             limits = Limits()
-            with file.open("rb") as stream:
-                limits.check("max_body_bytes", file.stat().st_size, "file", "bytes")
-                content = stream.read(limits.max_body_bytes + 1)
+            content = _content(file, limits)
             for flag, path, suffixes in (("--out", out, SUFFIXES), ("--plot", plot, (".png",))):
                 if path is not None:
-                    check_output(flag, path, suffixes, file)
+                    for source in filter(None, (file, calibration)):
+                        check_output(flag, path, suffixes, source)
             given_layout = flags.layout_from_flags(layout, param, spacing_hz, start, step, count)
             if given_layout and layout is None and given_layout["type"] == "dft":
                 del given_layout["type"]  # The file's own type comes before the default.
@@ -64,9 +73,15 @@ def estimate(
                 num_paths=num_paths,
                 delay_window_s=window_s and list(window_s),
                 noise_variance=noise_variance,
+                robust=robust,
             )
             found = read_requests(content, file.name, limits, variable, axes, given_layout)
             requests = _chosen([with_defaults(fields, request) for request in found], frame)
+            if calibration is not None:
+                cable = read_requests(
+                    _content(calibration, limits), calibration.name, limits, variable, axes, given_layout
+                )
+                requests = calibrated(requests, cable, limits)
             replies = run_all(requests, url, limits)
 
             files = {} if out is None else {out: saved(replies, out.suffix.lower())}
@@ -85,6 +100,12 @@ def estimate(
         else:
             print_replies(replies)
         print_warnings(replies)
+
+
+def _content(file: Path, limits: "Limits") -> bytes:
+    with file.open("rb") as stream:
+        limits.check("max_body_bytes", file.stat().st_size, "file", "bytes")
+        return stream.read(limits.max_body_bytes + 1)
 
 
 def _chosen(requests: list[dict[str, Any]], frame: int | None) -> dict[int, dict[str, Any]]:

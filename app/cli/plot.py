@@ -25,8 +25,7 @@ def plot_png(request: dict[str, Any], reply: dict[str, Any], title: str, limits:
     title += f", {reply['estimator']}, {len(antennas)} of {len(job.reduction.is_live)} antennas"
     figure.suptitle(printable(title), parse_math=False)
     rows = figure.subplots(max(len(antennas), 1), 2, sharex="col", squeeze=False)
-    for antenna, samples, (left, right) in zip(antennas, job.observation.samples, rows, strict=False):
-        channel = samples * job.reduction.channel_scale
+    for antenna, channel, (left, right) in zip(antennas, job.reduction.channel, rows, strict=False):
         _draw_paths(left, job, channel, reply, antenna)
         _draw_response(right, job, channel, reply["frequency_response"][antenna])
     for axes, label in zip(rows[-1], ("Delay (ns)", "Frequency from the carrier (MHz)"), strict=True):

@@ -76,14 +76,20 @@ def _paths(reply: Reply) -> Table:
 _STATISTICS = {
     "SNR dB": ("snr_db", 1, ".1f"),
     "First arrival ns": ("first_arrival_s", 1e9, ".2f"),
+    "± ns": ("first_arrival_std_s", 1e9, ".2f"),
     "RMS spread ns": ("rms_delay_spread_s", 1e9, ".2f"),
 }
+
+
+def _column(reply: Reply, name: str) -> Any:
+    """An older service's reply may lack it."""
+    return np.full(len(reply["num_paths"]), np.nan) if reply.get(name) is None else reply[name]
 
 
 def _antennas(reply: Reply) -> Table:
     table = _table("Antenna", *_STATISTICS)
     for antenna in range(len(reply["num_paths"])):
-        cells = (_shown(scale * reply[name][antenna], style) for name, scale, style in _STATISTICS.values())
+        cells = (_shown(scale * _column(reply, name)[antenna], style) for name, scale, style in _STATISTICS.values())
         table.add_row(str(antenna), *cells)
     return table
 
@@ -97,7 +103,7 @@ def _frames(replies: list[Reply]) -> Table:
     table = _table("Frame", *["Id"] * has_ids, "Paths", *_STATISTICS, "Warnings")
     for frame, reply in enumerate(replies):
         label = [printable("" if reply["id"] is None else reply["id"])[:40]] * has_ids
-        cells = (_shown(scale * _median(reply[name]), style) for name, scale, style in _STATISTICS.values())
+        cells = (_shown(scale * _median(_column(reply, name)), style) for name, scale, style in _STATISTICS.values())
         codes = printable(" ".join(warning["code"] for warning in reply["warnings"]))
         table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, codes)
     return table

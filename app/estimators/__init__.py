@@ -3,5 +3,16 @@
 from app.errors import RequestError
 from app.estimators.protocol import Estimate, Estimator, Options, Paths, TrackingEstimator
 from app.layouts.observation import Notice, Observation
+from app.numerics.delay.spread import FirstArrival
 
-__all__ = ["Estimate", "Estimator", "Notice", "Observation", "Options", "Paths", "RequestError", "TrackingEstimator"]
+__all__ = [
+    "Estimate",
+    "Estimator",
+    "FirstArrival",
+    "Notice",
+    "Observation",
+    "Options",
+    "Paths",
+    "RequestError",
+    "TrackingEstimator",
+]

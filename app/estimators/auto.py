@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from app.estimators.path_report import path_notices, report_on
+from app.estimators.path_report import first_arrival_of, path_notices, report_on, with_tracking_doubt
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.estimators.scs_fri import FriOptions, fit_paths, fit_work_s, tracked_paths
-from app.layouts.observation import Observation
+from app.layouts.observation import Notice, Observation
 from app.numerics import cost
 from app.numerics.delay.residual import examine
 from app.numerics.delay.spread import tap_statistics
@@ -15,6 +15,11 @@ from app.numerics.sparse.paths import PathModel
 from app.numerics.tracking import Memory
 
 _REFINED = FriOptions()
+_POOR_FIT = Notice(
+    "poor_fit",
+    "What the model leaves unexplained is not white noise, or is more than noise_variance, so the bounds may be too "
+    "tight. Check the layout, the reference and noise_variance.",
+)
 
 
 class Auto(TrackingEstimator[Options, Memory]):
@@ -28,7 +33,7 @@ class Auto(TrackingEstimator[Options, Memory]):
 
     def track(self, observation: Observation, options: Options, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, _REFINED, memory)
-        return _estimate_from(model, observation), memory
+        return with_tracking_doubt(_estimate_from(model, observation), memory, observation), memory
 
     def work_s(self, observation: Observation, options: Options) -> float:
         antennas, outputs = len(observation.samples), len(observation.output_subcarriers)
@@ -45,17 +50,22 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     diffuse_fraction = (abs(unexplained) ** 2 @ grid.weights) / (abs(fitted) ** 2 @ grid.weights + 1e-300)
 
     listed = model if observation.num_paths is not None else sharp
-    paths = Paths(*report_on(listed, observation, observation.output_subcarriers[:0])[0])
+    table = report_on(listed, observation, observation.output_subcarriers[:0])[0]
+    paths = Paths(*table)
     statistics = tap_statistics(np.tile(hybrid.tap_delays_s, (antennas, 1)), np.ascontiguousarray(hybrid.tap_powers))
-    # Diffuse bumps start before the energy does. The first path of the search, sharp or not, marks its edge.
-    first_arrival_s = np.full(antennas, model.delays_s.min() if len(model.delays_s) else np.nan)
+    # Diffuse bumps start before the energy does. The paths of the search, sharp or not, mark its edge.
+    if len(listed.fit.delays) < len(model.fit.delays):
+        table = report_on(model, observation, observation.output_subcarriers[:0])[0]
+    warnings = path_notices(paths) if paths.toa_s.size or not len(model.delays_s) else []
+    arrival, doubts = first_arrival_of(model, observation, table[2][0])
     return Estimate(
         frequency_response=hybrid.response[:, :wanted],
-        error_variance=hybrid.error_variance if wanted else None,
+        error_variance=hybrid.error_variance + leftover.inside if wanted else None,
         noise_variance=hybrid.noise_variance,
         paths=paths,
-        warnings=path_notices(paths) if paths.toa_s.size or not len(model.delays_s) else [],
-        leftover=leftover,
-        delay_statistics=statistics._replace(first_arrival_s=first_arrival_s),
+        warnings=warnings + doubts + [_POOR_FIT] * leftover.is_inside,
+        leftover=leftover._replace(is_suspect=model.verdict.is_suspect, is_at_edge=model.verdict.is_at_edge),
+        delay_statistics=statistics,
+        first_arrival=arrival,
         diffuse_fraction=np.minimum(diffuse_fraction, 1),
     )

@@ -9,6 +9,7 @@ from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_wor
 from app.layouts.observation import Notice, Observation
 from app.numerics import cost
 from app.numerics.delay.residual import Leftover
+from app.numerics.delay.spread import FirstArrival
 
 
 class Fri(Estimator[FriOptions]):
@@ -61,5 +62,10 @@ def _stacked(estimates: list[Estimate]) -> Estimate:
             joined(leftovers, "outside"),
             any(leftover.is_inside for leftover in leftovers),
             loudest_outside.outside_delay_s,
+            any(leftover.is_suspect for leftover in leftovers),
+            any(leftover.is_at_edge for leftover in leftovers),
+        ),
+        first_arrival=FirstArrival(
+            *(joined([e.first_arrival for e in estimates], name) for name in FirstArrival._fields)
         ),
     )

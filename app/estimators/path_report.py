@@ -1,22 +1,105 @@
 """From a fitted path model to what the reply says of it."""
 
+import math
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 
-from app.estimators.protocol import Paths
+from app.estimators.protocol import Estimate, Paths
 from app.layouts.observation import Notice, Observation
+from app.numerics.delay.leading_edge import edge_level, leading_edge
+from app.numerics.delay.spread import FirstArrival
 from app.numerics.sparse.accuracy import Report, report
+from app.numerics.sparse.arrival import first_arrival
 from app.numerics.sparse.paths import PathModel
-from app.numerics.types import Integers
+from app.numerics.tracking import Memory
+from app.numerics.types import Floats, Integers
 
 _RESOLVED_SIGMAS = 2.0
 _CROWDED_SAMPLES = 1.5
 _FEWEST_CROWDED_PATHS = 8
+# Of the mean power, at the band's edges. A few true paths can cancel at both, by chance; many seldom do.
+_SHAPED_WITH_MANY, _SHAPED_WITH_FEW = 0.15, 0.025
+_PIECE_SAMPLES = 3.0  # The paths that make up one such pulse are no farther apart.
+SHAPED_PULSE = Notice(
+    "shaped_pulse",
+    "The pulse fills only part of the band, so each echo is fitted as several paths. first_arrival_s comes from the "
+    "rising edge, and is not affected. For the echoes themselves, give the pulse's spectrum as calibration.",
+)
 
 
 def report_on(model: PathModel, observation: Observation, subcarriers: Integers) -> Report:
     given, grid = observation.noise_variance, model.grid
     variances = model.noise_variance, np.empty(0) if given is None else given
     return report(grid.axes, model.fit, grid.pilots, variances, model.antennas, subcarriers, model.is_shrunk)
+
+
+def _is_shaped(model: PathModel) -> bool:
+    delays, own = sorted(model.fit.delays.tolist()), slice(model.antennas)
+    is_few, near = len(delays) < _FEWEST_CROWDED_PATHS, _PIECE_SAMPLES * model.tables.sample
+    if model.grid.has_fringes or (is_few and all(b - a > near for a, b in pairwise(delays))):
+        return False
+    level = edge_level(model.samples[own], model.tables.power[own], model.noise_variance[own])
+    return level < (_SHAPED_WITH_FEW if is_few else _SHAPED_WITH_MANY)
+
+
+def first_arrival_of(
+    model: PathModel, observation: Observation, toa_std_s: Floats
+) -> tuple[FirstArrival, list[Notice]]:
+    """With the warnings on its doubts. The model's [paths] bounds are by rising delay."""
+    grid, least_share, delay, std = model.grid, observation.first_arrival_share, math.nan, math.nan
+    notices = _ambiguity_notices(model)
+    if _is_shaped(model):
+        delay, std = leading_edge(grid, model.samples[: model.antennas], least_share)
+        notices += [SHAPED_PULSE] * (not math.isnan(delay))
+    if math.isnan(delay):
+        delay, std = _first_path(model, least_share, toa_std_s)
+    both = np.empty((2, model.antennas))
+    both[0], both[1] = (delay + grid.origin_cell) * grid.cell_s, std * grid.cell_s
+    return FirstArrival(both[0], both[1]), notices
+
+
+def _first_path(model: PathModel, least_share: float, toa_std_s: Floats) -> tuple[float, float]:
+    """Its delay and deviation, in cells."""
+    path, delay, doubt = first_arrival(model.tables, model.fit, model.noise_variance, least_share)
+    if path < 0:
+        return math.nan, math.nan
+    for ambiguity in model.ambiguities:
+        if abs(model.fit.delays[ambiguity.path] - delay) < 1 or ambiguity.other_delay < delay:
+            doubt = math.hypot(doubt, math.sqrt(ambiguity.chance) * (ambiguity.other_delay - delay))
+    # Paths that their bounds cannot tell apart still begin within the resolution.
+    return delay, math.hypot(min(toa_std_s[path] / model.grid.cell_s, model.tables.sample / 2), doubt)
+
+
+def with_tracking_doubt(estimate: Estimate, memory: Memory, observation: Observation) -> Estimate:
+    """Bounds that allow for the errors of aligning the earlier frames with this one."""
+    paths, arrival, grid = estimate.paths, estimate.first_arrival, observation.grid
+    if not memory.doubt_s.any() or paths is None or arrival is None:
+        return estimate
+    assert paths.toa_std_s is not None
+    assert paths.amplitude_std is not None
+    doubt_s = memory.doubt_s[abs(np.append(arrival.delay_s[0], paths.toa_s[0])[:, None] - memory.delays_s).argmin(1)]
+    turn_std = 2 * np.pi * grid.centre_subcarrier * grid.spacing_hz * doubt_s[1:]
+    paths = replace(
+        paths,
+        toa_std_s=np.hypot(paths.toa_std_s, doubt_s[1:]),
+        amplitude_std=np.hypot(paths.amplitude_std, abs(paths.amplitudes) * turn_std),
+    )
+    return replace(estimate, paths=paths, first_arrival=arrival._replace(std_s=np.hypot(arrival.std_s, doubt_s[0])))
+
+
+def _ambiguity_notices(model: PathModel) -> list[Notice]:
+    if not model.ambiguities:
+        return []
+    path, other_delay, chance = model.ambiguities[0]
+    delay_s, other_s = model.grid.to_seconds(np.array([model.fit.delays[path], other_delay]))
+    message = (
+        f"The gaps between these pilots give each path fringes, and the path at {delay_s:.5g} s could be at "
+        f"{other_s:.5g} s, with a chance of {100 * chance:.0f} %. The bounds in crb hold within one fringe. Pilots "
+        "in the gaps, more antennas or tracking would settle it."
+    )
+    return [Notice("ambiguous_delay", message)]
 
 
 def path_notices(paths: Paths) -> list[Notice]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.estimators.protocol import Estimate, Paths
 from app.layouts.observation import Observation
-from app.numerics.delay.spread import DelayStatistics
+from app.numerics.delay.spread import DelayStatistics, FirstArrival
 
 _PER_ANTENNA = ("error_variance", "noise_variance", "diffuse_fraction")
 
@@ -27,6 +27,8 @@ def checked_estimate(estimate: Estimate, observation: Observation) -> Estimate:
         fields["leftover"] = leftover._replace(**powers)
     if (statistics := estimate.delay_statistics) is not None:
         fields["delay_statistics"] = DelayStatistics(*(np.full(antennas, each, float) for each in statistics))
+    if (arrival := estimate.first_arrival) is not None:
+        fields["first_arrival"] = FirstArrival(*(np.full(antennas, each, float) for each in arrival))
     return replace(estimate, **fields)
 
 

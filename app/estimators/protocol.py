@@ -9,13 +9,18 @@ from typing import ClassVar, Generic, TypeVar
 from app.layouts.observation import Notice, Observation
 from app.numerics import cost
 from app.numerics.delay.residual import Leftover
-from app.numerics.delay.spread import DelayStatistics
+from app.numerics.delay.spread import DelayStatistics, FirstArrival
 from app.numerics.types import Complexes, Floats
 from app.wire.model import WireModel
 
 
 class Options(WireModel):
     """This estimator has no options."""
+
+    @property
+    def allows_mending(self) -> bool:
+        """False where these options ask for an algorithm as printed: it then gets the pilots at face value."""
+        return True
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -44,6 +49,7 @@ class Estimate:
     leftover: Leftover | None = None  # The verdict on the residual; the pipeline makes its own if absent.
     delay_statistics: DelayStatistics | None = None  # If absent, from the paths, or else from the samples.
     diffuse_fraction: Floats | None = None  # [antennas], the share of the power that the paths do not explain.
+    first_arrival: FirstArrival | None = None  # If absent, as `delay_statistics`.
 
 
 class Estimator(ABC, Generic[OptionsT]):

@@ -8,7 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from app.errors import RequestError
-from app.estimators.path_report import fit_notices, path_notices, report_on
+from app.estimators.path_report import (
+    first_arrival_of,
+    fit_notices,
+    path_notices,
+    report_on,
+    with_tracking_doubt,
+)
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.layouts.observation import Observation
 from app.numerics import cost
@@ -26,6 +32,10 @@ class FriOptions(Options):
     """Rounds of Block-Cadzow denoising before that."""
     refine: Flag = True
     """Refine the delays to maximum likelihood. If false, the result is the paper's Algorithm 4 and nothing more."""
+
+    @property
+    def allows_mending(self) -> bool:
+        return self.refine
 
     @property
     def runs_algorithm4(self) -> bool:
@@ -79,14 +89,15 @@ def tracked_paths(observation: Observation, options: FriOptions, memory: Memory 
 def estimate_from(model: PathModel, observation: Observation) -> Estimate:
     subcarriers, leftover = observation.output_subcarriers, model.leftover.first(model.antennas)
     table, response, error_variance = report_on(model, observation, subcarriers)
-    paths = Paths(*table)
+    paths, (arrival, doubts) = Paths(*table), first_arrival_of(model, observation, table[2][0])
     return Estimate(
         frequency_response=response,
         error_variance=error_variance + leftover.inside if len(subcarriers) else None,
         noise_variance=leftover.floor,
         paths=paths,
-        warnings=path_notices(paths) + fit_notices(model),
+        warnings=path_notices(paths) + doubts + fit_notices(model),
         leftover=leftover,
+        first_arrival=arrival,
     )
 
 
@@ -122,7 +133,7 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
 
     def track(self, observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, options, memory)
-        return estimate_from(model, observation), memory
+        return with_tracking_doubt(estimate_from(model, observation), memory, observation), memory
 
     def check_tracking(self, options: FriOptions) -> None:
         if not options.refine:

@@ -12,7 +12,7 @@ from app.files.stored import Stored
 from app.settings import Limits
 
 _LAYOUT_FIELDS = ("subcarriers", "subcarrier_spacing_hz")
-_FIELDS = ("delay_window_s", "reference", "noise_variance", "num_paths")
+_FIELDS = ("delay_window_s", "reference", "noise_variance", "num_paths", "calibration")
 
 
 def requests_from_variables(
@@ -39,9 +39,9 @@ def requests_from_variables(
 
     requests: list[dict[str, Any]] = [{"pilots": frame} | ({"layout": layout} if layout else {}) for frame in frames]
     for key, value in fields.items():
-        if key == "reference":
+        if key in ("reference", "calibration"):
             value = value.astype(complex) if value.shape[-1:] != (2,) or value.dtype.kind == "c" else value
-        is_per_frame = len(frames) > 1 and value.ndim == 2 and len(value) == len(frames)
+        is_per_frame = len(frames) > 1 and value.ndim == 2 and len(value) == len(frames) and key != "calibration"
         shared = _plain(value)
         for index, request in enumerate(requests):
             request[key] = value[index] if is_per_frame else shared

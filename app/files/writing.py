@@ -17,7 +17,7 @@ PATH_COLUMNS = ("toa_s", "toa_std_s", "amplitude_re", "amplitude_im", "amplitude
 _NUMERIC_FIELDS = (
     "num_paths toa_s amplitudes toa_std_s amplitude_std subcarriers frequency_response error_variance noise_variance "
     "snr_db first_arrival_s mean_delay_s rms_delay_spread_s diffuse_fraction delay_window_s delay_resolution_s "
-    "compute_s"
+    "compute_s first_arrival_std_s outlier_subcarriers"
 )
 
 

@@ -20,6 +20,9 @@ class Comb:
     spacing_hz: float
     band: tuple[int, int] | None = None  # First and last subcarrier of the default output, if not the pilots' own.
     window_s: tuple[float, float] | None = None  # The default delay window, if not [-R/8, 7R/8].
+    allocated: Integers | None = None  # The default output, where it is not all of `band`.
+    widest_window_s: float | None = None  # To which the default one may grow, if not R.
+    port_shifts: int = 0  # Ports that share these pilots differ by multiples of R / this in delay; 0 if none are known.
 
 
 class Layout(WireModel):
@@ -36,6 +39,11 @@ class Layout(WireModel):
         return False
 
     @property
+    def is_in_time(self) -> bool:
+        """Whether the coefficients are taps, of which a large one is a path and no outlier."""
+        return False
+
+    @property
     def pilot_count(self) -> int | None:
         """The number of coefficients for each antenna, where the layout fixes it."""
         return None
@@ -43,6 +51,10 @@ class Layout(WireModel):
     @abstractmethod
     def comb(self, count: int) -> Comb:
         """The subcarriers of `count` coefficients. Raises RequestError if the layout cannot hold that many."""
+
+    def pilots_among(self, coefficients: Complexes) -> Integers | None:
+        """Where [antennas, coefficients] may hold more than the pilots, and do: [pilots] their places."""
+        return None
 
     def default_reference(self, count: int) -> Complexes:
         """[pilots] what was sent, unless the request says."""

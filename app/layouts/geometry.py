@@ -20,6 +20,10 @@ class Geometry:
     grid: DelayGrid  # With all pilots measured, and equal weights.
     order: Integers | None  # Sorts the pilots by subcarrier; None if they are in order.
     band: tuple[int, int]  # First and last subcarrier of the default output.
+    allocated: Integers | None  # This and the next two are as in `Comb`.
+    widest_window_s: float
+    port_shifts: int
+    usual_width_s: float  # Of the layout's default window.
 
 
 def default_window_s(range_s: float) -> tuple[float, float]:
@@ -44,10 +48,19 @@ def _build(layout: Layout, count: int, window_s: tuple[float, float] | None, lim
     span = int(gaps.sum() // np.gcd.reduce(gaps))
     limits.check("max_span_subcarriers", span, "layout", "steps from the lowest pilot to the highest")
     range_s = 1 / (float(np.median(gaps)) * comb.spacing_hz)
-    window_s = _checked_window_s(window_s or comb.window_s or default_window_s(range_s), range_s)
+    usual_s = comb.window_s or default_window_s(range_s)
+    window_s = _checked_window_s(window_s or usual_s, range_s)
     grid = DelayGrid.of(subcarriers, comb.spacing_hz, np.ones(count), window_s)
     band = comb.band or (int(subcarriers[0]), int(subcarriers[-1]))
-    return Geometry(grid, None if (np.diff(order) == 1).all() else order, band)
+    return Geometry(
+        grid=grid,
+        order=None if (np.diff(order) == 1).all() else order,
+        band=band,
+        allocated=comb.allocated,
+        widest_window_s=comb.widest_window_s or range_s,
+        port_shifts=comb.port_shifts,
+        usual_width_s=usual_s[1] - usual_s[0],
+    )
 
 
 def _checked_window_s(window_s: tuple[float, float], range_s: float) -> tuple[float, float]:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.types import Complexes, Floats, Integers
 
+FIRST_ARRIVAL_RANGE_DB = 30.0  # A wall takes 10 to 25 dB from a direct path; radios' own spurs lie near -35 dB.
+
 
 class Notice(NamedTuple):
     """A warning in the reply."""
@@ -28,6 +30,7 @@ class Observation:
     noise_variance: Floats | None  # [antennas], of a pilot of weight one, if the request gave it.
     num_paths: int | None  # If the request gave it.
     most_paths: int  # The highest order that the pilots and the service's limits allow.
+    first_arrival_range_db: float = FIRST_ARRIVAL_RANGE_DB  # Below the strongest path.
 
     @property
     def frequencies_hz(self) -> Floats:
@@ -42,6 +45,11 @@ class Observation:
     def weights(self) -> Floats:
         """[pilots], with a mean of one: a sample's noise variance is `noise_variance` over its weight."""
         return self.grid.weights * self.grid.pilots
+
+    @property
+    def first_arrival_share(self) -> float:
+        """The least power of a first arrival, over the strongest path's."""
+        return 10 ** (-self.first_arrival_range_db / 10)
 
     @property
     def window_s(self) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""From received coefficients to channel samples: drop what was not measured, and divide the reference out."""
+"""From received coefficients to channel samples: drop what was not measured, and divide out what is known."""
 
 import math
 from typing import NamedTuple
@@ -7,67 +7,106 @@ import numpy as np
 
 from app.errors import RequestError, quoted
 from app.layouts.base import Layout
+from app.layouts.calibration import Calibration, of_live_antennas
 from app.layouts.geometry import Geometry, default_window_s
 from app.layouts.observation import Notice
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.survey import survey
-from app.numerics.types import Booleans, Complexes
+from app.numerics.types import Booleans, Complexes, Floats, Integers
 
 _EMPTY_BIN = 1e-9  # Of the reference's largest magnitude: an exact zero of its spectrum, after rounding.
 _WIDEST_SCALE = 1e150  # So that squares are finite.
 
 
 class Reduction(NamedTuple):
+    """samples = layout.to_subcarriers(received)[:, positions] / divisors."""
+
     grid: DelayGrid
-    samples: Complexes  # [live antennas, measured pilots], over `channel_scale`.
+    samples: Complexes  # [live antennas, measured pilots], over `channel_scale` and `antenna_scales`.
     is_live: Booleans  # [antennas]
     channel_scale: float  # Takes a sample back to the channel's own units.
     received_scale: float  # Takes the deviation of a sample's noise back to that of a pilot as sent.
     notices: list[Notice]
+    received: Complexes  # [live antennas, coefficients], scaled to about one.
+    positions: Integers | None = None  # [measured pilots]; None for all, in order.
+    divisors: Complexes | None = None  # [1 or live antennas, measured pilots]; |divisor|² is a sample's precision.
+    antenna_scales: Floats | None = None  # [live antennas], from a calibration.
+
+    @property
+    def channel(self) -> Complexes:
+        """The samples in the channel's own units."""
+        return self.samples * (
+            self.channel_scale * (1 if self.antenna_scales is None else self.antenna_scales[:, None])
+        )
 
 
 def reduce_frame(
-    layout: Layout, geometry: Geometry, pilots: Complexes, reference: Complexes | None, is_window_given: bool
+    layout: Layout,
+    geometry: Geometry,
+    pilots: Complexes,
+    reference: Complexes | None,
+    is_window_given: bool,
+    calibration: Calibration | None = None,
 ) -> Reduction:
     """Reduce [antennas, pilots] coefficients, sent as [pilots] `reference`."""
-    samples, received_scale, loudest, is_live, is_missing, is_left_out, is_whole = survey(pilots)
+    received, scale, loudest, is_live, is_missing, is_left_out, is_whole = survey(pilots)
     _check_scale("pilots", loudest)
-    channel_scale, notices = received_scale, []
-    if len(samples) < len(pilots):
+    notices = []
+    if len(received) < len(pilots):
         dead = quoted(np.flatnonzero(~is_live).tolist())
         notices.append(Notice("dead_antenna", f"Antennas {dead} are all zeros or NaN, and take no part in the fit."))
-        if not len(samples):
-            return Reduction(geometry.grid, samples, is_live, 1.0, 1.0, notices)
+        if not len(received):
+            return Reduction(geometry.grid, received, is_live, 1.0, 1.0, notices, received)
 
+    values = received
     if layout.is_transformed:
         if is_missing.any():
             raise RequestError(
                 "pilots",
                 f"pilots lacks coefficient {is_missing.argmax()}, but in this layout every subcarrier needs them all.",
             )
-        samples, is_left_out = layout.to_subcarriers(samples), is_missing
+        values, is_left_out = layout.to_subcarriers(received), is_missing
         reference = layout.default_reference(pilots.shape[1]) if reference is None else reference
+    grid, positions = geometry.grid, geometry.order
+    if is_whole and reference is None and calibration is None and positions is None:
+        return Reduction(grid, received, is_live, scale, scale, notices, received)
 
-    weights = None
+    channel_scale, divisors, antenna_scales = scale, None, None
     if reference is not None:
         reference, reference_scale, is_left_out = _usable_reference(layout, reference, is_left_out)
-        samples, weights = samples / reference, abs(reference) ** 2
-        channel_scale /= reference_scale
-        if abs(weights - 1).max() < 1e-6:
-            weights = None
-    if geometry.order is not None:
-        samples, is_left_out = samples[:, geometry.order], is_left_out[geometry.order]
-        weights = None if weights is None else weights[geometry.order]
+        channel_scale, divisors = scale / reference_scale, reference[None]
+    if positions is not None:
+        is_left_out, divisors = is_left_out[positions], None if divisors is None else divisors[:, positions]
+    if calibration is not None:
+        gains, shapes = of_live_antennas(calibration, is_live)
+        is_left_out, divisors = is_left_out | ~shapes.all(axis=0), shapes if divisors is None else shapes * divisors
 
-    grid = geometry.grid
-    if weights is not None or ((reference is not None or not is_whole) and is_left_out.any()):
-        is_kept = ~is_left_out
-        subcarriers, samples = grid.subcarriers[is_kept], samples[:, is_kept]
-        notices += _left_out_notices(layout, grid, is_left_out)
+    subcarriers, window_s, weights = grid.subcarriers, grid.window_s, None
+    if is_left_out.any():
+        notices.append(_left_out_notice(layout, grid, is_left_out, calibration is not None))
+        kept = np.flatnonzero(~is_left_out)
+        subcarriers, positions = subcarriers[kept], kept if positions is None else positions[kept]
+        divisors = None if divisors is None else divisors[:, kept]
         window_s = _unambiguous_window_s(grid, subcarriers, is_window_given, notices)
-        kept_weights = np.ones(len(subcarriers)) if weights is None else weights[is_kept]
-        grid = DelayGrid.of(subcarriers, grid.spacing_hz, kept_weights, window_s)
-    return Reduction(grid, np.ascontiguousarray(samples), is_live, channel_scale, received_scale, notices)
+    samples = values if positions is None else values[:, positions]
+    if divisors is not None:
+        if calibration is None:
+            weights = abs(divisors[0]) ** 2
+        else:
+            levels = np.sqrt(np.mean(abs(divisors) ** 2, axis=1))
+            # Where the antennas' filters differ, a pilot's noise is the mean of theirs.
+            weights = 1 / np.mean((levels[:, None] / abs(divisors)) ** 2, axis=0)
+            unit = math.sqrt(weights.mean())
+            divisors, weights, scale = divisors / (unit * levels[:, None]), weights / unit**2, scale * unit
+            received, samples, antenna_scales = received / unit, samples / unit, 1 / (gains * levels)
+        samples, weights = samples / divisors, None if abs(weights - 1).max() < 1e-6 else weights
+    if weights is not None or len(subcarriers) < grid.pilots:
+        weights = np.ones(len(subcarriers)) if weights is None else weights
+        grid = DelayGrid.of(subcarriers, grid.spacing_hz, weights, window_s)
+    samples = np.ascontiguousarray(samples)
+    return Reduction(
+        grid, samples, is_live, channel_scale, scale, notices, received, positions, divisors, antenna_scales
+    )
 
 
 def _check_scale(field: str, peak: float) -> None:
@@ -97,13 +136,14 @@ def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Boolean
     return np.where(is_left_out, 1, spectrum / level), peak * level, is_left_out
 
 
-def _left_out_notices(layout: Layout, grid: DelayGrid, is_left_out: Booleans) -> list[Notice]:
+def _left_out_notice(layout: Layout, grid: DelayGrid, is_left_out: Booleans, is_calibrated: bool) -> Notice:
     count = int(is_left_out.sum())
     cause = "get no energy from the reference" if layout.is_transformed else "are null on an antenna or zero on all"
+    cause += ", or have a calibration of null or zero" * is_calibrated
     if grid.pilots - count < 2:
         raise RequestError("pilots", f"{count} of the {grid.pilots} pilots {cause}, but a delay needs at least 2.")
     where = quoted(layout.indices(grid.subcarriers[is_left_out])[:8].tolist())
-    return [Notice("null_pilots", f"{count} pilots {cause}, and were left out: subcarriers {where}.")] if count else []
+    return Notice("null_pilots", f"{count} pilots {cause}, and were left out: subcarriers {where}.")
 
 
 def _unambiguous_window_s(

@@ -50,6 +50,8 @@ class EstimateReply(ReplyModel):
     snr_db: Row
     """[antennas], per pilot."""
     first_arrival_s: Row
+    """[antennas], which a filter's ripple and bumps in the noise are not."""
+    first_arrival_std_s: Row
     """[antennas]"""
     mean_delay_s: Row
     """[antennas], weighted by power."""
@@ -61,6 +63,8 @@ class EstimateReply(ReplyModel):
     """The window that was used."""
     delay_resolution_s: float
     """1 / bandwidth of the measured pilots."""
+    outlier_subcarriers: list[int]
+    """Where pilots were set aside, on any antenna."""
     warnings: list[WarningEntry]
     compute_s: float
 

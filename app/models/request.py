@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator
 from app.layouts.registry import AnyLayout
 from app.numerics.types import Integers
 from app.wire.fields import (
+    Calibration,
     Flag,
     Index,
     IntegerVector,
@@ -67,6 +68,12 @@ class Defaults(WireModel):
     options: dict[str, Any] | None = None
     """The estimator's own; /estimators has their schemas."""
     output: Output | None = None
+    calibration: Calibration | None = None
+    """The radio's own response, [pilots] or [antennas][pilots]. It is divided out, and the noise weighted to match."""
+    robust: Flag | None = None
+    """Look for the faults of real radios, and mend them. True by default; false takes the pilots at face value."""
+    first_arrival_range_db: Annotated[float, Field(strict=True, ge=0, le=300)] | None = None
+    """How far below the strongest path a first arrival may be; 30 by default."""
 
 
 class Frame(Defaults):

@@ -11,6 +11,8 @@ from app.numerics.kernels.jit import inner, kernel
 from app.numerics.kernels.linalg import squared
 from app.numerics.types import Complexes, Floats, Integers
 
+_LEAST_ENERGY = 0.5  # In noise variances, over all pilots. Less is rounding or chance, and no measure of an SNR.
+
 
 class Summary(NamedTuple):
     """In the user's units."""
@@ -50,7 +52,7 @@ def summarise(
     error, noise, snr_db = error.copy(), noise.copy(), mean_power(samples, weights)
     for p in range(len(samples)):
         snr = snr_db[p] / noise[p] - 1
-        snr_db[p] = 10 * math.log10(snr) if snr > 0 else math.nan
+        snr_db[p] = 10 * math.log10(snr) if snr * len(weights) > _LEAST_ENERGY else math.nan
         error[p] *= scale * scale
         noise[p] *= received_scale * received_scale
     scaled, energy = _scaled(response, scale)

@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.estimators.path_report import first_arrival_of, report_on
 from app.estimators.protocol import Estimate, Paths
 from app.layouts.observation import Notice, Observation
 from app.numerics.delay.residual import Leftover
-from app.numerics.delay.spread import DelayStatistics, spectrum_statistics
+from app.numerics.delay.spread import DelayStatistics, FirstArrival, spectrum_statistics, tap_statistics
 from app.numerics.linear.wiener import SmoothProfile, filter_channel
+from app.numerics.sparse.paths import find_paths
 from app.numerics.types import Complexes, Floats
 
 _NO_SUBCARRIERS = np.empty(0, np.int64)
+_MOST_PATHS = 32  # The strongest are enough for statistics.
 
 
 class Complete(NamedTuple):
@@ -25,6 +28,14 @@ class Complete(NamedTuple):
     delay_statistics: DelayStatistics | None  # None where they are those of the paths.
     diffuse_fraction: Floats
     warnings: list[Notice]
+    first_arrival: FirstArrival
+    leftover: Leftover
+
+    @property
+    def has_common_delays(self) -> bool:
+        """Whether the estimator took the antennas to share their paths, so that a skew between them misleads it."""
+        toa_s = self.paths.toa_s
+        return bool(self.diffuse_fraction[0] >= 0 or (toa_s.size and (toa_s == toa_s[0]).all()))
 
 
 def estimate_of_silence(observation: Observation) -> Estimate:
@@ -36,28 +47,62 @@ def estimate_of_silence(observation: Observation) -> Estimate:
     )
 
 
-def completed(estimate: Estimate, observation: Observation) -> Complete:
+def completed(estimate: Estimate, observation: Observation, is_outside_explained: bool = False) -> Complete:
     unknown, warnings = np.array([np.nan] * len(observation.samples)), list(estimate.warnings)
     leftover = estimate.leftover or _window_leftover(observation)
     noise_variance = leftover.floor if estimate.noise_variance is None else estimate.noise_variance
     error_variance = unknown if estimate.error_variance is None else estimate.error_variance
     if leftover.outside_delay_s is not None:
-        warnings.append(_outside_notice(observation, leftover))
-        noise_variance, error_variance = np.minimum(noise_variance, leftover.floor), error_variance + leftover.outside
+        noise_variance = np.minimum(noise_variance, leftover.floor)
+        if not is_outside_explained:
+            warnings.append(_outside_notice(observation, leftover))
+            error_variance = error_variance + leftover.outside
     if observation.noise_variance is not None:
         noise_variance = observation.noise_variance
-    statistics = estimate.delay_statistics
-    if statistics is None and estimate.paths is None:
-        statistics = spectrum_statistics(observation.grid, observation.samples, np.maximum(noise_variance, 1e-100))
+    paths, statistics, arrival = (
+        _with_bounds(estimate.paths, len(unknown)),
+        estimate.delay_statistics,
+        estimate.first_arrival,
+    )
+    if statistics is None and estimate.paths is None and len(unknown):
+        statistics, from_samples = _from_samples(observation, np.maximum(noise_variance, 1e-100))
+        arrival = arrival or from_samples
+    elif arrival is None:
+        arrival = _earliest(paths, observation) if statistics is None else FirstArrival(statistics[0], unknown)
     return Complete(
         np.ascontiguousarray(estimate.frequency_response),
         error_variance,
         noise_variance,
-        _with_bounds(estimate.paths, len(unknown)),
+        paths,
         statistics,
         unknown if estimate.diffuse_fraction is None else estimate.diffuse_fraction,
         warnings,
+        arrival,
+        leftover,
     )
+
+
+def _from_samples(observation: Observation, noise_variance: Floats) -> tuple[DelayStatistics, FirstArrival]:
+    grid, samples, least_share = observation.grid, observation.samples, observation.first_arrival_share
+    statistics, arrival = spectrum_statistics(grid, samples, noise_variance, least_share)
+    if statistics and arrival:
+        return statistics, arrival
+    model = find_paths(grid, samples, observation.noise_variance, min(observation.most_paths, _MOST_PATHS))
+    toa_s, amplitudes, toa_std_s, _ = report_on(model, observation, _NO_SUBCARRIERS)[0]
+    arrival = first_arrival_of(model, observation, toa_std_s[0])[0]
+    return statistics or tap_statistics(toa_s, abs(amplitudes) ** 2), arrival
+
+
+def _earliest(paths: Paths, observation: Observation) -> FirstArrival:
+    """Of each antenna's paths that are strong enough."""
+    assert paths.toa_std_s is not None
+    powers, arrival = np.nan_to_num(abs(paths.amplitudes) ** 2), np.full((2, len(paths.toa_s)), np.nan)
+    for antenna, own in enumerate(powers):
+        strong = np.flatnonzero((own > 0) & (own >= observation.first_arrival_share * own.max(initial=0)))
+        if len(strong):
+            first = antenna, strong[paths.toa_s[antenna, strong].argmin()]
+            arrival[:, antenna] = paths.toa_s[first], paths.toa_std_s[first]
+    return FirstArrival(arrival[0], arrival[1])
 
 
 def _with_bounds(paths: Paths | None, antennas: int) -> Paths:

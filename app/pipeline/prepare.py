@@ -10,8 +10,9 @@ from app.errors import RequestError
 from app.estimators.protocol import Estimator, Options
 from app.estimators.registry import Registry
 from app.layouts.base import Layout
+from app.layouts.calibration import Calibration, calibration_of
 from app.layouts.geometry import Geometry, geometry_of
-from app.layouts.observation import Notice, Observation
+from app.layouts.observation import FIRST_ARRIVAL_RANGE_DB, Notice, Observation
 from app.layouts.reduction import Reduction, reduce_frame
 from app.models.request import Defaults, Frame, Output, SubcarrierRange
 from app.numerics import cost
@@ -22,14 +23,14 @@ from app.wire.fields import LARGEST_INDEX
 
 _DEFAULT_OUTPUT = Output()
 _TINY_PILOTS = 128
-_MOST_PATH_CELLS = 1 << 23  # The search holds each path's pulse over the whole window.
+MOST_PATH_CELLS = 1 << 23  # The search holds each path's pulse over the whole window.
 _WIDEST_SINGLE = 1e30  # Leaves room for peaks and fades before float32 turns them to infinity or zero.
 
 
 class Recipe(NamedTuple):
     """What follows from a frame's settings and shape, whatever its pilots hold. Like frames share one."""
 
-    shape: tuple[int, ...]  # Of the pilots.
+    shape: tuple[int, ...]  # Of the pilots, as they were sent.
     estimator_name: str
     estimator: Estimator[Any]
     options: Options
@@ -42,6 +43,9 @@ class Recipe(NamedTuple):
     output_subcarriers: Integers  # Signed.
     output_indices: Integers  # The same, as the user numbers them.
     is_single_precision: bool
+    calibration: Calibration | None
+    is_robust: bool
+    first_arrival_range_db: float
 
     @property
     def output_values(self) -> int:
@@ -82,8 +86,13 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
     layout, reference, window_s = given.get("layout"), given.get("reference"), given.get("delay_window_s")
     if layout is None:
         raise RequestError("layout", "layout is required, but neither the frame nor its defaults give one.")
-    antennas, count = frame.pilots.shape
-    _check_shape(frame.pilots, layout, reference)
+    pilots, calibration = frame.pilots, given.get("calibration")
+    if (places := layout.pilots_among(pilots)) is not None:
+        pilots, reference, calibration = (
+            _at(places, each, pilots.shape[1]) for each in (pilots, reference, calibration)
+        )
+    antennas, count = pilots.shape
+    _check_shape(pilots, layout, reference, calibration)
     limits.check("max_antennas", antennas, "pilots", "antennas (pilots is [antennas][pilots]: is it transposed?)")
     geometry = geometry_of(layout, count, window_s, limits)
     output = given.get("output", _DEFAULT_OUTPUT)
@@ -106,13 +115,25 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
         output_subcarriers=subcarriers,
         output_indices=layout.indices(subcarriers),
         is_single_precision=output.precision == "single",
+        calibration=None if calibration is None else calibration_of(calibration, antennas, layout, geometry),
+        is_robust=given.get("robust", True) and options.allows_mending,
+        first_arrival_range_db=given.get("first_arrival_range_db", FIRST_ARRIVAL_RANGE_DB),
     )
+
+
+def _at(places: Integers | None, values: Any, coefficients: int) -> Any:
+    """Values that come for every coefficient, or already for the pilots alone."""
+    return values if values is None or values.shape[-1] != coefficients else values.take(places, axis=-1)
 
 
 def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limits: Limits) -> Job:
     """Check a frame's pilots and its cost. Raises RequestError."""
     (antennas, count), layout, subcarriers = recipe.shape, recipe.layout, recipe.output_subcarriers
-    reduction = reduce_frame(layout, recipe.geometry, pilots, recipe.reference, recipe.is_window_given)
+    if count > recipe.geometry.grid.pilots:
+        pilots = _at(layout.pilots_among(pilots), pilots, count)
+    reduction = reduce_frame(
+        layout, recipe.geometry, pilots, recipe.reference, recipe.is_window_given, recipe.calibration
+    )
     if antennas > count and layout.pilot_count is None and recipe.reference is None:
         message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
         reduction.notices.append(Notice("maybe_transposed", message))
@@ -123,7 +144,8 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
         output_subcarriers=subcarriers,
         noise_variance=None if recipe.noise_variance is None else _normalised(recipe.noise_variance, reduction),
         num_paths=_checked_order(recipe.num_paths, grid.pilots, limits),
-        most_paths=min(grid.pilots // 2, limits.max_paths, _MOST_PATH_CELLS // recipe.geometry.grid.cells or 1),
+        most_paths=min(grid.pilots // 2, limits.max_paths, MOST_PATH_CELLS // recipe.geometry.grid.cells or 1),
+        first_arrival_range_db=recipe.first_arrival_range_db,
     )
     work_s = cost.frame_s(grid, antennas, len(subcarriers)) + recipe.estimator.work_s(observation, recipe.options)
     setup_s = recipe.estimator.setup_s(observation, recipe.options)
@@ -137,7 +159,7 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
     return Job(frame_id, recipe, observation, reduction, work_s, setup_s)
 
 
-def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None) -> None:
+def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None, calibration: Complexes | None) -> None:
     antennas, count = pilots.shape
     expected = layout.pilot_count
     sent = None if reference is None else len(reference)
@@ -150,12 +172,18 @@ def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None)
         raise RequestError("pilots", f"pilots has {count} on each antenna, but this layout has {expected}.")
     if sent not in (None, count):
         raise RequestError("reference", f"reference has {sent} symbols, but each antenna has {count} pilots.")
+    if calibration is not None and calibration.shape[1] != count:
+        rows, columns = calibration.shape
+        hint = " It should be [antennas][pilots]: transpose it." * (rows == count)
+        raise RequestError("calibration", f"calibration is {rows} x {columns}, but there are {count} pilots.{hint}")
 
 
 def output_subcarriers(output: Output, layout: Layout, geometry: Geometry, antennas: int, limits: Limits) -> Integers:
     """The signed subcarriers at which the response is wanted."""
     field, wanted = "output.subcarriers", output.subcarriers
     first, last = geometry.band
+    if wanted is None:
+        wanted = geometry.allocated
     count = last - first + 1 if wanted is None else wanted.count if isinstance(wanted, SubcarrierRange) else len(wanted)
     limits.check("max_output_values", antennas * count, field, "output values (antennas x output.subcarriers)")
     if wanted is None:

@@ -1,7 +1,5 @@
 """From a complete estimate to the reply: the user's units, and a row for every antenna."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +7,55 @@ import numpy as np
 from app.numerics.summary import summarise
 from app.numerics.types import Booleans
 from app.pipeline.completion import Complete
+from app.pipeline.fault_notices import outlier_subcarriers
+from app.pipeline.mending import Repair
 from app.pipeline.prepare import Job
+from app.pipeline.restoring import Rows, with_gains, with_skews, with_steps
 
 Reply = dict[str, Any]
 
-_NO_AMPLITUDE = complex(np.nan, np.nan)
+_OF_DEAD_ANTENNAS = {"num_paths": 0, "frequency_response": 0, "amplitudes": complex(np.nan, np.nan)}
 
 
-def build_reply(job: Job, estimate: Complete) -> Reply:
-    """With NumPy arrays in it."""
-    recipe, observation, reduction, paths = job.recipe, job.observation, job.reduction, estimate.paths
+def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> Reply:
+    """With NumPy arrays in it. With a `repair`, the estimate is of its observation."""
+    recipe, reduction, notices = job.recipe, job.reduction, job.reduction.notices
+    observation, outliers = job.observation, np.empty(0, np.int64)
+    if repair is not None:
+        observation, outliers = repair.observation, outlier_subcarriers(repair.diagnosis, job)
+        notices = notices + repair.notices
+        if repair.noise_variance is not None:
+            estimate = estimate._replace(noise_variance=repair.noise_variance)
+    reply = _rows(job._replace(observation=observation) if repair else job, estimate)
+    if repair is not None and repair.diagnosis.skews is not None:
+        reply = with_skews(reply, repair.diagnosis.skews, observation)
+    if repair is not None and repair.diagnosis.steps is not None:
+        reply = with_steps(reply, repair.diagnosis.steps, observation)
+    if reduction.antenna_scales is not None:
+        reply = with_gains(reply, reduction.antenna_scales[:, None], reduction.antenna_scales[:, None])
+    if recipe.is_single_precision:
+        with np.errstate(all="ignore"):
+            reply["frequency_response"] = reply["frequency_response"].astype(np.complex64)
+    if len(observation.samples) < len(reduction.is_live):
+        reply = {name: _with_dead_antennas(name, rows, reduction.is_live) for name, rows in reply.items()}
+    if recipe.noise_variance is not None:
+        reply["noise_variance"] = recipe.noise_variance
+    crb = {"toa_std_s": reply.pop("toa_std_s"), "amplitude_std": reply.pop("amplitude_std")}
+    return {
+        "id": job.id,
+        "estimator": recipe.estimator_name,
+        **reply,
+        "crb": crb,
+        "subcarriers": recipe.output_indices,
+        "delay_window_s": np.array(observation.window_s),
+        "delay_resolution_s": observation.grid.resolution_s,
+        "outlier_subcarriers": outliers,
+        "warnings": [{"code": str(code), "message": str(message)} for code, message in (*notices, *estimate.warnings)],
+    }
+
+
+def _rows(job: Job, estimate: Complete) -> Rows:
+    observation, reduction, paths = job.observation, job.reduction, estimate.paths
     assert paths.amplitude_std is not None
     summary = summarise(
         observation.samples,
@@ -28,41 +65,26 @@ def build_reply(job: Job, estimate: Complete) -> Reply:
         (estimate.error_variance, estimate.noise_variance),
         (reduction.channel_scale, reduction.received_scale),
     )
-    statistics, response = estimate.delay_statistics or summary.path_statistics, summary.response
-    if recipe.is_single_precision:
-        with np.errstate(all="ignore"):
-            response = response.astype(np.complex64)
-    every: Callable[..., Any] = _as_they_are
-    if len(observation.samples) < len(reduction.is_live):
-        every = partial(_with_dead_antennas, reduction.is_live)
-    notices = [*reduction.notices, *estimate.warnings]
+    statistics = estimate.delay_statistics or summary.path_statistics
     return {
-        "id": job.id,
-        "estimator": recipe.estimator_name,
-        "num_paths": every(summary.num_paths, 0),
-        "toa_s": every(paths.toa_s),
-        "amplitudes": every(summary.amplitudes, _NO_AMPLITUDE),
-        "crb": {"toa_std_s": every(paths.toa_std_s), "amplitude_std": every(summary.amplitude_std)},
-        "subcarriers": recipe.output_indices,
-        "frequency_response": every(response, 0),
-        "error_variance": every(summary.error_variance),
-        "noise_variance": every(summary.noise_variance) if recipe.noise_variance is None else recipe.noise_variance,
-        "snr_db": every(summary.snr_db),
-        "first_arrival_s": every(statistics.first_arrival_s),
-        "mean_delay_s": every(statistics.mean_delay_s),
-        "rms_delay_spread_s": every(statistics.rms_delay_spread_s),
-        "diffuse_fraction": every(estimate.diffuse_fraction),
-        "delay_window_s": np.array(observation.window_s),
-        "delay_resolution_s": observation.grid.resolution_s,
-        "warnings": [{"code": str(code), "message": str(message)} for code, message in notices],
+        "num_paths": summary.num_paths,
+        "toa_s": paths.toa_s,
+        "amplitudes": summary.amplitudes,
+        "toa_std_s": paths.toa_std_s,
+        "amplitude_std": summary.amplitude_std,
+        "frequency_response": summary.response,
+        "error_variance": summary.error_variance,
+        "noise_variance": summary.noise_variance,
+        "snr_db": summary.snr_db,
+        "first_arrival_s": estimate.first_arrival.delay_s,
+        "first_arrival_std_s": estimate.first_arrival.std_s,
+        "mean_delay_s": statistics.mean_delay_s,
+        "rms_delay_spread_s": statistics.rms_delay_spread_s,
+        "diffuse_fraction": estimate.diffuse_fraction,
     }
 
 
-def _as_they_are(rows: Any, blank: complex = np.nan) -> Any:
-    return rows
-
-
-def _with_dead_antennas(is_live: Booleans, rows: Any, blank: complex = np.nan) -> Any:
-    result = np.full((len(is_live), *rows.shape[1:]), blank, rows.dtype)
+def _with_dead_antennas(name: str, rows: Any, is_live: Booleans) -> Any:
+    result = np.full((len(is_live), *rows.shape[1:]), _OF_DEAD_ANTENNAS.get(name, np.nan), rows.dtype)
     result[is_live] = rows
     return result

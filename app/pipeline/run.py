@@ -12,12 +12,16 @@ from app.estimators.plugin_checks import checked_estimate
 from app.estimators.protocol import Estimate, TrackingEstimator
 from app.estimators.registry import Registry, is_plug_in, load_registry
 from app.layouts.geometry import geometry_of
+from app.layouts.observation import Observation
 from app.models.request import Configure, Defaults, Frame
-from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline
+from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline, shorten_deadline
 from app.numerics.types import Complexes
-from app.pipeline.completion import completed, estimate_of_silence
+from app.pipeline.completion import Complete, completed, estimate_of_silence
+from app.pipeline.fault_notices import OUT_OF_TIME
+from app.pipeline.mending import repair_of
 from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.pipeline.report import Reply, build_reply
+from app.pipeline.symptoms import shows_symptom
 from app.settings import Limits
 from app.wire.fields import pilot_matrix, request_id
 from chanest.arrays import declared_shape
@@ -71,9 +75,11 @@ def _failure(frame_id: str | int | None) -> RequestError:
     return RequestError("estimator", message, "estimator_failed")
 
 
-def _estimated(job: Job, track: Track | None, started: Callable[[], Estimate] | None) -> tuple[Estimate, object]:
+def _estimated(
+    job: Job, observation: Observation, track: Track | None, started: Callable[[], Estimate] | None
+) -> tuple[Estimate, object]:
     """The estimate, and what the track should remember next."""
-    estimator, options, observation = job.recipe.estimator, job.recipe.options, job.observation
+    estimator, options = job.recipe.estimator, job.recipe.options
     memory = track.memory if track else None
     if not len(observation.samples):
         return estimate_of_silence(observation), memory
@@ -83,6 +89,17 @@ def _estimated(job: Job, track: Track | None, started: Callable[[], Estimate] | 
     else:
         estimate = started() if started else estimator.estimate(observation, options)
     return checked_estimate(estimate, observation) if is_plug_in(estimator) else estimate, memory
+
+
+def _mended(job: Job, first: Complete, track: Track | None) -> tuple[Reply, object] | None:
+    """The reply and the track's next memory, once the frame's faults are mended; None if it has none."""
+    if (repair := repair_of(job, first)) is None:
+        return None
+    try:
+        estimate, memory = _estimated(job, repair.observation, track, None)
+    except RequestError:  # Its options may name delays that the moved window has left behind.
+        return None
+    return build_reply(job, completed(estimate, repair.observation, repair.is_outside_explained), repair), memory
 
 
 class Pipeline:
@@ -140,8 +157,16 @@ class Pipeline:
         start_s = time.perf_counter()
         try:
             set_deadline(self.limits.max_work_s if left_s is None else left_s)
-            estimate, memory = _estimated(job, track, started)
-            reply = build_reply(job, completed(estimate, job.observation))
+            estimate, memory = _estimated(job, job.observation, track, started)
+            first, mended = completed(estimate, job.observation), None
+            if shows_symptom(job, first):
+                try:
+                    # In a batch, half of the limit is kept for the estimates of the frames that follow.
+                    shorten_deadline(0.0 if left_s is None else self.limits.max_work_s / 2)
+                    mended = _mended(job, first, track)
+                except OutOfTimeError:
+                    first.warnings.append(OUT_OF_TIME)
+            reply, memory = mended or (build_reply(job, first), memory)
         except RequestError:
             raise
         except OutOfTimeError:

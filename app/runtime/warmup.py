@@ -23,7 +23,7 @@ _DELAYS_S = np.array([1e-6, 3e-6])
 
 
 def _requests() -> list[dict[str, Any]]:
-    """A noisy frame; one whose delays differ between the antennas; and one with pilots enough for Lanczos."""
+    """Frames that are noisy, jittered between antennas, long enough for Lanczos, split, and hit by a spur."""
     channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(_FREQUENCIES_HZ, _DELAYS_S).T
     noisy = channel + 0.05 * np.random.default_rng(0).standard_normal(channel.shape)
     layout = {"type": "dft", "subcarrier_spacing_hz": _SPACING_HZ, "start": 0}
@@ -32,6 +32,8 @@ def _requests() -> list[dict[str, Any]]:
         shared | {"pilots": noisy},
         shared | {"pilots": channel * steering(_FREQUENCIES_HZ, np.array([0, 2e-8])).T, "noise_variance": 1e-4},
         shared | {"pilots": np.tile(noisy, 8), "num_paths": 2},
+        shared | {"pilots": np.where(abs(np.arange(24) - 11.5) < 7, np.nan, noisy)},
+        shared | {"pilots": noisy + 10 * (np.arange(24) == 5)},
     ]
 
 

@@ -48,3 +48,10 @@ def received(layout: Layout, comb: Comb, reference: Complexes, paths: Paths, rng
     symbols[codes] = reference
     response = paths.response(fft.fftfreq(layout.size, 1 / layout.chip_rate_hz))
     return walsh_hadamard(fft.ifft(fft.fft(walsh_hadamard(symbols)) * response))[:, codes]
+
+
+def through_radio(layout: Layout, comb: Comb, calibration: Complexes, coefficients: Complexes) -> Complexes:
+    """[antennas, pilots] coefficients behind a radio whose response is a request's `calibration`."""
+    if layout.is_transformed:
+        calibration = calibration[:, comb.subcarriers.argsort().argsort()]
+    return layout.from_subcarriers(layout.to_subcarriers(coefficients) * calibration)

@@ -11,7 +11,7 @@ from app.errors import RequestError
 from app.estimators.registry import load_registry
 from app.layouts.base import Comb
 from app.layouts.geometry import Geometry, geometry_of
-from app.models.request import Output
+from app.models.request import Defaults, Output
 from app.models.simulation import SimulateRequest
 from app.numerics import cost
 from app.numerics.types import Complexes, Floats
@@ -21,7 +21,7 @@ from app.settings import Limits
 from app.simulation.channels import Channel, channel_of
 from app.simulation.link import sent_count
 
-_COPIED = ("layout", "estimator", "options", "num_paths", "reference", "delay_window_s", "output")
+_COPIED = tuple(name for name in Defaults.model_fields if name != "noise_variance")
 
 _registry = cache(load_registry)
 

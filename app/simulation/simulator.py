@@ -8,7 +8,7 @@ from app.layouts.observation import Notice
 from app.numerics.types import Floats
 from app.settings import Limits
 from app.simulation.draws import Purpose, generator, unit_gaussian
-from app.simulation.link import Paths, received
+from app.simulation.link import Paths, received, through_radio
 from app.simulation.plan import Plan, plan_of
 
 _ROUNDING = 1e-9  # Of the window's width: a path placed on its edge is inside.
@@ -41,6 +41,8 @@ def _paths(plan: Plan, index: int) -> Paths:
 def _frame(plan: Plan, index: int) -> dict[str, Any]:
     spec, paths = plan.spec, _paths(plan, index)
     clean = received(spec.layout, plan.comb, plan.reference, paths, generator(spec.seed, index, Purpose.DATA))
+    if spec.calibration is not None:
+        clean = through_radio(spec.layout, plan.comb, spec.calibration, clean)
     noise = unit_gaussian(generator(spec.seed, index, Purpose.NOISE), *clean.shape)
     pilots = np.ascontiguousarray(clean + np.sqrt(plan.noise_variance)[:, None] * noise)
     truth = {
@@ -62,6 +64,6 @@ def _window_notices(toa_s: Floats, window_s: tuple[float, float]) -> list[Notice
         return []
     message = (
         f"True delays run from {toa_s.min():.4g} to {toa_s.max():.4g} s, and leave the requests' window of "
-        f"[{earliest_s:.4g}, {latest_s:.4g}] s, first in frame {is_outside.argmax()}. They will be missed or aliased."
+        f"[{earliest_s:.4g}, {latest_s:.4g}] s, first in frame {is_outside.argmax()}. They may be missed or aliased."
     )
     return [Notice("delay_outside_window", message)]

@@ -59,6 +59,13 @@ def _reference(value: object) -> Complexes:
     return _vector(complex_array(value, may_be_real=True))
 
 
+def _calibration(value: object) -> Complexes:
+    array = complex_array(value, may_be_real=True)
+    if array.ndim > 2 or not array.size:
+        raise ValueError(f"must be [pilots] or [antennas][pilots], but has shape {list(array.shape)}")
+    return array if array.ndim == 2 and array.shape[1] > 1 else array.reshape(1, -1)
+
+
 def _window(value: object) -> tuple[float, float]:
     edges = real_vector(value).tolist()
     if len(edges) != 2 or not edges[0] < edges[1]:
@@ -128,3 +135,4 @@ Variances = Annotated[Floats, PlainValidator(_variances), WithJsonSchema(_REALS)
 Window = Annotated[tuple[float, float], PlainValidator(_window), WithJsonSchema(_REALS)]
 Pilots = Annotated[Complexes, PlainValidator(pilot_matrix), WithJsonSchema(_COMPLEX)]
 Reference = Annotated[Complexes, PlainValidator(_reference), WithJsonSchema(_COMPLEX)]
+Calibration = Annotated[Complexes, PlainValidator(_calibration), WithJsonSchema(_COMPLEX)]

@@ -51,7 +51,7 @@ def test_a_noisy_antenna_is_weighted_down(estimate, rng):
 
 
 def test_refined_delays_stay_in_the_window(estimate, rng):
-    reply = estimate(PAPER.request([-10e-9, 1.61e-6], GAINS[:, :2], 1e-3, rng, num_paths=2))
+    reply = estimate(PAPER.request([-10e-9, 1.61e-6], GAINS[:, :2], 1e-3, rng, num_paths=2, robust=False))
     assert_allclose(reply["toa_s"][0], PAPER.window_s, atol=1e-15)
 
 

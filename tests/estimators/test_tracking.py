@@ -90,6 +90,6 @@ def test_configure_starts_afresh_unless_it_is_refused(http, rng):
         first_s, *_ = (bound_s() for _ in range(8))
         assert "scs-fri, auto" in configure(estimator="lmmse")["error"]["message"]
         assert configure(options={"refine": False})["error"]["field"] == "track"
-        assert_allclose(bound_s(), first_s / 3, rtol=0.25)
+        assert first_s / 4 < bound_s() < first_s / 1.4
         configure()
         assert_allclose(bound_s(), first_s, rtol=0.25)

@@ -39,7 +39,11 @@ def surface(http):
 
 
 def breaks(released, current):
-    """The lines by which `current` would stop a program that was written against `released`."""
+    """The lines by which `current` would stop a program that was written against `released`.
+
+    A default may gain fields that are null.
+    """
+    released, current = ([re.sub(r'(, )?"\w+": null', "", line) for line in each] for each in (released, current))
     found = [f"lost: {line}" for line in set(released) - set(current) if line.startswith("has ")]
     subjects = {_subject(line) for line in released}
     for line in set(current) - set(released):

@@ -12,6 +12,7 @@ from app.pipeline.batch import finish_block, prepare_batch
 from app.estimators.registry import load_registry
 from app.pipeline import Pipeline
 from app.runtime.warmup import warm_up
+from benchmarks.faults import FAULTS
 from tests.channels import *
 
 @numba.njit
@@ -38,6 +39,13 @@ for comb in (PAPER, LTE, WIDE, Comb(np.arange(1500)[::-1], 1e5, (0, 4e-6))):
             pipeline.estimate(comb.request(DELAYS_S, GAINS, 0.01, rng, options=options) | fields)
         for block in prepare_batch(pipeline, {"requests": [comb.request(DELAYS_S, GAINS, 0.01, rng) | fields] * 2}):
             finish_block(pipeline, block, 10)
+for fault in FAULTS.values():
+    for name in pipeline.registry:
+        pipeline.estimate(fault(rng).request | {"estimator": name})
+for comb in (PAPER, WIDE):
+    series = pipeline.configure({"configure": {"track": True, "estimator": "auto"}})
+    for frame in range(12):
+        pipeline.estimate(comb.request(DELAYS_S * (1 + frame / 1000), GAINS, 0.01, rng), series)
 print("done")
 with suppress(TypeError):  # The control: a kernel that the warm-up never met with this type must be noticed.
     control("text")

@@ -58,7 +58,9 @@ def test_a_frame_posted_unchanged_gives_its_truth(http, layout, is_binary):
         return http.post(path, content=dumps(message)).json()
 
     spec = {"layout": layout, "channel": RAYLEIGH}
-    latest_s = post("/estimate", post("/simulate", spec)["frames"][0]["request"])["delay_window_s"][1]
+    latest_s = post("/estimate", post("/simulate", spec | {"robust": False})["frames"][0]["request"])["delay_window_s"][
+        1
+    ]
     reply = post("/simulate", spec | {"channel": FIXED | {"toa_s": latest_s * np.array([0.71, 0.13, 0.42])}})
     (frame,) = reply["frames"]
     estimate, truth = post("/estimate", frame["request"]), frame["truth"]

@@ -36,6 +36,11 @@ def guard_window_s(guard_s: float, widest_s: float) -> tuple[float, float]:
     return default_window_s(min(guard_s * 8 / 7, widest_s))
 
 
+def widest_window_s(spacing_hz: float, period: int) -> float:
+    """For pilots that repeat, exactly or nearly, every `period` subcarriers."""
+    return _SHORT_OF_NEAR_ALIAS / (period * spacing_hz)
+
+
 def cellular_window_s(cyclic_prefix: str, spacing_hz: float, period: int) -> tuple[float, float]:
-    """The window of an LTE or NR symbol whose pilots repeat, exactly or nearly, every `period` subcarriers."""
-    return guard_window_s(_PREFIX_OF_SYMBOL[cyclic_prefix] / spacing_hz, _SHORT_OF_NEAR_ALIAS / (period * spacing_hz))
+    """The window of an LTE or NR symbol with such pilots."""
+    return guard_window_s(_PREFIX_OF_SYMBOL[cyclic_prefix] / spacing_hz, widest_window_s(spacing_hz, period))

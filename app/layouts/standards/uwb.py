@@ -39,6 +39,10 @@ class UwbLayout(Layout):
         return self.form == "taps"
 
     @property
+    def is_in_time(self) -> bool:
+        return self.is_transformed
+
+    @property
     def pilot_count(self) -> int | None:
         return self.count
 

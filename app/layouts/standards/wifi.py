@@ -1,4 +1,4 @@
-"""The training fields of 802.11n, ac and ax, and the part of them that the Intel 5300 reports."""
+"""The training fields of 802.11a, g, n, ac and ax, and the part of them that the Intel 5300 reports."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, Self
@@ -6,12 +6,14 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from app.errors import RequestError
 from app.layouts.base import Comb
 from app.layouts.standards.base import FixedLayout
 from app.layouts.standards.parameters import one_of, require
-from app.numerics.types import Integers
+from app.numerics.types import Complexes, Integers
 
 _LEAD_S = 50e-9  # One sample at 20 MHz, so that a path at the cyclic shift itself is not on the window's edge.
+_QUIET_GUARD = 0.1  # Of the power of the bins that would be guards in the other order.
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,10 @@ _AX = {
     160e6: _mirrored((12, 509), (515, 1012)),
 }
 _INTEL_5300 = {20e6: np.r_[-28:0:2, -1:28:2, 28], 40e6: np.arange(-58, 59, 4)}
+_LEGACY = _Standard(312.5e3, {20e6: _mirrored((1, 26))}, earliest_shift_s=-200e-9, guard_s=0.8e-6)
 _STANDARDS = {
+    "a": _LEGACY,
+    "g": _LEGACY,
     "n": _Standard(312.5e3, _N, earliest_shift_s=-600e-9, guard_s=0.8e-6),
     "ac": _Standard(312.5e3, _AC, earliest_shift_s=-750e-9, guard_s=0.8e-6),
     "ax": _Standard(78.125e3, _AX, earliest_shift_s=-750e-9, guard_s=3.2e-6),
@@ -51,7 +56,9 @@ class WifiLayout(FixedLayout):
     type: Literal["wifi"]
     standard: Annotated[str, one_of(tuple(_STANDARDS))] = "n"
     bandwidth_hz: Annotated[float, one_of(tuple(_AX))] = 20e6
-    """Of the channel: at most 40 MHz for `n` and `intel-5300`."""
+    """Of the channel: 20 MHz for `a` and `g`, and at most 40 MHz for `n` and `intel-5300`."""
+    form: Annotated[str, one_of(("fft", "spectrum"))] | None = None
+    """The order of a whole FFT: from the carrier (`fft`, the default), or by rising frequency (`spectrum`)."""
 
     example: ClassVar = {"standard": "ac", "bandwidth_hz": 80e6}
 
@@ -65,6 +72,23 @@ class WifiLayout(FixedLayout):
     def pilot_count(self) -> int:
         # Asked for every frame, so it skips the median that the window needs.
         return len(_STANDARDS[self.standard].subcarriers[self.bandwidth_hz])
+
+    def pilots_among(self, coefficients: Complexes) -> Integers | None:
+        """A whole FFT has a bin for each subcarrier in the bandwidth. Its null bins may hold anything."""
+        standard = _STANDARDS[self.standard]
+        subcarriers, size = standard.subcarriers[self.bandwidth_hz], round(self.bandwidth_hz / standard.spacing_hz)
+        if coefficients.shape[1] != size:
+            return None
+        if self.form is None:
+            guards = np.arange(subcarriers[-1] + 1, size + subcarriers[0])
+            middle, ends = (np.nan_to_num(abs(coefficients[:, at])) for at in (guards, guards - size // 2))
+            if np.median(ends.max(axis=0)) < _QUIET_GUARD**0.5 * np.median(middle.max(axis=0)):
+                raise RequestError(
+                    "layout.form",
+                    "pilots is a whole FFT that is quiet at its ends, as after fftshift. Set layout.form to 'spectrum' "
+                    "if the bins are by rising frequency, or to 'fft' if the carrier comes first.",
+                )
+        return subcarriers + size // 2 if self.form == "spectrum" else subcarriers % size
 
     def fixed_comb(self) -> Comb:
         standard = _STANDARDS[self.standard]

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from app.numerics.delay.correlation import GAUSSIAN_VARIANCE, TAPS, Tables
+from app.numerics.delay.correlation import GAUSSIAN_VARIANCE, TAPS, Tables, pulses
 from app.numerics.delay.survey import mean_power
 from app.numerics.delay.transform import Transform, to_delays
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Booleans, Complexes, Floats, Integers
+
+_FRINGE = 0.5  # Of the peak. Evenly spaced pilots have side lobes of 0.22, and a hole of a quarter of the band 0.5.
 
 
 class Bins(NamedTuple):
@@ -20,6 +22,8 @@ class Bins(NamedTuple):
     delays_s: Floats  # [bins]
     is_inside: Booleans  # [bins], in the window.
     transform: Transform  # Makes white noise of unit variance come out as 1 in each bin.
+    fill: float  # Independent values of noise to a bin: under 1 where the pilots have gaps.
+    weights: Floats  # [pilots]
 
 
 class Axes(NamedTuple):
@@ -95,6 +99,7 @@ class DelayGrid:
         extent = (self.pilots, self.earliest, self.latest, self.period, sample, self.rms_radians)
         self.for_kernels = KernelGrid(subcarriers, self.weights, self.axes, to_cells, self.bins, lags, extent)
         self.key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)  # Equal for equal grids.
+        self.has_fringes = self._highest_side_lobe(Tables(lags[None], lags, np.ones(1), *extent)) > _FRINGE
 
     @staticmethod
     def of(subcarriers: Integers, spacing_hz: float, weights: Floats, window_s: tuple[float, float]) -> "DelayGrid":
@@ -110,7 +115,14 @@ class DelayGrid:
         delays_s = (first + np.arange(count)) * bin_s
         is_inside = (delays_s >= earliest_s - bin_s / 2) & (delays_s <= latest_s + bin_s / 2)
         transform = Transform(self.lattice, self.weights * math.sqrt(self.pilots), size, first, count)
-        return Bins(delays_s, is_inside, transform)
+        return Bins(delays_s, is_inside, transform, min(1 / (count * self.weights @ self.weights), 1.0), self.weights)
+
+    def _highest_side_lobe(self, tables: Tables) -> float:
+        """Of a path's pulse, as far as the window reaches, and short of where the pilots' pattern repeats."""
+        steps = 4
+        pulse = abs(pulses(tables, -np.arange(steps) / steps)).T.ravel()
+        pulse = pulse[: int(steps * min(self.latest - self.earliest, self.range_s / self.cell_s / 2)) + 1]
+        return float(pulse[1:][np.diff(pulse) > 0].max(initial=0))
 
     def to_seconds(self, delays: Floats) -> Floats:
         return (delays + self.origin_cell) * self.cell_s

@@ -10,6 +10,7 @@ from app.numerics.kernels.jit import inner, kernel
 from app.numerics.types import Floats
 
 FALSE_ALARM_RATE = 0.01
+_SURE_RATE = 1e-4  # A false path only adds noise to the response, but one that is taken for an arrival is metres off.
 ROUNDING = 1e-12  # Residual power below this share of the received power is lost in the tables' rounding.
 
 
@@ -78,6 +79,12 @@ def peak_threshold(rows: int, looks: float, rate: float) -> float:
 def detection_level(tables: Tables) -> float:
     """The energy, in known noise variances, that noise reaches somewhere in the window at the false-alarm rate."""
     return peak_threshold(len(tables.power), (tables.latest - tables.earliest) * tables.rms_radians, FALSE_ALARM_RATE)
+
+
+@kernel
+def sure_level(tables: Tables) -> float:
+    """As `detection_level`, for a path on which more than the response depends."""
+    return peak_threshold(len(tables.power), (tables.latest - tables.earliest) * tables.rms_radians, _SURE_RATE)
 
 
 @kernel

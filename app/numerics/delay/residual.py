@@ -7,6 +7,7 @@ import numpy as np
 
 from app.numerics.delay.grid import Bins, DelayGrid
 from app.numerics.delay.noise import ROUNDING, peak_threshold
+from app.numerics.delay.symptoms import is_uneven
 from app.numerics.delay.transform import to_delays
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Complexes, Floats
@@ -30,12 +31,14 @@ class Leftover(NamedTuple):
     outside: Floats  # [rows] power missed outside it.
     is_inside: bool = False
     outside_delay_s: float | None = None  # Where the most energy lies outside the window, if any does.
+    is_suspect: bool = False  # Whether the frame shows a sign of a radio's fault.
+    is_at_edge: bool = False  # Whether the window's edge may cut through the channel.
 
     @staticmethod
-    def nothing(noise_variance: Floats) -> "Leftover":
-        """The verdict on white noise."""
+    def nothing(noise_variance: Floats, is_suspect: bool = False, is_at_edge: bool = False) -> "Leftover":
+        """The verdict on a residual that is flat over delay."""
         none = np.zeros(len(noise_variance))
-        return Leftover(noise_variance, none, none)
+        return Leftover(noise_variance, none, none, False, None, is_suspect, is_at_edge)
 
     def first(self, count: int) -> "Leftover":
         if count == len(self.floor):
@@ -63,41 +66,43 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
         noise_variance: [rows], given by the user if `is_known`, else the fit's estimate.
     """
     bins = grid.bins
-    parts, is_inside, loudest_outside = find_strays(bins, residual, power, noise_variance, is_known)
+    parts, is_inside, loudest_outside, is_suspect = find_strays(bins, residual, power, noise_variance, is_known)
     if not is_inside and loudest_outside < 0:
-        return Leftover.nothing(noise_variance)
+        return Leftover.nothing(noise_variance, is_suspect)
     inside = outside = np.zeros(len(power))
     spectrum = np.square(parts).sum(1)
     floor = noise_variance
     if not is_known:
-        has_outside = np.count_nonzero(~bins.is_inside) >= _FEWEST_BINS
+        has_outside = np.count_nonzero(~bins.is_inside) * bins.fill >= _FEWEST_BINS
         quiet = quiet_level(spectrum[:, ~bins.is_inside] if has_outside else spectrum)
         floor = np.minimum(np.maximum(quiet, ROUNDING * grid.pilots * power), floor)
     excess = (spectrum - floor[:, None]) / spectrum.shape[1]
     if is_inside:
         inside = np.maximum(excess[:, bins.is_inside].sum(1), 0)
     if loudest_outside < 0:
-        return Leftover(floor, inside, outside, is_inside)
+        return Leftover(floor, inside, outside, is_inside, None, is_suspect)
     outside = np.maximum(excess[:, ~bins.is_inside].sum(1), 0)
-    return Leftover(floor, inside, outside, is_inside, float(bins.delays_s[loudest_outside]))
+    return Leftover(floor, inside, outside, is_inside, float(bins.delays_s[loudest_outside]), is_suspect)
 
 
 @kernel
 def find_strays(
     bins: Bins, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
-) -> tuple[Floats, bool, int]:
-    """The residual's [rows, 2, bins] parts; whether energy stands out inside the window; and the bin outside it
-    where the most does, or -1."""
+) -> tuple[Floats, bool, int, bool]:
+    """The residual's [rows, 2, bins] parts; whether energy stands out inside the window; the bin outside it
+    where the most does, or -1; and whether it is louder somewhere in the band."""
     parts, is_inside = to_delays(bins.transform, residual), bins.is_inside
     (rows, pilots), count = residual.shape, len(is_inside)
-    pooled = np.zeros(count)
+    pooled, rounding = np.zeros(count), np.empty(rows)
     for p in range(rows):
-        scale = 1 / max(noise_variance[p], _ROUNDING_MARGIN * ROUNDING * pilots * power[p])
+        rounding[p] = _ROUNDING_MARGIN * ROUNDING * pilots * power[p]
+        scale = 1 / max(noise_variance[p], rounding[p])
         for m in range(count):
             pooled[m] += (parts[p, 0, m] ** 2 + parts[p, 1, m] ** 2) * scale
     inside, loudest = 0, -1
-    sum_inside = sum_outside = peak_inside = peak_outside = 0.0
+    sum_inside = sum_outside = peak_inside = peak_outside = sum_of_squares = 0.0
     for m in range(count):
+        sum_of_squares += pooled[m] ** 2
         if is_inside[m]:
             inside, sum_inside, peak_inside = inside + 1, sum_inside + pooled[m], max(peak_inside, pooled[m])
         else:
@@ -105,17 +110,21 @@ def find_strays(
             if pooled[m] > peak_outside:
                 peak_outside, loudest = pooled[m], m
 
+    values = rows * bins.fill  # Independent ones, in each bin.
     # An estimated variance gets two of its own standard deviations.
-    slack = _GIVEN_NOISE_SLACK if is_known else 1 + 2 / math.sqrt(rows * count)
+    slack = _GIVEN_NOISE_SLACK if is_known else 1 + 2 / math.sqrt(values * count)
     threshold = slack * peak_threshold(rows, float(count), _FALSE_WARNING_RATE)
     is_stray_inside = peak_inside > threshold
     inside, outside = max(inside, 1), count - inside
     if is_known:
-        is_stray_inside |= sum_inside > rows * inside * (slack + _SIGMAS / math.sqrt(rows * inside))
-    elif outside >= _FEWEST_BINS and sum_inside > _EMPTIED * rows * inside:
-        spread = math.sqrt((1 / inside + 1 / outside) / rows)
+        is_stray_inside |= sum_inside > rows * inside * (slack + _SIGMAS / math.sqrt(values * inside))
+    elif outside * bins.fill >= _FEWEST_BINS and sum_inside > _EMPTIED * rows * inside:
+        spread = math.sqrt((1 / inside + 1 / outside) / values)
         is_stray_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + _COLOUR_SLACK)
     # A missed path leaves side lobes on both sides of the window's edge: the higher peak is the cause.
     is_stray_outside = peak_outside > max(threshold, _SIDE_LOBE * peak_inside, _DIFFUSE_LOBES * sum_inside / inside)
     is_stray_inside &= not (is_stray_outside and peak_outside > peak_inside)
-    return parts, is_stray_inside, loudest if is_stray_outside else -1
+    # A residual that is not flat over delay is correlated over frequency.
+    correlation = count * sum_of_squares / ((sum_inside + sum_outside) ** 2 * (1 + 1 / rows) + 1e-300)
+    is_suspect = is_uneven(residual, bins.weights, rounding, max(correlation, 1.0))
+    return parts, is_stray_inside, loudest if is_stray_outside else -1, is_suspect

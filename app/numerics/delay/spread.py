@@ -7,11 +7,17 @@ import numpy as np
 
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.transform import to_delays
+from app.numerics.kernels.cache import remember
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Complexes, Floats
 
 _HANN_VARIANCE = 1 / 3  # Of the tapered pulse's power, in samples².
-_DYNAMIC_RANGE, _FIRST_ARRIVAL_RANGE = 1e-3, 1e-2  # Of the peak: what lies below may be side lobes.
+_DYNAMIC_RANGE = 1e-3  # Of the peak: what lies below may be the taper's side lobes.
+_MAIN_LOBE_SAMPLES = 3
+_SIDE_LOBE_MARGIN = 3  # Several paths' side lobes add up in amplitude.
+_HIGHEST_SIDE_LOBE = 0.01  # Above this, gaps between the pilots hide too much.
+_PLAIN_ARRIVAL = 0.1  # Of the peak. A lower one may be a filter's ripple.
+_HANN_LOSS = 2.0  # The deviation of a tapered peak's delay, over the Cramér-Rao bound.
 
 
 class DelayStatistics(NamedTuple):
@@ -20,6 +26,13 @@ class DelayStatistics(NamedTuple):
     first_arrival_s: Floats
     mean_delay_s: Floats
     rms_delay_spread_s: Floats
+
+
+class FirstArrival(NamedTuple):
+    """Each is [antennas], and NaN where there is none."""
+
+    delay_s: Floats
+    std_s: Floats
 
 
 @kernel
@@ -38,27 +51,51 @@ def tap_statistics(delays_s: Floats, powers: Floats) -> DelayStatistics:
     return DelayStatistics(result[0], result[1], result[2])
 
 
-def spectrum_statistics(grid: DelayGrid, samples: Complexes, noise_variance: Floats) -> DelayStatistics:
-    """With no path model: from the Hann-tapered power over delay, where it stands out of the noise.
-
-    The taper's own spread is taken off, and the first arrival is the first peak within 20 dB of the strongest.
-    """
-    bins = grid.bins
+def _taper(grid: DelayGrid) -> tuple[Floats, float]:
+    """[pilots] Hann's, scaled to keep the noise; and the highest side lobe's share of the power, gaps included."""
     offsets = (grid.subcarriers - (grid.subcarriers[0] + grid.subcarriers[-1]) / 2) * grid.spacing_hz
     hann = np.cos(np.pi * offsets * grid.resolution_s) ** 2
-    parts = to_delays(bins.transform, samples * (hann / math.sqrt(grid.weights @ hann**2)))
-    power = np.square(parts).sum(1) / noise_variance[:, None]
+    hann /= math.sqrt(grid.weights @ hann**2)
+    reach = math.ceil(min(np.ptp(grid.window_s), grid.range_s / 2) / _bin_s(grid)) + 1
+    pulse = np.square(to_delays(grid.bins.transform._replace(first=0, length=reach), hann[None] + 0j)).sum(1)[0]
+    return hann, float(pulse[_MAIN_LOBE_SAMPLES:].max(initial=0) / pulse[0])
+
+
+def _bin_s(grid: DelayGrid) -> float:
+    return grid.cell_s * grid.fft_size / grid.bins.transform.size
+
+
+def spectrum_statistics(
+    grid: DelayGrid, samples: Complexes, noise_variance: Floats, least_share: float
+) -> tuple[DelayStatistics | None, FirstArrival | None]:
+    """With no path model: from the Hann-tapered power over delay, where it stands out of noise and side lobes.
+
+    The taper's own spread is taken off. The first arrival is the first peak with `least_share` of the strongest's
+    power. Either is None where only a fit of paths can tell.
+    """
+    bins, (hann, side_lobe) = grid.bins, remember(("taper", grid.key), lambda: _taper(grid))
+    if side_lobe > _HIGHEST_SIDE_LOBE:
+        return None, None
+    power = np.square(to_delays(bins.transform, samples * hann)).sum(1) / noise_variance[:, None]
     power *= abs(bins.delays_s - np.clip(bins.delays_s, *grid.window_s)) <= 2 * grid.resolution_s
     peak = power.max(axis=1, keepdims=True)
     threshold = math.log(100 * power.shape[1])  # Noise passes it on one antenna in a hundred.
-    kept = np.where(power > np.maximum(threshold, _DYNAMIC_RANGE * peak), power - 1, 0)
+    lobes = _SIDE_LOBE_MARGIN * side_lobe * np.sum(power * (power > threshold), axis=1, keepdims=True)
+    kept = np.where(power > np.maximum(np.maximum(_DYNAMIC_RANGE * peak, lobes), threshold), power - 1, 0)
     _, mean_s, spread_s = tap_statistics(np.tile(bins.delays_s, (len(kept), 1)), kept)
+    spread_s = np.sqrt(np.maximum(spread_s**2 - _HANN_VARIANCE * grid.resolution_s**2, 0))
 
     padded = np.pad(np.sqrt(power), [(0, 0), (1, 1)])
-    is_peak = (kept > _FIRST_ARRIVAL_RANGE * peak) & (padded[:, 1:-1] >= padded[:, 2:])
+    is_peak = (kept > least_share * (peak - 1) * (1 - 1e-9)) & (padded[:, 1:-1] >= padded[:, 2:])
     first, rows = is_peak.argmax(axis=1), np.arange(len(kept))
     before, here, after = (padded[rows, first + step] for step in range(3))
     between = 2 * (after - before) / (before + 2 * here + after + 1e-300)  # Exact for one path under a Hann taper.
-    first_s = bins.delays_s[first] + between * grid.cell_s * grid.fft_size / bins.transform.size
-    spread_s = np.sqrt(np.maximum(spread_s**2 - _HANN_VARIANCE * grid.resolution_s**2, 0))
-    return DelayStatistics(np.where(is_peak.any(axis=1), first_s, np.nan), mean_s, spread_s)
+    first_s = np.where(is_peak.any(axis=1), bins.delays_s[first] + between * _bin_s(grid), np.nan)
+    statistics = DelayStatistics(first_s, mean_s, spread_s)
+    if (here**2 < _PLAIN_ARRIVAL * peak[:, 0])[is_peak.any(axis=1)].any():
+        return statistics, None
+    bound_s = grid.cell_s / (math.sqrt(2) * grid.rms_radians * (here + 1e-300))
+    # Paths within the taper's pulse merge into one peak.
+    return statistics, FirstArrival(
+        first_s, np.hypot(_HANN_LOSS * bound_s, np.minimum(spread_s, grid.resolution_s / 2))
+    )

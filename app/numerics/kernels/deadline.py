@@ -31,6 +31,11 @@ def set_deadline(seconds: float) -> None:
         raise OutOfTimeError
 
 
+def shorten_deadline(seconds: float) -> None:
+    _deadline.at_s -= seconds
+    check_deadline()
+
+
 def clear_deadline() -> None:
     _deadline.at_s = math.inf
 

@@ -9,6 +9,7 @@ from app.numerics.kernels.linalg import adjoint, loaded_inverse, product, quadra
 from app.numerics.types import Complexes, Floats
 
 _SINGULAR = 1e-13  # Where neighbours raise a path's variance by more than its inverse, rounding decides the result.
+_LOADING = 1e-7  # Between the tables' rounding, 1e-14, and 1: it keeps such paths from spoiling the others' bounds.
 
 
 @inner
@@ -66,9 +67,19 @@ def cramer_rao(
         [paths] for the delays, in cells, and [rows, paths] for the complex amplitudes.
     """
     (gram, cross, curvature), (paths, rows) = grams, amplitudes.shape
-    inverse = loaded_inverse(gram, np.zeros(paths))
-    information = delay_information(inverse, cross, curvature, amplitude_moments(amplitudes, precision))
-    covariance = loaded_inverse(information, np.zeros(paths))
+    moments, alone, is_bounded = amplitude_moments(amplitudes, precision), np.empty(paths), np.empty(paths, np.bool_)
+    for loading in (0.0, _LOADING):
+        inverse, loadings = loaded_inverse(gram, np.full(paths, loading)), np.empty(paths)
+        for k in range(paths):
+            alone[k] = 2 * curvature[k, k].real * moments[k, k].real
+            loadings[k] = loading * alone[k]
+        covariance = loaded_inverse(delay_information(inverse, cross, curvature, moments), loadings)
+        most, is_singular = 1 / max(_SINGULAR, 100 * loading), False
+        for k in range(paths):
+            is_bounded[k] = 0 < inverse[k, k].real < most and 0 < covariance[k, k] * alone[k] < most
+            is_singular |= alone[k] > 0 and not is_bounded[k]
+        if not is_singular:
+            break
     coupling = product(inverse, cross)
     delay_std, amplitude_std = np.full(paths, np.inf), np.full((rows, paths), np.inf)
     spread = np.empty((paths, paths), np.complex128)
@@ -78,8 +89,7 @@ def cramer_rao(
             spread[i, j] = covariance[i, j]
     moved = np.empty((paths, rows), np.complex128)
     for k in range(paths):
-        alone = 2 * curvature[k, k].real * path_energy(amplitudes, k, precision)
-        if not (0 < inverse[k, k].real < 1 / _SINGULAR and 0 < covariance[k, k] * alone < 1 / _SINGULAR):
+        if not is_bounded[k]:
             continue
         delay_std[k] = math.sqrt(covariance[k, k])
         for j in range(paths):

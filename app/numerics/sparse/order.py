@@ -165,6 +165,13 @@ def _prune(tables: Tables, fit: Fit, prior: NoisePrior) -> Fit:
     return fit
 
 
+@kernel
+def hopeful_level(tables: Tables) -> float:
+    """Between cells, and once the other delays give way, a peak gains more than it shows: try it from this level up."""
+    rows = len(tables.power)
+    return rows + 0.6 * (detection_level(tables) - rows)
+
+
 @inlined
 def search(tables: Tables, start: Floats, prior: NoisePrior, most: int, is_order_given: bool) -> Fit:
     """The paths of a frame: exactly `most` if the order is given, else as many as stand out of the noise.
@@ -172,12 +179,10 @@ def search(tables: Tables, start: Floats, prior: NoisePrior, most: int, is_order
     Args:
         start: [paths] delays to begin with; may be empty.
     """
-    rows = len(tables.power)
     received, leakage = on_cells(tables), _leakage(tables)
     fit = solve(tables, start, 1e3 * LEAST_RIDGE)
     fit = refine(tables, start, ridge_for(tables, fit, precisions(tables, fit, prior)), prior, _ROUGH)
-    # Between cells, and once the other delays give way, a peak gains more than it shows: try it from this level up.
-    hopeful = rows + 0.6 * (detection_level(tables) - rows)
+    hopeful = hopeful_level(tables)
     while len(fit.delays) < most:
         threshold = path_threshold(tables, len(fit.delays) + 1, prior)
         gains = _gains(tables, fit, received, precisions(tables, fit, prior))

@@ -1,6 +1,7 @@
 """Paths from a frame: chooses where the search starts, and judges what its fit leaves."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from app.numerics.delay.correlation import Tables
 from app.numerics.delay.grid import DelayGrid, KernelGrid, tables_of
 from app.numerics.delay.noise import NoisePrior, noise_variances, path_threshold
 from app.numerics.delay.residual import Leftover, examine, find_strays
+from app.numerics.delay.symptoms import are_paths_unshared
 from app.numerics.delay.synthesis import response, synthesise
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.jit import kernel
 from app.numerics.kernels.lazy import lazy
+from app.numerics.kernels.linalg import squared
+from app.numerics.sparse.fringes import Ambiguity, ambiguities, search_fringes
 from app.numerics.sparse.order import gain_over, search
 from app.numerics.sparse.refinement import LEAST_RIDGE, Fit, solve
 from app.numerics.subspace import algorithm4
@@ -19,32 +23,51 @@ from app.numerics.types import Complexes, Floats, Integers
 
 _FEW_PILOTS = 32
 _MOST_PILOTS_FOR_SUBSPACE = 128
+_EDGE_CELLS = 1e-6
+WRAPPED_SHARE = 1 / 32  # Of the window. Paths this near both its ends are one cluster, which the ends cut in two.
 _NO_DELAYS = np.empty(0)
 
 
+class Verdict(NamedTuple):
+    """On a fit. The last two are as in `Leftover`."""
+
+    noise_variance: Floats  # [rows], never below the rounding of the fit.
+    is_residual_white: bool
+    is_suspect: bool
+    is_at_edge: bool
+
+
 @kernel
-def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prior: NoisePrior) -> tuple[Floats, bool]:
-    """[rows] noise variance, and whether the residual looks like that noise alone."""
+def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prior: NoisePrior) -> Verdict:
     noise_variance = noise_variances(tables, fit.residual, len(fit.delays), prior)
     residual = synthesise(grid.axes, fit.delays, fit.amplitudes, grid.subcarriers)
     for p in range(len(samples)):
         for n in range(samples.shape[1]):
             residual[p, n] = samples[p, n] - residual[p, n]
-    _, is_inside, loudest_outside = find_strays(grid.bins, residual, tables.power, noise_variance, prior.is_exact)
-    return noise_variance, not is_inside and loudest_outside < 0
+    _, is_inside, loudest, is_uneven = find_strays(grid.bins, residual, tables.power, noise_variance, prior.is_exact)
+
+    energies, first, last = np.empty(fit.amplitudes.shape), np.inf, -np.inf
+    for k, delay in enumerate(fit.delays):
+        first, last = min(first, delay), max(last, delay)
+        for p in range(len(samples)):
+            energies[k, p] = (
+                squared(fit.amplitudes[k, p]) * tables.pilots / (noise_variance[p] * fit.inverse[k, k].real)
+            )
+    before, after, width = first - tables.earliest, tables.latest - last, tables.latest - tables.earliest
+    is_at_edge = before + after < WRAPPED_SHARE * width or (min(before, after) < _EDGE_CELLS and not tables.period)
+    return Verdict(noise_variance, not is_inside and loudest < 0, is_uneven or are_paths_unshared(energies), is_at_edge)
 
 
 @kernel
 def _search_frames(
     grid: KernelGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
-) -> list[tuple[Tables, Fit, Floats, bool]]:
+) -> list[tuple[Tables, Fit, Verdict]]:
     """From [frames, rows, pilots] to assessed fits in one call, so that other threads have the GIL throughout."""
     results = []
     for f in range(len(frames)):
         tables, prior = tables_of(grid, frames[f]), NoisePrior(priors.variance[f], priors.is_exact)
         fit = search(tables, start, prior, most, is_order_given)
-        noise_variance, is_white = _assess(grid, frames[f], tables, fit, prior)
-        results.append((tables, fit, noise_variance, is_white))
+        results.append((tables, fit, _assess(grid, frames[f], tables, fit, prior)))
     return results
 
 
@@ -57,10 +80,13 @@ class PathModel:
     tables: Tables
     fit: Fit
     prior: NoisePrior
-    noise_variance: Floats  # [rows], never below the rounding of the fit.
-    is_residual_white: bool
+    verdict: Verdict
     is_shrunk: bool = True  # Whether the response takes Wiener amplitudes.
     earlier_rows: int = 0  # The last rows are earlier frames, which inform the delays and are not reported.
+
+    @property
+    def noise_variance(self) -> Floats:
+        return self.verdict.noise_variance
 
     @property
     def antennas(self) -> int:
@@ -69,7 +95,7 @@ class PathModel:
 
     def with_fit(self, fit: Fit, prior: NoisePrior) -> "PathModel":
         verdict = _assess(self.grid.for_kernels, self.samples, self.tables, fit, prior)
-        return PathModel(self.grid, self.samples, self.tables, fit, prior, *verdict, earlier_rows=self.earlier_rows)
+        return PathModel(self.grid, self.samples, self.tables, fit, prior, verdict, earlier_rows=self.earlier_rows)
 
     @lazy
     def residual(self) -> Complexes:
@@ -79,9 +105,15 @@ class PathModel:
 
     @lazy
     def leftover(self) -> Leftover:
-        if self.is_residual_white:
-            return Leftover.nothing(self.noise_variance)
-        return examine(self.grid, self.residual, self.tables.power, self.noise_variance, self.prior.is_exact)
+        noise_variance, is_residual_white, is_suspect, is_at_edge = self.verdict
+        if is_residual_white:
+            return Leftover.nothing(noise_variance, is_suspect, is_at_edge)
+        leftover = examine(self.grid, self.residual, self.tables.power, noise_variance, self.prior.is_exact)
+        return leftover._replace(is_suspect=is_suspect, is_at_edge=is_at_edge)
+
+    @lazy
+    def ambiguities(self) -> list[Ambiguity]:
+        return ambiguities(self.tables, self.fit, self.prior) if self.grid.has_fringes else []
 
     def keeping(self, paths: Integers) -> "PathModel":
         """Some of the paths, with their amplitudes fitted anew."""
@@ -139,10 +171,18 @@ def _searched(
     grid: DelayGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
 ) -> list[PathModel]:
     check_deadline()
-    results = _search_frames(grid.for_kernels, frames, start, priors, most, is_order_given)
+    if grid.has_fringes:
+        results = []
+        for f, frame in enumerate(frames):
+            prior = NoisePrior(priors.variance[f], priors.is_exact)
+            near = search_fringes(grid.tables(frame), start, prior, most, is_order_given)
+            prior = prior._replace(variance=prior.variance[None])
+            results += _search_frames(grid.for_kernels, frame[None], near, prior, most, is_order_given)
+    else:
+        results = _search_frames(grid.for_kernels, frames, start, priors, most, is_order_given)
     return [
-        PathModel(grid, frames[f], tables, fit, NoisePrior(priors.variance[f], priors.is_exact), noise, is_white)
-        for f, (tables, fit, noise, is_white) in enumerate(results)
+        PathModel(grid, frames[f], tables, fit, NoisePrior(priors.variance[f], priors.is_exact), verdict)
+        for f, (tables, fit, verdict) in enumerate(results)
     ]
 
 
@@ -191,4 +231,4 @@ def paths_at(grid: DelayGrid, samples: Complexes, noise_variance: Floats | None,
     tables, prior = wide.tables(samples), _noise_prior(len(samples), noise_variance)
     fit = solve(tables, _starting_cells(wide, delays_s), LEAST_RIDGE)
     verdict = _assess(wide.for_kernels, samples, tables, fit, prior)
-    return PathModel(wide, samples, tables, fit, prior, *verdict, is_shrunk=False)
+    return PathModel(wide, samples, tables, fit, prior, verdict, is_shrunk=False)

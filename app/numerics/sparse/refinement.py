@@ -53,7 +53,7 @@ def solve(tables: Tables, delays: Floats, ridge: float) -> Fit:
     return Fit(delays, amplitudes, residual, ridge, inverse, gram, cross, curvature, values, slopes)
 
 
-@inner
+@kernel
 def precisions(tables: Tables, fit: Fit, prior: NoisePrior) -> Floats:
     """[rows] pilots / noise variance: turns a mean power into an energy in noise variances."""
     result = noise_variances(tables, fit.residual, len(fit.delays), prior)

@@ -1,0 +1,134 @@
+"""Cheap signs that a frame is not a channel in white noise. Each costs a pass over the frame, and decides nothing.
+
+Looking for the cause takes as long as a hundred small frames, so noise alone must show a sign very seldom.
+"""
+
+import math
+
+import numpy as np
+
+from app.numerics.kernels.jit import inner, kernel
+from app.numerics.kernels.linalg import squared
+from app.numerics.types import Complexes, Floats
+
+_FALSE_SIGN_RATE = 2e-4
+_SLIGHT_RISE = 1.3  # A receiver's noise is not quite even, and weighting for less than a decibel gains nothing.
+SAME_LEVEL = 1e-6  # Values that a converter cut to one limit stay this near each other in single precision.
+FEWEST_CLIPPED = 3
+
+# A Rayleigh path is e⁻³ below its mean on one antenna in 20, and then lower by a further exponential amount.
+_DEEP_FADE_NEPERS = 3.0
+_FADES_ALLOWED, _FADES_ALLOWED_EACH = 5.5, 0.2  # The sum of those amounts passes this in one frame of 2000.
+
+
+@inner
+def _surprise(powers: Floats, values: int, correlation: float) -> float:
+    """Log-likelihood ratio for a louder run of 1, 2, 4, ... pilots, at its highest. Overwrites `powers`.
+
+    Args:
+        powers: [pilots], each the sum of `values` exponential ones.
+        correlation: So many neighbours count as one.
+    """
+    pilots, total = len(powers), 0.0
+    for n in range(pilots):
+        total += powers[n]
+    highest, length, runs, last = 0.0, 1, pilots, 1
+    while 2 * length <= pilots + 1 and total > 0:
+        loudest = 0.0
+        for n in range(runs):
+            loudest = max(loudest, powers[n])
+        # The last run may be short.
+        for power, count in ((loudest, length), (powers[runs - 1], last)):
+            inside, outside = power / count, max(total - power, 1e-30 * total) / (pilots - count)
+            if inside > _SLIGHT_RISE * outside:
+                mean = total / pilots
+                ratio = count * math.log(mean / inside) + (pilots - count) * math.log(mean / outside)
+                highest = max(highest, values * ratio / min(correlation, count))
+        for n in range(runs // 2):
+            powers[n] = powers[2 * n] + powers[2 * n + 1]
+        if runs % 2:
+            powers[runs // 2] = powers[runs - 1]
+        length, runs, last = 2 * length, (runs + 1) // 2, last if runs % 2 else last + length
+    return highest
+
+
+@inner
+def is_uneven(residual: Complexes, weights: Floats, least_power: Floats, correlation: float) -> bool:
+    """Whether [rows, pilots] are louder somewhere in the band, on one row or on all.
+
+    Args:
+        least_power: [rows]; a mean power below it is rounding.
+    """
+    rows, pilots = residual.shape
+    threshold = math.log(2 * rows * pilots / _FALSE_SIGN_RATE) - 2  # A ratio that high has a chance of e⁻² e⁻ˣ.
+    powers, pooled, counted = np.empty(pilots), np.zeros(pilots), 0
+    for p in range(rows):
+        total = 0.0
+        for n in range(pilots):
+            powers[n] = squared(residual[p, n]) * weights[n]
+            total += powers[n]
+        if total > least_power[p]:
+            for n in range(pilots):
+                pooled[n] += powers[n] * (1 / total)
+            counted += 1
+            if _surprise(powers, 1, correlation) > threshold:
+                return True
+    return counted > 1 and _surprise(pooled, counted, correlation) > threshold
+
+
+@inner
+def are_paths_unshared(energies: Floats) -> bool:
+    """Whether rows lack each other's paths more than fading explains, for [paths, rows] energies in noise variances."""
+    paths, rows = energies.shape
+    by_path, by_row, total = np.zeros(paths), np.zeros(rows), 1e-300
+    for k in range(paths):
+        for p in range(rows):
+            by_path[k], by_row[p], total = (
+                by_path[k] + energies[k, p],
+                by_row[p] + energies[k, p],
+                total + energies[k, p],
+            )
+    fades, deep = 0.0, math.exp(_DEEP_FADE_NEPERS)
+    for k in range(paths):
+        for p in range(rows):
+            depth = by_path[k] * by_row[p] / (total * deep * (1 + energies[k, p]))
+            if depth > 1:
+                fades += math.log(depth)
+    return fades > _FADES_ALLOWED + _FADES_ALLOWED_EACH * paths * rows
+
+
+@kernel
+def has_flat_top(coefficients: Complexes) -> bool:
+    """Whether several of an antenna's largest parts or magnitudes are equal, and more than those just below them."""
+    sizes = np.empty(coefficients.shape[1])
+    for row in coefficients:
+        for kind in range(3):
+            if kind == 0:
+                for n in range(len(row)):
+                    sizes[n] = squared(row[n])
+            else:
+                sign = 3.0 - 2 * kind
+                for n in range(len(row)):
+                    sizes[n] = max(sign * row[n].real, sign * row[n].imag)
+            top, ties = _top(sizes, np.inf)
+            if ties >= FEWEST_CLIPPED and ties > 2 * _top(sizes, top * (1 - SAME_LEVEL))[1]:
+                return True
+    return False
+
+
+@inner
+def _top(sizes: Floats, below: float) -> tuple[float, int]:
+    """The largest size under a limit, and how many are level with it. NaN is passed over."""
+    tops, whole = np.zeros(8), len(sizes) // 8 * 8
+    for start in range(0, whole, 8):  # Eight at a time, which vectorises.
+        for i in range(8):
+            size = sizes[np.uint64(start + i)]
+            tops[i] = size if (size > tops[i]) & (size < below) else tops[i]
+    top, ties = 0.0, 0
+    for size in tops:
+        top = max(top, size)
+    for size in sizes[whole:]:
+        top = size if top < size < below else top
+    for n in range(len(sizes)):
+        ties += (sizes[n] > top * (1 - SAME_LEVEL)) & (sizes[n] < below)
+    return top, ties

@@ -1,0 +1,62 @@
+"""Every remedy in turn. Each stays only if the frame is then likelier, after the price of describing it."""
+
+from dataclasses import dataclass, replace
+
+from app.numerics.impairments.clipping import were_cut_short
+from app.numerics.impairments.explanation import Explanation, Frame, explain
+from app.numerics.impairments.skew import Skews, find_skews
+from app.numerics.impairments.steps import Steps, find_steps
+from app.numerics.types import Booleans
+
+_MOST_CLIPPED = 0.6  # Of a row. With more gone, the rest cannot foresee them.
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    explanation: Explanation  # Of the frame with its steps and skews undone.
+    is_clipped: Booleans | None = None  # [rows, coefficients], as measured.
+    is_wild_code: Booleans | None = None  # [rows, coefficients], where they mix the subcarriers.
+    steps: Steps | None = None
+    skews: Skews | None = None
+
+    @property
+    def is_clipping_mended(self) -> bool:
+        return self.is_clipped is not None and _can_spare(self.is_clipped)
+
+
+def _can_spare(is_lost: Booleans) -> bool:
+    return bool(is_lost.mean(axis=1).max() <= _MOST_CLIPPED)
+
+
+def _without_clipped(measured: Frame, is_at_limit: Booleans) -> Explanation | None:
+    if not is_at_limit.any() or not _can_spare(is_at_limit):
+        return None
+    explanation = explain(replace(measured, is_lost=is_at_limit))
+    return explanation if were_cut_short(explanation) else None
+
+
+def diagnose(frame: Frame, measured: Frame, is_at_limit: Booleans, may_be_skewed: bool) -> Diagnosis:
+    """Find what is wrong with a frame.
+
+    Args:
+        measured: The same as the receiver measured it: `frame` itself, or one with a coding.
+        is_at_limit: [rows, coefficients] of that.
+    """
+    unclipped, is_wild_code = _without_clipped(measured, is_at_limit), None
+    if measured.coding is None:
+        best = unclipped or explain(frame)
+    else:
+        coded = unclipped or (explain(measured) if measured.may_be_uneven else None)
+        best = explain(frame)
+        if coded and (unclipped or (coded.noise.is_outlier.any() and coded.score > best.score)):
+            best, is_wild_code = explain(replace(frame, samples=coded.evened()[0])), coded.noise.is_outlier
+    # One clean path has a constant magnitude too.
+    is_overrun = not _can_spare(is_at_limit) and len(best.model.fit.delays) > 1
+    is_clipped = is_at_limit if unclipped or is_overrun else None
+
+    steps = skews = None
+    if not frame.is_shaped and (stepped := find_steps(best)):
+        steps, best = stepped
+    if may_be_skewed and (skewed := find_skews(best)):
+        skews, best = skewed
+    return Diagnosis(best, is_clipped, is_wild_code, steps, skews)

@@ -1,0 +1,181 @@
+"""The first arrival among fitted paths: the earliest that is neither a bump in the noise nor a filter's doing.
+
+A radio's filter multiplies the channel by a nearly real gain. That smears each path, and gives it echoes in pairs that
+mirror each other about it. A true early path has no such twin. Delays here are in samples.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.numerics.delay.correlation import Tables, grams, project
+from app.numerics.delay.noise import sure_level
+from app.numerics.kernels.jit import inner, kernel
+from app.numerics.kernels.linalg import squared
+from app.numerics.sparse.refinement import Fit
+from app.numerics.types import Complexes, Floats
+
+_STRONGEST_RIPPLE = 0.1  # Of its path's power: the echoes of a gain that swings by ±6 dB.
+_MIRROR_MISMATCH = 0.06  # Of an echo's power, beyond noise. A path in a dense channel matches in about 2 % of tries.
+_SKIRT = 0.1  # Over the fourth power of the distance: the echoes' power where the band's edges are 10 dB down.
+_MOST_PIECES, _WIDEST_PIECES = 7, 7.0  # Of one smeared path.
+_SMEAR_REACH = 1.5  # A path further ahead may be a true one, too weak to spoil the symmetry.
+_WIDEST_SMEAR = 0.35  # Σ c t² / Σ c. Past this the gain has nulls inside the band.
+_MOST_TILT = 0.15  # Of the gain, between the band's middle and its edge.
+_PHASE_RIPPLE = 1e-3  # Share of the power that a real filter leaves in quadrature: 2° rms.
+_CROWD, _CROWD_DOUBT = 1.5, 0.15  # Three paths this close each stand for several, and the first is late by about that.
+
+
+class Arrival(NamedTuple):
+    path: int  # The nearest fitted path, counted by rising delay; -1 if there is none.
+    delay: float  # In cells, as is the next.
+    doubt: float  # A deviation beyond the path's own bound.
+
+
+@inner
+def _noise_allowance(freedom: float) -> float:
+    """What a sum of so many unit exponentials stays under, 99 times in 100."""
+    return freedom + 2.4 * math.sqrt(freedom) + 1.3
+
+
+@inner
+def _quadrature_energy(delays: Floats, amplitudes: Complexes, centre: float) -> float:
+    """What is left of some paths' energy once each row is one path at `centre` behind any real gain.
+
+    It is (‖H‖² - |∫ H(f)² exp(4jπ f centre) df|) / 2.
+    """
+    paths, rows = amplitudes.shape
+    energy, mirrored = 0.0, np.zeros(rows, np.complex128)
+    for i in range(paths):
+        for j in range(i + 1):
+            times = 1 + (i != j)
+            overlap, image = times * np.sinc(delays[i] - delays[j]), times * np.sinc(delays[i] + delays[j] - 2 * centre)
+            for p in range(rows):
+                energy += overlap * (amplitudes[i, p] * amplitudes[j, p].conjugate()).real
+                mirrored[p] += image * amplitudes[i, p] * amplitudes[j, p]
+    for p in range(rows):
+        energy -= math.sqrt(squared(mirrored[p]))
+    return energy / 2
+
+
+@inner
+def _smeared_path(delays: Floats, amplitudes: Complexes) -> float:
+    """The delay of one path behind a lowpass filter that these paths would add up to, or NaN if there is none."""
+    paths, rows = amplitudes.shape
+    energy, first, second, tilt = 1e-300, 0.0, 0.0, 0.0
+    for p in range(rows):
+        total = moment = square = 0j
+        for k in range(paths):
+            lag = delays[k] - delays[0]
+            total, moment, square = (
+                total + amplitudes[k, p],
+                moment + amplitudes[k, p] * lag,
+                square + amplitudes[k, p] * lag**2,
+            )
+        energy += squared(total)
+        first, second = first + (moment * total.conjugate()).real, second + (square * total.conjugate()).real
+        tilt += (math.pi * (moment * total.conjugate()).imag) ** 2 / (squared(total) + 1e-300)
+    centre, width = delays[0] + first / energy, second / energy - (first / energy) ** 2
+    # Several pieces can also make a gain that is flat in the middle, or has a slight dip there.
+    least_width = 0.0 if paths == 2 else -_WIDEST_SMEAR / 4
+    if not (least_width < width < _WIDEST_SMEAR and delays[0] < centre and tilt < _MOST_TILT**2 * energy):
+        return np.nan
+    for step in (0.05, 0.002):
+        before, here = (
+            _quadrature_energy(delays, amplitudes, centre - step),
+            _quadrature_energy(delays, amplitudes, centre),
+        )
+        after = _quadrature_energy(delays, amplitudes, centre + step)
+        centre += min(max(step * (before - after) / (2 * max(before + after - 2 * here, 1e-300)), -0.2), 0.2)
+    allowed = _noise_allowance(rows * (paths - 1) / 2) + (paths > 2) * _PHASE_RIPPLE * energy
+    return centre if _quadrature_energy(delays, amplitudes, centre) < allowed else np.nan
+
+
+@inner
+def _near(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Floats, at: float) -> Complexes:
+    """[rows] the amplitude at one delay, with all paths taken out but those within half a sample of it."""
+    cells = np.empty(2)
+    cells[0] = at * tables.sample
+    seen = project(tables, cells[:1])[0][0]
+    for p in range(len(seen)):
+        seen[p] *= roots[p]
+    for k in range(len(delays)):
+        cells[1] = delays[k] * tables.sample
+        share = grams(tables, cells)[0][0, 1] - (abs(delays[k] - at) < 0.5)
+        for p in range(len(seen)):
+            seen[p] -= share * amplitudes[k, p]
+    return seen
+
+
+@inner
+def _is_ripple(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Floats, energies: Floats, k: int) -> bool:
+    """Whether path k is the early half of a pair of echoes about a stronger path."""
+    rows = len(roots)
+    for parent in range(k + 1, len(delays)):
+        distance, share = delays[parent] - delays[k], energies[k] / energies[parent]
+        mirror = delays[parent] + distance
+        if share > _STRONGEST_RIPPLE or mirror * tables.sample > tables.latest:
+            continue
+        twin, mismatch, twin_energy, quadrature = _near(tables, delays, amplitudes, roots, mirror), 0.0, 0.0, 0.0
+        for p in range(rows):
+            turn = amplitudes[parent, p].conjugate() / math.sqrt(squared(amplitudes[parent, p]) + 1e-300)
+            early, late = amplitudes[k, p] * turn, twin[p] * turn
+            mismatch, twin_energy = mismatch + squared(late - early.conjugate()), twin_energy + squared(late)
+            quadrature += early.imag**2
+        slack = _MIRROR_MISMATCH * energies[k]
+        if mismatch < min(slack + 2 * _noise_allowance(rows), energies[k] / 2 + rows):
+            return True
+        # Near the path, true echoes may cover the twin. An even gain's echoes are in phase with their path.
+        is_in_skirt = share * distance**4 < _SKIRT and quadrature < slack + _noise_allowance(rows / 2)
+        if is_in_skirt and twin_energy > energies[k] / 4:
+            return True
+    return False
+
+
+@kernel
+def first_arrival(tables: Tables, fit: Fit, noise_variance: Floats, least_share: float) -> Arrival:
+    """Of a fit with [rows] noise variances, among the paths with at least `least_share` of the strongest's power."""
+    paths, rows = fit.amplitudes.shape
+    delays, energies = np.empty(paths), np.zeros(paths)
+    amplitudes, roots, received = np.empty((paths, rows), np.complex128), np.empty(rows), 0.0
+    for p in range(rows):
+        roots[p] = math.sqrt(tables.pilots / noise_variance[p])
+        received += tables.power[p] * roots[p] ** 2
+    strongest = 0.0
+    for k, delay in enumerate(fit.delays):
+        rank = 0
+        for j, other in enumerate(fit.delays):
+            rank += other < delay or (other == delay and j < k)
+        delays[rank] = delay / tables.sample
+        for p in range(rows):
+            amplitudes[rank, p] = fit.amplitudes[k, p] * roots[p]
+            energies[rank] += squared(amplitudes[rank, p])
+        strongest = max(strongest, energies[rank])
+    # Paths that cancel each other can be far stronger than the channel.
+    least = min(max(sure_level(tables), least_share * min(strongest, received)), strongest)
+
+    for k in range(paths):
+        if energies[k] < least:
+            continue
+        for count in range(min(_MOST_PIECES, paths), 1, -1):
+            for start in range(max(k - count + 2, 0), min(k, paths - count) + 1):
+                if delays[start + count - 1] - delays[start] < _WIDEST_PIECES:
+                    centre = _smeared_path(delays[start : start + count], amplitudes[start : start + count])
+                    if 0 < centre - delays[k] < _SMEAR_REACH:
+                        # Two true paths that happen to be in phase would look the same.
+                        doubt = (centre - delays[k]) / 2 if count == 2 else 0.0
+                        return Arrival(_nearest(delays, centre), centre * tables.sample, doubt * tables.sample)
+        if not _is_ripple(tables, delays, amplitudes, roots, energies, k):
+            is_crowded = k + 2 < paths and delays[k + 2] - delays[k] < 2 * _CROWD
+            return Arrival(k, delays[k] * tables.sample, is_crowded * _CROWD_DOUBT * tables.sample)
+    return Arrival(-1, np.nan, np.nan)
+
+
+@inner
+def _nearest(delays: Floats, at: float) -> int:
+    best = 0
+    for k in range(len(delays)):
+        if abs(delays[k] - at) < abs(delays[best] - at):
+            best = k
+    return best

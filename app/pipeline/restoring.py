@@ -1,0 +1,45 @@
+"""What was taken out of the samples for the estimator's sake, put back into the reply's rows."""
+
+from typing import Any
+
+import numpy as np
+
+from app.layouts.observation import Observation
+from app.numerics.impairments.skew import Skews
+from app.numerics.impairments.steps import Steps
+from app.numerics.types import Complexes, Floats
+
+Rows = dict[str, Any]
+"""Fields of the reply that have a row for each live antenna, with those of `crb` among them."""
+
+
+def with_gains(rows: Rows, at_carrier: Complexes | Floats, over_band: Complexes | Floats) -> Rows:
+    """For [antennas, 1] gains at subcarrier 0, and [antennas, 1 or subcarriers] on the response."""
+    power = np.mean(abs(over_band) ** 2, axis=1) if over_band.size else 1.0
+    return rows | {
+        "amplitudes": rows["amplitudes"] * at_carrier,
+        "amplitude_std": rows["amplitude_std"] * abs(at_carrier),
+        "frequency_response": rows["frequency_response"] * over_band,
+        "error_variance": rows["error_variance"] * power,
+    }
+
+
+def with_steps(rows: Rows, steps: Steps, observation: Observation) -> Rows:
+    """Each subcarrier gets the gain of its nearest pilot."""
+    pilots = observation.grid.subcarriers
+    gains = steps.gains(np.searchsorted((pilots[1:] + pilots[:-1]) / 2, np.append(0, observation.output_subcarriers)))
+    return with_gains(rows, gains[:, :1], gains[:, 1:])
+
+
+def with_skews(rows: Rows, skews: Skews, observation: Observation) -> Rows:
+    grid, (delays_s, std_s) = observation.grid, skews
+    turn_std = 2 * np.pi * grid.centre_subcarrier * grid.spacing_hz * std_s[:, None]
+    return rows | {
+        "toa_s": rows["toa_s"] + delays_s[:, None],
+        "toa_std_s": np.hypot(rows["toa_std_s"], std_s[:, None]),
+        "amplitude_std": np.hypot(rows["amplitude_std"], abs(rows["amplitudes"]) * turn_std),
+        "frequency_response": rows["frequency_response"] * skews.gains(observation.output_frequencies_hz),
+        "first_arrival_s": rows["first_arrival_s"] + delays_s,
+        "first_arrival_std_s": np.hypot(rows["first_arrival_std_s"], std_s),
+        "mean_delay_s": rows["mean_delay_s"] + delays_s,
+    }
