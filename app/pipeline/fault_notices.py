@@ -39,7 +39,9 @@ def outlier_subcarriers(diagnosis: Diagnosis, job: Job) -> Integers:
 
 
 def notices_of(diagnosis: Diagnosis, job: Job) -> list[Notice]:
-    found = (describe(diagnosis, job) for describe in (_clipping, _outliers, _uneven_noise, _steps, _skews))
+    found = (
+        describe(diagnosis, job) for describe in (_clipping, _outliers, _uneven_noise, _steps, _skews, _shared_noise)
+    )
     return [notice for notice in found if notice]
 
 
@@ -115,6 +117,19 @@ def _skews(diagnosis: Diagnosis, job: Job) -> Notice | None:
         f"The antennas have the same paths, each after a delay of its own ({delays}), which its times of arrival "
         "include. If cables are the cause, give a capture made through them as calibration.",
     )
+
+
+def _shared_noise(diagnosis: Diagnosis, job: Job) -> Notice | None:
+    if (mixing := diagnosis.mixing) is None:
+        return None
+    rows, mixtures = mixing.colouring.shape
+    if mixtures < rows:
+        cause = f"The {rows} antennas hold only {mixtures} different signals, so some are copies of others."
+    else:
+        cause = (
+            f"The antennas share their noise: {100 * mixing.shared:.0f} % of it is one signal, as from an interferer."
+        )
+    return Notice("correlated_noise", f"{cause} The fit and its bounds allow for that.")
 
 
 def other_port(paths: Cluster, is_foreign: Booleans) -> Notice:

@@ -13,6 +13,8 @@ from app.numerics.impairments.clipping import at_limits
 from app.numerics.impairments.diagnosis import Diagnosis, diagnose
 from app.numerics.impairments.explanation import MOST_PATHS, Coding, Explanation, Frame
 from app.numerics.impairments.placement import Cluster, of_other_ports, sure_paths, window_around
+from app.numerics.sparse.paths import find_paths
+from app.numerics.sparse.refinement import solve
 from app.numerics.types import Booleans, Complexes, Floats
 from app.pipeline import fault_notices
 from app.pipeline.completion import Complete
@@ -38,10 +40,14 @@ def repair_of(job: Job, first: Complete) -> Repair | None:
     if observation.grid.pilots < _FEWEST_PILOTS:
         return None
     frame = _frame(job, is_shaped=any(code == SHAPED_PULSE.code for code, _ in first.warnings))
-    diagnosis = diagnose(frame, *_as_measured(job, frame), may_be_skewed=first.has_common_delays)
+    diagnosis = diagnose(frame, *_as_measured(job, frame), are_delays_common=first.has_common_delays)
     explanation, notices = diagnosis.explanation, fault_notices.notices_of(diagnosis, job)
     model, geometry = explanation.model, job.recipe.geometry
 
+    if (mixing := diagnosis.mixing) is not None:
+        # Bumps in the shared noise must not move the window, or pass for another port.
+        whitened = find_paths(model.grid, mixing.whitening @ model.samples, None, frame.most_paths)
+        model = model.with_fit(solve(model.tables, whitened.fit.delays, model.fit.ridge), model.prior)
     paths, is_sure = Cluster.of(model), sure_paths(model)
     is_foreign = of_other_ports(paths, observation.grid, geometry.port_shifts, geometry.usual_width_s, is_sure)
     own, window_s = paths.only(is_sure & ~is_foreign), observation.window_s

@@ -29,8 +29,8 @@ def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> R
     reply = _rows(job._replace(observation=observation) if repair else job, estimate)
     if repair is not None and repair.diagnosis.skews is not None:
         reply = with_skews(reply, repair.diagnosis.skews, observation)
-    if repair is not None and repair.diagnosis.steps is not None:
-        reply = with_steps(reply, repair.diagnosis.steps, observation)
+    if repair is not None and (steps := repair.diagnosis.steps) is not None:
+        reply = with_steps(reply, steps, steps.delay_doubt_s(repair.diagnosis.explanation), observation)
     if reduction.antenna_scales is not None:
         reply = with_gains(reply, reduction.antenna_scales[:, None], reduction.antenna_scales[:, None])
     if recipe.is_single_precision:

@@ -1,13 +1,18 @@
 """What was taken out of the samples for the estimator's sake, put back into the reply's rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from app.estimators.protocol import Paths
 from app.layouts.observation import Observation
+from app.numerics.delay.spread import FirstArrival
+from app.numerics.impairments.mixing import Mixing
 from app.numerics.impairments.skew import Skews
 from app.numerics.impairments.steps import Steps
 from app.numerics.types import Complexes, Floats
+from app.pipeline.completion import Complete
 
 Rows = dict[str, Any]
 """Fields of the reply that have a row for each live antenna, with those of `crb` among them."""
@@ -24,11 +29,12 @@ def with_gains(rows: Rows, at_carrier: Complexes | Floats, over_band: Complexes 
     }
 
 
-def with_steps(rows: Rows, steps: Steps, observation: Observation) -> Rows:
+def with_steps(rows: Rows, steps: Steps, doubt_s: float, observation: Observation) -> Rows:
     """Each subcarrier gets the gain of its nearest pilot."""
     pilots = observation.grid.subcarriers
     gains = steps.gains(np.searchsorted((pilots[1:] + pilots[:-1]) / 2, np.append(0, observation.output_subcarriers)))
-    return with_gains(rows, gains[:, :1], gains[:, 1:])
+    bounds = {name: np.hypot(rows[name], doubt_s) for name in ("toa_std_s", "first_arrival_std_s")}
+    return with_gains(rows | bounds, gains[:, :1], gains[:, 1:])
 
 
 def with_skews(rows: Rows, skews: Skews, observation: Observation) -> Rows:
@@ -43,3 +49,30 @@ def with_skews(rows: Rows, skews: Skews, observation: Observation) -> Rows:
         "first_arrival_std_s": np.hypot(rows["first_arrival_std_s"], std_s),
         "mean_delay_s": rows["mean_delay_s"] + delays_s,
     }
+
+
+def whitened(observation: Observation, mixing: Mixing) -> Observation:
+    """With mixtures of the antennas for rows. A noise variance that was given for the antennas says nothing of them."""
+    return replace(observation, samples=mixing.whitening @ observation.samples, noise_variance=None)
+
+
+def unmixed(estimate: Complete, mixing: Mixing, first: Complete) -> Complete:
+    """The antennas' estimate, from that of the mixtures. Their delay spreads stay those of the `first` one."""
+    colouring, paths, (antennas, _) = mixing.colouring, estimate.paths, mixing.colouring.shape
+    assert paths.toa_std_s is not None
+    assert paths.amplitude_std is not None
+    shares, same = abs(colouring) ** 2, np.zeros(antennas, int)
+    return estimate._replace(
+        frequency_response=colouring @ estimate.frequency_response,
+        error_variance=shares @ estimate.error_variance,
+        noise_variance=shares @ estimate.noise_variance,
+        paths=Paths(
+            paths.toa_s[same],
+            colouring @ paths.amplitudes,
+            paths.toa_std_s[same],
+            np.sqrt((shares + 1e-300) @ paths.amplitude_std**2),
+        ),
+        delay_statistics=first.delay_statistics,
+        diffuse_fraction=first.diffuse_fraction,
+        first_arrival=FirstArrival(*(each[same] for each in estimate.first_arrival)),
+    )

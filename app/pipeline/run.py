@@ -21,6 +21,7 @@ from app.pipeline.fault_notices import OUT_OF_TIME
 from app.pipeline.mending import repair_of
 from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.pipeline.report import Reply, build_reply
+from app.pipeline.restoring import unmixed, whitened
 from app.pipeline.symptoms import shows_symptom
 from app.settings import Limits
 from app.wire.fields import pilot_matrix, request_id
@@ -95,11 +96,14 @@ def _mended(job: Job, first: Complete, track: Track | None) -> tuple[Reply, obje
     """The reply and the track's next memory, once the frame's faults are mended; None if it has none."""
     if (repair := repair_of(job, first)) is None:
         return None
+    mixing = repair.diagnosis.mixing
+    observation = repair.observation if mixing is None else whitened(repair.observation, mixing)
     try:
-        estimate, memory = _estimated(job, repair.observation, track, None)
+        estimate, memory = _estimated(job, observation, track, None)
     except RequestError:  # Its options may name delays that the moved window has left behind.
         return None
-    return build_reply(job, completed(estimate, repair.observation, repair.is_outside_explained), repair), memory
+    complete = completed(estimate, observation, repair.is_outside_explained)
+    return build_reply(job, complete if mixing is None else unmixed(complete, mixing, first), repair), memory
 
 
 class Pipeline:

@@ -12,7 +12,7 @@ from app.pipeline.batch import finish_block, prepare_batch
 from app.estimators.registry import load_registry
 from app.pipeline import Pipeline
 from app.runtime.warmup import warm_up
-from benchmarks.faults import FAULTS
+from benchmarks.faults import FAULTS, Case
 from tests.channels import *
 
 @numba.njit
@@ -41,7 +41,7 @@ for comb in (PAPER, LTE, WIDE, Comb(np.arange(1500)[::-1], 1e5, (0, 4e-6))):
             finish_block(pipeline, block, 10)
 for fault in FAULTS.values():
     for name in pipeline.registry:
-        pipeline.estimate(fault(rng).request | {"estimator": name})
+        pipeline.estimate(fault[0](Case.sound(rng)).request | {"estimator": name})
 for comb in (PAPER, WIDE):
     series = pipeline.configure({"configure": {"track": True, "estimator": "auto"}})
     for frame in range(12):

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.numerics.delay.grid import Bins, DelayGrid
 from app.numerics.delay.noise import ROUNDING, peak_threshold
-from app.numerics.delay.symptoms import is_uneven
+from app.numerics.delay.symptoms import is_noise_shared, is_uneven
 from app.numerics.delay.transform import to_delays
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Complexes, Floats
@@ -90,7 +90,7 @@ def find_strays(
     bins: Bins, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
 ) -> tuple[Floats, bool, int, bool]:
     """The residual's [rows, 2, bins] parts; whether energy stands out inside the window; the bin outside it
-    where the most does, or -1; and whether it is louder somewhere in the band."""
+    where the most does, or -1; and whether it is louder somewhere in the band, or shared between rows."""
     parts, is_inside = to_delays(bins.transform, residual), bins.is_inside
     (rows, pilots), count = residual.shape, len(is_inside)
     pooled, rounding = np.zeros(count), np.empty(rows)
@@ -127,4 +127,5 @@ def find_strays(
     # A residual that is not flat over delay is correlated over frequency.
     correlation = count * sum_of_squares / ((sum_inside + sum_outside) ** 2 * (1 + 1 / rows) + 1e-300)
     is_suspect = is_uneven(residual, bins.weights, rounding, max(correlation, 1.0))
+    is_suspect = is_suspect or is_noise_shared(residual, rounding, max(correlation, 1.0))
     return parts, is_stray_inside, loudest if is_stray_outside else -1, is_suspect

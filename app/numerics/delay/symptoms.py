@@ -13,6 +13,7 @@ from app.numerics.types import Complexes, Floats
 
 _FALSE_SIGN_RATE = 2e-4
 _SLIGHT_RISE = 1.3  # A receiver's noise is not quite even, and weighting for less than a decibel gains nothing.
+_COMPARED_PILOTS, _SLIGHT_COHERENCE = 256, 0.2  # The second is summed over a row's partners, and harms no fit.
 SAME_LEVEL = 1e-6  # Values that a converter cut to one limit stay this near each other in single precision.
 FEWEST_CLIPPED = 3
 
@@ -74,6 +75,24 @@ def is_uneven(residual: Complexes, weights: Floats, least_power: Floats, correla
             if _surprise(powers, 1, correlation) > threshold:
                 return True
     return counted > 1 and _surprise(pooled, counted, correlation) > threshold
+
+
+@inner
+def is_noise_shared(residual: Complexes, least_power: Floats, correlation: float) -> bool:
+    """Whether the rows of a [rows, pilots] residual are correlated with the next two. As `is_uneven`, otherwise."""
+    rows, pilots = len(residual), min(residual.shape[1], _COMPARED_PILOTS)
+    energies, coherence, pairs = np.zeros(rows), 0.0, 0
+    for p in range(rows):
+        for n in range(pilots):
+            energies[p] += squared(residual[p, n])
+        for q in range(max(p - 2, 0), p):
+            if energies[p] > pilots * least_power[p] and energies[q] > pilots * least_power[q]:
+                product = 0j
+                for n in range(pilots):
+                    product += residual[p, n] * residual[q, n].conjugate()
+                coherence, pairs = coherence + squared(product) / (energies[p] * energies[q]), pairs + 1
+    by_chance = (pairs + 4 * math.sqrt(pairs) + 5) * correlation / pilots
+    return coherence > max(by_chance, _SLIGHT_COHERENCE * pairs / max(rows - 1, 1))
 
 
 @inner

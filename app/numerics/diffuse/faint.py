@@ -29,8 +29,8 @@ def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Complexes, Comp
     shapes = pulses(tables, posterior.delays)
     seen = residual_on_cells(model, shapes, posterior.amplitudes, posterior.precision)
     rows, cells = seen.shape
-    absorbed = posterior.covariance @ shapes
-    expected = np.clip(1 - (shapes.conj() * absorbed).real.sum(0), 0, 1)
+    absorbed = posterior.covariance @ shapes.conj()
+    expected = np.clip(1 - (shapes * absorbed).real.sum(0), 0, 1)
 
     nearness = np.exp(-abs(np.arange(cells) - found[:, None]) / (_NEAR_SAMPLES * tables.sample))
     strengths = abs(model.fit.amplitudes) ** 2 @ posterior.precision / detection_level(model.tables)

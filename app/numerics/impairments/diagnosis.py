@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from app.numerics.impairments.clipping import were_cut_short
 from app.numerics.impairments.explanation import Explanation, Frame, explain
+from app.numerics.impairments.mixing import Mixing, find_mixing
 from app.numerics.impairments.skew import Skews, find_skews
 from app.numerics.impairments.steps import Steps, find_steps
 from app.numerics.types import Booleans
@@ -18,6 +19,7 @@ class Diagnosis:
     is_wild_code: Booleans | None = None  # [rows, coefficients], where they mix the subcarriers.
     steps: Steps | None = None
     skews: Skews | None = None
+    mixing: Mixing | None = None
 
     @property
     def is_clipping_mended(self) -> bool:
@@ -35,12 +37,13 @@ def _without_clipped(measured: Frame, is_at_limit: Booleans) -> Explanation | No
     return explanation if were_cut_short(explanation) else None
 
 
-def diagnose(frame: Frame, measured: Frame, is_at_limit: Booleans, may_be_skewed: bool) -> Diagnosis:
+def diagnose(frame: Frame, measured: Frame, is_at_limit: Booleans, are_delays_common: bool) -> Diagnosis:
     """Find what is wrong with a frame.
 
     Args:
         measured: The same as the receiver measured it: `frame` itself, or one with a coding.
         is_at_limit: [rows, coefficients] of that.
+        are_delays_common: Whether the estimator fits the rows together. Only then do skews and shared noise matter.
     """
     unclipped, is_wild_code = _without_clipped(measured, is_at_limit), None
     if measured.coding is None:
@@ -57,6 +60,6 @@ def diagnose(frame: Frame, measured: Frame, is_at_limit: Booleans, may_be_skewed
     steps = skews = None
     if not frame.is_shaped and (stepped := find_steps(best)):
         steps, best = stepped
-    if may_be_skewed and (skewed := find_skews(best)):
+    if are_delays_common and (skewed := find_skews(best)):
         skews, best = skewed
-    return Diagnosis(best, is_clipped, is_wild_code, steps, skews)
+    return Diagnosis(best, is_clipped, is_wild_code, steps, skews, find_mixing(best) if are_delays_common else None)

@@ -13,7 +13,7 @@ import numpy as np
 
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import ROUNDING
-from app.numerics.impairments.noise_map import NoiseMap, correlated_pilots, noise_map
+from app.numerics.impairments.noise_map import NoiseMap, correlated_pilots, correlated_rows, noise_map
 from app.numerics.impairments.smoother import Smoother, basis_of
 from app.numerics.sparse.paths import PathModel, find_paths
 from app.numerics.types import Booleans, Complexes, Floats
@@ -132,7 +132,7 @@ def explain(frame: Frame) -> Explanation:
         powers = np.maximum(powers, _ROUNDING_MARGIN * ROUNDING * pilots * model.tables.power[:, None])
         if frame.may_be_uneven:
             correlation = correlated_pilots(smoother.residual * np.sqrt(smoother.precision))
-            noise = noise_map(powers, ~frame.is_lost, correlation)
+            noise = noise_map(powers, ~frame.is_lost, correlation, correlated_rows(smoother.residual))
             noise = noise.levelled() if frame.is_shaped else noise
         explanation = Explanation(frame, model, _smoothed(frame, model, noise, powers), noise)
         delays_s, (before, (samples, weights)) = model.delays_s, ((samples, weights), explanation.evened())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.special import betainccinv
 
 from app.numerics.delay.noise import pool_if_alike
@@ -17,6 +17,7 @@ _MEDIAN_PILOTS = 25  # A louder run of under half this is wild pilots; a longer 
 _MEDIAN_FREEDOM = 0.35  # Of a pilot, in a level: a median is half as efficient as a mean, and the fit takes some.
 _SHORTEST_RUN = 4
 _EDGE_PRICE = 3.0  # In log-likelihood, beyond that of naming the place: even noise gains so much in 1 frame of 200.
+_PHASE_LOSS = (4 / math.pi) ** 2  # A weak coherence of Gaussians, over that of their phases.
 _COARSE_EDGES = 96
 _LEAST_GAIN = 1.05  # Mean over harmonic mean. Weighting gains that much, and under 0.2 dB is not worth a warning.
 _JAMMED, _MOST_JAMMED = 100.0, 0.25  # A part of the band that is so much louder, and no larger, is set aside.
@@ -62,16 +63,28 @@ def correlated_pilots(residual: Complexes) -> float:
     return max(float(np.mean(pooled**2)) / (1 + 1 / len(residual)), 1.0)
 
 
-def noise_map(powers: Floats, is_counted: Booleans, correlation: float) -> NoiseMap:
-    """From [rows, pilots] positive powers, which are exponential about the variance that is sought."""
+def correlated_rows(residual: Complexes) -> float:
+    """How many rows count as one: Σ |ρ|² over a row's partners. From the phases, which wild pilots cannot sway."""
+    rows, pilots = residual.shape
+    phases = np.exp(1j * np.angle(residual))
+    coherence = abs(phases @ phases.conj().T / pilots) ** 2 - 1 / pilots
+    return max(float(np.minimum(_PHASE_LOSS * coherence, 1).sum()) / rows, 1.0)
+
+
+def noise_map(powers: Floats, is_counted: Booleans, correlation: float, alike_rows: float) -> NoiseMap:
+    """From [rows, pilots] positive powers, which are exponential about the variance that is sought.
+
+    Args:
+        correlation, alike_rows: From `correlated_pilots` and `correlated_rows`.
+    """
     rows, pilots = powers.shape
     powers = np.where(is_counted, powers, np.median(powers, axis=1, keepdims=True))
     nearby = np.array([median_filter(row, min(_MEDIAN_PILOTS, pilots), mode="reflect") for row in powers])
     rough = np.maximum(nearby, np.median(powers, axis=1, keepdims=True)) / math.log(2)
-    is_calm = is_counted & ~_wild(powers / rough, _MEDIAN_FREEDOM * pilots)
+    is_calm = is_counted & ~_wild(powers / rough, _MEDIAN_FREEDOM * pilots, alike_rows)
 
     # Each row alone first, so that one antenna's trouble does not mark the others.
-    price = (math.log(pilots) + _EDGE_PRICE) * correlation
+    price = (math.log(pilots) + _EDGE_PRICE) * correlation * alike_rows
     own = [_levels(row[None], calm[None], price + math.log(rows)) for row, calm in zip(powers, is_calm, strict=True)]
     variances, edges = np.array([levels for levels, _ in own]), sum(count for _, count in own)
     if rows > 1:
@@ -86,7 +99,11 @@ def noise_map(powers: Floats, is_counted: Booleans, correlation: float) -> Noise
     is_even = _gain_of_weighting(loudness, is_calm) == 1
     loudness[is_even] = 1
     freedom = max(float(is_calm.sum(1).min()) / correlation, 1.0)
-    is_wild = is_counted & _wild(powers / (level[:, None] * loudness), freedom)
+    is_wild = is_counted & _wild(powers / (level[:, None] * loudness), freedom, alike_rows)
+    # An edge may be a pilot or two off, which does not make those pilots wild.
+    beside = maximum_filter1d(loudness, 5, axis=1)
+    is_misplaced = is_wild & ~_wild(powers / (level[:, None] * beside), freedom, alike_rows)
+    loudness, is_wild = np.where(is_misplaced.any(axis=0), beside, loudness), is_wild & ~is_misplaced
     wild_price = math.log(pilots) * np.count_nonzero(is_wild.any(axis=0)) + np.count_nonzero(is_wild)
     return NoiseMap(pool_if_alike(level, freedom / 2), loudness, is_wild, float(wild_price + price * edges))
 
@@ -95,16 +112,18 @@ def _misfit(powers: Floats, variances: Floats, is_counted: Booleans) -> float:
     return float(np.sum(np.log(variances) + powers / variances, where=is_counted))
 
 
-def _wild(ratios: Floats, freedom: float) -> Booleans:
+def _wild(ratios: Floats, freedom: float, alike_rows: float) -> Booleans:
     """Of [rows, pilots] powers over a level that rests on `freedom` values: by F tests, on one row or on most."""
 
-    def limit(values: int, tests: int) -> float:
+    def limit(values: float, tests: int) -> float:
         share = betainccinv(values, values * freedom, _FALSE_WILD_RATE / 2 / tests)
         return float(freedom * share / (1 - share))
 
     rows, pilots = ratios.shape
     alone = limit(1, rows * pilots)
-    is_hit = (np.minimum(ratios, alone).mean(axis=0) > limit(rows, pilots)) & (np.median(ratios, axis=0) > 2)
+    is_hit = (np.minimum(ratios, alone).mean(axis=0) > limit(rows / alike_rows, pilots)) & (
+        np.median(ratios, axis=0) > 2
+    )
     return (ratios > alone) | is_hit
 
 

@@ -6,16 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.impairments.explanation import Explanation, Frame, explain
-from app.numerics.impairments.smoother import Smoother
+from app.numerics.impairments.smoother import Smoother, basis_of
+from app.numerics.sparse.paths import find_paths
 from app.numerics.types import Complexes, Integers
 
-_MOST_STEPS = 15
-_MOST_ROUNDS = 6
+_MOST_STEPS = 70  # NR may change its precoder every four blocks.
+_MOST_NEW_STEPS = 15  # From one fit.
+_PLAIN_JUMP = 12.0  # Times the median power of such jumps.
+_MOST_ROUNDS, _MOST_ROUGH_ROUNDS, _MOST_ROUGH_PATHS = 3, 10, 16
+_TAMED = 2.5  # Times the rms. Larger samples are cut to it, so that a wild pilot does not lead the rough fits.
 _SHORTEST_PART = 4  # Pilots. Fewer are outliers.
 _MOST_SCANNED_ROWS = 8
 _STEP_PRICE = 8.0  # In log-likelihood, beyond that of naming the place: its size, and a margin for the rough model.
 _ROW_PRICE = 3.0  # For each row's own size.
 _LEAST_STEP = 0.05  # In nepers and radians. Its echoes lie 40 dB down.
+_MOST_NEPERS = 2.5  # 22 dB. A part of the band that is fainter still has been lost, and has no gain.
 _SURE_SIGMAS = 4.0
 _HOPEFUL_GAIN = 0.05  # In log-likelihood for each sample: with less from a round, the next is not worth its time.
 
@@ -26,7 +31,16 @@ class Steps(NamedTuple):
 
     def gains(self, positions: Integers) -> Complexes:
         """[rows, positions] at so many pilots from the first, whose gain is one."""
-        return np.exp(self.sizes @ (self.starts[:, None] <= positions))
+        logarithms = self.sizes @ (self.starts[:, None] <= positions)
+        return np.exp(logarithms.real.clip(-_MOST_NEPERS, _MOST_NEPERS) + 1j * logarithms.imag)
+
+    def delay_doubt_s(self, explanation: Explanation) -> float:
+        """What not knowing the steps adds to the deviation of all delays: only the slope within each part counts."""
+        grid, model = explanation.frame.grid, explanation.model
+        parts = np.split(2 * np.pi * grid.spacing_hz * grid.subcarriers, self.starts)
+        within = sum(len(part) * part.var() for part in parts) / grid.pilots + 1e-300
+        energy = grid.pilots * np.sum(model.tables.power / model.noise_variance)
+        return math.sqrt(max(1 / within - 1 / np.concatenate(parts).var(), 0) / (2 * energy))
 
     def price(self, pilots: int) -> float:
         are_shared = bool((self.sizes == self.sizes[0]).all())
@@ -68,10 +82,10 @@ def _best_step(smoother: Smoother, samples: Complexes) -> tuple[float, int, Comp
     return float(gains[kind, cut]), int(cut) + 1, size.astype(complex)
 
 
-def _more_steps(explanation: Explanation, frame: Frame, steps: Steps) -> Steps:
-    positions = np.arange(frame.grid.pilots)
-    for _ in range(_MOST_STEPS - len(steps.starts)):
-        gain, start, size = _best_step(explanation.smoother, frame.samples / steps.gains(positions))
+def _more_steps(smoother: Smoother, samples: Complexes, steps: Steps) -> Steps:
+    positions = np.arange(samples.shape[1])
+    for _ in range(min(_MOST_NEW_STEPS, _MOST_STEPS - len(steps.starts))):
+        gain, start, size = _best_step(smoother, samples / steps.gains(positions))
         if gain < math.log(len(positions)) + _STEP_PRICE or abs(size).max() < _LEAST_STEP / 2:
             break
         steps = steps.plus(start, size)
@@ -80,10 +94,11 @@ def _more_steps(explanation: Explanation, frame: Frame, steps: Steps) -> Steps:
     return steps
 
 
-def _refined(explanation: Explanation, steps: Steps) -> Steps:
+def _refined(smoother: Smoother, steps: Steps) -> Steps:
     """One Gauss-Newton step for all sizes together. Steps, gains and differences between rows stay if they are sure."""
-    smoother, is_after = explanation.smoother, steps.starts[:, None] <= np.arange(explanation.frame.grid.pilots)
-    rows, count = steps.sizes.shape
+    is_after, (rows, count) = steps.starts[:, None] <= np.arange(smoother.samples.shape[1]), steps.sizes.shape
+    if not count:
+        return steps
     information, wanted = np.empty((rows, count, count), complex), np.empty((rows, count), complex)
     wrapped = steps.sizes.real + 1j * np.angle(np.exp(1j * steps.sizes.imag))
     wrapped = wrapped.real + 1j * np.unwrap(wrapped.imag, axis=0)
@@ -103,20 +118,52 @@ def _refined(explanation: Explanation, steps: Steps) -> Steps:
     return Steps(steps.starts[is_kept], sizes[:, is_kept])
 
 
+def _plain_steps(samples: Complexes) -> Steps:
+    """Those that show with no fit: the turn from one pilot to the next is unlike the turns on both sides of it."""
+    turns = samples[:, 1:] * samples[:, :-1].conj()
+    turns, expected = turns[:, 1:-1], (turns[:, :-2] + turns[:, 2:]) / 2
+    jumps = abs(turns - expected) ** 2 / (abs(turns) + abs(expected) + 1e-300)
+    jumps = np.mean(jumps / (np.median(jumps, axis=1, keepdims=True) + 1e-300), axis=0)
+    # A step gives its neighbours a quarter of its own jump. A wild pilot makes two jumps that are alike.
+    is_step = (jumps[1:-1] > _PLAIN_JUMP) & (jumps[1:-1] > 2 * np.maximum(jumps[:-2], jumps[2:]))
+    places = np.flatnonzero(is_step)[:_MOST_STEPS] + 1
+    return Steps(places + 2, 1j * np.angle(turns[:, places] * expected[:, places].conj()))
+
+
+def _rough_steps(frame: Frame) -> Steps:
+    """From fits of few paths in even noise. A full explanation would pass a step off as more paths and wild pilots."""
+    samples, grid = frame.samples, frame.grid
+    sizes = abs(samples) + 1e-300
+    samples = samples * np.minimum(_TAMED * np.sqrt(np.mean(sizes**2, axis=1, keepdims=True)) / sizes, 1)
+    weights, positions = frame.weights * np.where(frame.is_lost, 1e-12, 1), np.arange(grid.pilots)
+    steps, most = _plain_steps(samples), 2
+    for _ in range(_MOST_ROUGH_ROUNDS):
+        undone, before = samples / steps.gains(positions), steps
+        model = find_paths(grid, undone, None, min(most, frame.most_paths))
+        smoother = Smoother(basis_of(model), model.tables.power, undone, weights, model.noise_variance)
+        steps = _more_steps(smoother, samples, _refined(smoother, steps))
+        is_complete = len(model.fit.delays) < most or most >= _MOST_ROUGH_PATHS
+        if is_complete and abs(steps.gains(positions) - before.gains(positions)).max() < _LEAST_STEP / 2:
+            break
+        most = most if is_complete else 2 * most
+    return steps
+
+
 def find_steps(plain: Explanation) -> tuple[Steps, Explanation] | None:
     """The steps, and the frame with them undone, if that explains it better than `plain`."""
     frame, pilots = plain.frame, plain.frame.grid.pilots
-    steps, explanation = Steps(np.empty(0, np.int64), np.empty((len(frame.samples), 0), complex)), plain
-    best, best_score = None, plain.score
-    for _ in range(_MOST_ROUNDS if pilots >= 2 * _SHORTEST_PART else 0):
-        proposed = _more_steps(explanation, frame, _refined(explanation, steps) if len(steps.starts) else steps)
-        if not len(proposed.starts):
+    if pilots < 2 * _SHORTEST_PART or len(plain.model.fit.delays) < 2:
+        return None
+    best, best_score, steps = None, plain.score, _rough_steps(frame)
+    for _ in range(_MOST_ROUNDS):
+        if not len(steps.starts):
             break
-        steps, explanation = proposed, explain(frame.divided(proposed.gains(np.arange(pilots))))
+        explanation = explain(frame.divided(steps.gains(np.arange(pilots))))
         score = explanation.score - steps.price(pilots)
         if score > best_score and explanation.supersedes(plain, steps.price(pilots)):
             best = steps, explanation
         if score < best_score + (1 if best else _HOPEFUL_GAIN * frame.samples.size):
             break
-        best_score = score
+        smoother, best_score = explanation.smoother, score
+        steps = _more_steps(smoother, frame.samples, _refined(smoother, steps))
     return best

@@ -18,9 +18,10 @@ from app.numerics.types import Complexes, Floats
 
 _STRONGEST_RIPPLE = 0.1  # Of its path's power: the echoes of a gain that swings by ±6 dB.
 _MIRROR_MISMATCH = 0.06  # Of an echo's power, beyond noise. A path in a dense channel matches in about 2 % of tries.
+_FEWEST_WITNESSES = 3  # Rows on which one match is no accident.
 _SKIRT = 0.1  # Over the fourth power of the distance: the echoes' power where the band's edges are 10 dB down.
 _MOST_PIECES, _WIDEST_PIECES = 7, 7.0  # Of one smeared path.
-_SMEAR_REACH = 1.5  # A path further ahead may be a true one, too weak to spoil the symmetry.
+_SMEAR_REACH = 0.5  # For each piece. A path further ahead may be a true one, too weak to spoil the symmetry.
 _WIDEST_SMEAR = 0.35  # Σ c t² / Σ c. Past this the gain has nulls inside the band.
 _MOST_TILT = 0.15  # Of the gain, between the band's middle and its edge.
 _PHASE_RIPPLE = 1e-3  # Share of the power that a real filter leaves in quadrature: 2° rms.
@@ -109,6 +110,32 @@ def _near(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Floats, 
 
 
 @inner
+def _repeats(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Floats, k: int, parent: int) -> int:
+    """How often the next two strongest paths have the echoes that path k would be of its parent, as a filter's are."""
+    paths, rows = amplitudes.shape
+    ratio, parent_energy, energies = 0j, 1e-300, np.zeros(paths)
+    for p in range(rows):
+        ratio += amplitudes[k, p] * amplitudes[parent, p].conjugate()
+        parent_energy += squared(amplitudes[parent, p])
+        for other in range(paths):
+            energies[other] += squared(amplitudes[other, p]) * (abs(delays[other] - delays[parent]) > 1)
+    ratio, distance, count = ratio / parent_energy, delays[parent] - delays[k], 0
+    for _ in range(2):
+        other = 0
+        for j in range(paths):
+            other = j if energies[j] > energies[other] else other
+        expected, energies[other] = squared(ratio) * energies[other], 0
+        for side in (-1, 1):
+            at = delays[other] + side * distance
+            if expected > 4 * _noise_allowance(rows) and tables.earliest < at * tables.sample < tables.latest:
+                seen, mismatch = _near(tables, delays, amplitudes, roots, at), 0.0
+                for p in range(rows):
+                    mismatch += squared(seen[p] - (ratio if side < 0 else ratio.conjugate()) * amplitudes[other, p])
+                count += mismatch < _MIRROR_MISMATCH * expected + _noise_allowance(rows)
+    return count
+
+
+@inner
 def _is_ripple(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Floats, energies: Floats, k: int) -> bool:
     """Whether path k is the early half of a pair of echoes about a stronger path."""
     rows = len(roots)
@@ -126,9 +153,11 @@ def _is_ripple(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Flo
         slack = _MIRROR_MISMATCH * energies[k]
         if mismatch < min(slack + 2 * _noise_allowance(rows), energies[k] / 2 + rows):
             return True
-        # Near the path, true echoes may cover the twin. An even gain's echoes are in phase with their path.
+        # True echoes may cover the twin. Then an even gain's skirt is in phase with its path, and ripple repeats.
         is_in_skirt = share * distance**4 < _SKIRT and quadrature < slack + _noise_allowance(rows / 2)
         if is_in_skirt and twin_energy > energies[k] / 4:
+            return True
+        if _repeats(tables, delays, amplitudes, roots, k, parent) >= (2 if rows < _FEWEST_WITNESSES else 1):
             return True
     return False
 
@@ -162,7 +191,7 @@ def first_arrival(tables: Tables, fit: Fit, noise_variance: Floats, least_share:
             for start in range(max(k - count + 2, 0), min(k, paths - count) + 1):
                 if delays[start + count - 1] - delays[start] < _WIDEST_PIECES:
                     centre = _smeared_path(delays[start : start + count], amplitudes[start : start + count])
-                    if 0 < centre - delays[k] < _SMEAR_REACH:
+                    if 0 < centre - delays[k] < _SMEAR_REACH * max(count, 3):
                         # Two true paths that happen to be in phase would look the same.
                         doubt = (centre - delays[k]) / 2 if count == 2 else 0.0
                         return Arrival(_nearest(delays, centre), centre * tables.sample, doubt * tables.sample)
