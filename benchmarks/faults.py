@@ -120,6 +120,7 @@ FAULTS: dict[str, tuple[Fault, str | None]] = {
     "A sign step": (lambda c: c.filtered(np.where(_EDGE < -0.5, -1, 1)), "phase_step"),
     "A sweep in four segments": (lambda c: c.filtered(np.exp(0.7j * (_PILOT // 72 - 2))), "phase_step"),
     "Cables of different lengths": (lambda c: c.delayed(c.rng.permutation(len(c.response)) * 47e-9), "antenna_skew"),
+    "One cable a metre longer": (lambda c: c.delayed(5e-9 * c.is_last[:, 0]), "antenna_skew"),
     "Cables, filters and a step, calibrated": (_calibrated, None),
     "A spur between subcarriers": (
         lambda c: c.plus(5 * c.phases() * np.sinc(SUBCARRIERS - 100.4) * c.phases(len(_PILOT))),

@@ -57,10 +57,11 @@ def _aligned_mean(frames: Complexes, grid: DelayGrid) -> Complexes:
     frames, hz = frames[abs(frames).max(axis=(1, 2)) > 0], grid.subcarriers * grid.spacing_hz
     if not len(frames):
         raise RequestError("calibration", "The file of --calibration holds only zeros.")
-    whole = DelayGrid(grid.subcarriers, grid.spacing_hz, grid.weights, default_window_s(grid.range_s))
     first = frames[0] / abs(frames[0]).max()
+    power = np.sum(abs(first) ** 2, axis=0) + 1e-12
+    whole = DelayGrid(grid.subcarriers, grid.spacing_hz, power, default_window_s(grid.range_s))
     for frame in frames[1:]:
-        likeness = np.sum(frame / abs(frame).max() * first.conj(), axis=0, keepdims=True)
+        likeness = np.sum(frame / abs(frame).max() * first.conj(), axis=0, keepdims=True) / power
         if likeness.any():
             lag = find_paths(whole, likeness, None, 1, is_order_given=True)
             frame /= steering(hz, lag.delays_s[0]) * np.exp(1j * np.angle(lag.amplitudes[0, 0]))

@@ -21,6 +21,8 @@ _CROWDED_SAMPLES = 1.5
 _FEWEST_CROWDED_PATHS = 8
 # Of the mean power, at the band's edges. A few true paths can cancel at both, by chance; many seldom do.
 _SHAPED_WITH_MANY, _SHAPED_WITH_FEW = 0.15, 0.025
+# A path with a neighbour this near is likely a cluster. One that is twice its bound wide still fits as a single path.
+_NEIGHBOUR_SAMPLES, _HIDDEN_WIDTH = 4.0, 2.0
 _PIECE_SAMPLES = 3.0  # The paths that make up one such pulse are no farther apart.
 SHAPED_PULSE = Notice(
     "shaped_pulse",
@@ -68,8 +70,11 @@ def _first_path(model: PathModel, least_share: float, toa_std_s: Floats) -> tupl
     for ambiguity in model.ambiguities:
         if abs(model.fit.delays[ambiguity.path] - delay) < 1 or ambiguity.other_delay < delay:
             doubt = math.hypot(doubt, math.sqrt(ambiguity.chance) * (ambiguity.other_delay - delay))
+    bound = toa_std_s[path] / model.grid.cell_s
+    if sum(abs(other - delay) < _NEIGHBOUR_SAMPLES * model.tables.sample for other in model.fit.delays.tolist()) > 1:
+        doubt = math.hypot(doubt, min(_HIDDEN_WIDTH * bound, model.tables.sample / 4))
     # Paths that their bounds cannot tell apart still begin within the resolution.
-    return delay, math.hypot(min(toa_std_s[path] / model.grid.cell_s, model.tables.sample / 2), doubt)
+    return delay, math.hypot(min(bound, model.tables.sample / 2), doubt)
 
 
 def with_tracking_doubt(estimate: Estimate, memory: Memory, observation: Observation) -> Estimate:

@@ -48,7 +48,9 @@ def notices_of(diagnosis: Diagnosis, job: Job) -> list[Notice]:
 def _clipping(diagnosis: Diagnosis, job: Job) -> Notice | None:
     if (is_clipped := diagnosis.is_clipped) is None:
         return None
-    outcome = "were set aside" if diagnosis.is_clipping_mended else "are too many to set aside: expect false paths"
+    outcome = (
+        "were set aside" if diagnosis.is_clipping_mended else "the rest cannot stand in for them: expect false paths"
+    )
     share = np.ceil(100 * is_clipped.mean(axis=1).max())
     return Notice(
         "clipping",

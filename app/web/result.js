@@ -18,13 +18,14 @@ export function showResult(view) {
   byId("copy").textContent = "Copy";
   fillTable(
     "summary",
-    ["Estimator", ...(truth ? ["Error, all antennas"] : []), "Paths", "SNR", "First arrival", "RMS spread", "Time"],
+    ["Estimator", ...(truth ? ["Error, all antennas"] : []), "Paths", "SNR", "First arrival", "Its σ", "RMS spread", "Time"],
     results.map(({ name, colour, reply }) => [
       swatch(name, colour),
       ...(truth ? [figure(errorDb(reply.frequency_response, truth.frequency_response), 1, "dB")] : []),
       reply.num_paths[antenna] || "–",
       figure(reply.snr_db[antenna], 1, "dB"),
       figure(reply.first_arrival_s[antenna], 1, "ns", 1e9),
+      figure(reply.first_arrival_std_s[antenna], 2, "ns", 1e9),
       figure(reply.rms_delay_spread_s[antenna], 1, "ns", 1e9),
       figure(reply.compute_s, 1, "ms", 1e3),
     ]),

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
-from benchmarks.accuracy import captures, delays, mechanisms, profiles, tracking
+from benchmarks.accuracy import captures, delays, hardware, mechanisms, profiles, tracking
 from benchmarks.accuracy.setting import Run
 from benchmarks.markdown import print_table
 
@@ -17,6 +17,8 @@ TABLES = {
     "false-paths": delays.false_paths,
     "profiles": profiles.table,
     "tracking": tracking.table,
+    "faults": hardware.table,
+    "first-arrival": hardware.first_arrivals,
     "mechanisms": mechanisms.table,
 }
 

@@ -63,6 +63,10 @@ def replies(
     return [_PIPELINE.estimate({"pilots": frame}, series) for frame in received]
 
 
+def reply_to(request: dict[str, Any]) -> dict[str, Any]:
+    return _PIPELINE.estimate(request)
+
+
 def stacked(results: list[dict[str, Any]], field: str = "frequency_response") -> Any:
     return np.array([result[field] for result in results])
 

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from app.cli.main import cli
 from chanest.encoding import Encoding, encode
-from tests.channels import DELAYS_S, GAINS, PAPER
+from tests.channels import DELAYS_S, GAINS, PAPER, vectors
 from tests.servers import ROOT
 
 EXAMPLE = ROOT / "examples" / "capture.csv"
@@ -94,3 +94,19 @@ def test_through_a_service(batch, server):
     result = run(batch, "--url", server.url, "--json", "--out", "out.npz", "--plot", "out.png")
     np.testing.assert_allclose(json.loads(result.stdout)["results"][0]["toa_s"], [DELAYS_S] * 2, atol=1e-12)
     assert "Frame 0: num_paths" in run(batch, "--url", server.url, "--num-paths", 99).stderr
+
+
+def test_a_capture_through_a_cable_calibrates(rng):
+    order = rng.permutation(len(PAPER.hz))
+    radio = vectors(PAPER.hz, [2e-8, 9e-8]).T * np.where(PAPER.subcarriers < 40, 1, 0.5j)
+    # Each frame through the cable has its own phase and timing.
+    cable = radio * (vectors(PAPER.hz, [0, 3e-8, -5e-8]) * [1, 1j, -1]).T[:, None]
+    layout = {"subcarriers": PAPER.subcarriers[order], "subcarrier_spacing_hz": PAPER.spacing_hz}
+    np.savez("air.npz", pilots=(PAPER.pilots(DELAYS_S, GAINS) * radio)[:, order], **layout)
+    np.save("cable.npy", cable[..., order])
+    reply = json.loads(run("air.npz", "--calibration", "cable.npy", "--json").stdout)
+    np.testing.assert_allclose(reply["toa_s"], [DELAYS_S] * 2, atol=1e-11)
+    np.testing.assert_allclose(reply["amplitudes"]["re"], GAINS.real, atol=1e-4)
+
+    np.save("short.npy", cable[..., :50])
+    assert "--calibration" in run("air.npz", "--calibration", "short.npy").stderr

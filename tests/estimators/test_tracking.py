@@ -6,7 +6,19 @@ from numpy.testing import assert_allclose
 
 from app.models.request import Defaults
 from app.pipeline import Pipeline
-from tests.channels import DELAYS_S, GAINS, LTE, PAPER, Comb, decibels, gaussian, squared_error, wiener
+from tests.channels import (
+    DELAYS_S,
+    GAINS,
+    LTE,
+    PAPER,
+    WIDE,
+    Comb,
+    decibels,
+    fisher_bounds,
+    gaussian,
+    squared_error,
+    wiener,
+)
 from tests.wire import dumps
 
 POWERS = np.array([0.55, 0.3, 0.15])
@@ -45,9 +57,10 @@ def test_a_timing_jump_loses_nothing(name, rng):
     frames = [(PAPER, DELAYS_S + (frame // 4 % 2) * 173e-9, POWERS) for frame in range(240)]
     replies, errors, _ = follow(name, frames, rng)
     assert gap_db(errors[16::4]) < 1
-    # The bound stays that of the pooled frames, four times below one frame's.
-    bounds = [reply["crb"]["toa_std_s"][0, 0] for reply in replies]
-    assert np.median(bounds[16::4]) < 1.2 * np.median(bounds[19::4])
+    # The memory is kept: the weakest path's bound stays well below that of a frame alone.
+    bounds = [reply["crb"]["toa_std_s"][0, -1] for reply in replies]
+    alone_s = fisher_bounds(PAPER.hz, DELAYS_S, np.sqrt([POWERS, POWERS]), 0.5)[0][-1]
+    assert np.median(bounds[16::4]) < 0.7 * alone_s
 
 
 @TRACKERS
@@ -93,3 +106,34 @@ def test_configure_starts_afresh_unless_it_is_refused(http, rng):
         assert first_s / 4 < bound_s() < first_s / 1.4
         configure()
         assert_allclose(bound_s(), first_s, rtol=0.25)
+
+
+@TRACKERS
+def test_a_changing_allocation_invents_no_paths(name, rng):
+    combs = [Comb(np.arange(-900, -900 + 12 * blocks, 2), 30e3, WIDE.window_s) for blocks in (20, 45, 52, 110)]
+    replies, _, _ = follow(name, [(combs[i], DELAYS_S, POWERS) for i in rng.integers(4, size=60)], rng, noise=0.1)
+    assert np.mean([reply["num_paths"][0] > 3 for reply in replies]) < 0.1
+
+
+@TRACKERS
+def test_a_recording_that_loops_invents_no_paths(name, rng):
+    pipeline = Pipeline()
+    series = pipeline.start_series(Defaults(estimator=name), is_tracked=True)
+    frames = [WIDE.request(DELAYS_S, GAINS, 0.1, rng) for _ in range(3)]
+    replies = [
+        pipeline.estimate(frames[i % 3] | {"pilots": frames[i % 3]["pilots"] * 1j**i}, series) for i in range(30)
+    ]
+    assert [reply["num_paths"][0] for reply in replies[-3:]] == [3] * 3
+
+
+@pytest.mark.parametrize(("drift_s", "jitter_s"), [(0, 0), (0.04e-9, 0), (0.4e-9, 0), (0, 3e-9)])
+def test_tracked_bounds_are_honest(drift_s, jitter_s, rng):
+    delays_s = DELAYS_S + np.outer(np.arange(200), [1, -1, 0.3]) * drift_s + jitter_s * rng.standard_normal((200, 1))
+    replies, _, _ = follow("scs-fri", [(WIDE, row, POWERS) for row in delays_s], rng, noise=0.03)
+    scores = [
+        (reply["toa_s"][0] - row) / reply["crb"]["toa_std_s"][0]
+        for reply, row in zip(replies[20:], delays_s[20:], strict=True)
+        if reply["num_paths"][0] == 3
+    ]
+    assert len(scores) > 165
+    assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.5

@@ -234,3 +234,24 @@ def test_openapi_describes_the_listing_and_the_valid_values(http):
     schemas = document["components"]["schemas"]
     assert schemas["LteCrsLayout"]["properties"]["cell_id"]["maximum"] == 503
     assert schemas["WifiLayout"]["properties"]["bandwidth_hz"]["enum"] == [20e6, 40e6, 80e6, 160e6]
+
+
+@pytest.mark.parametrize(
+    ("config_type", "port", "first"), [(1, 1008, 0), (1, 1015, 1), (2, 1012, 0), (2, 15, 2), (2, 1023, 4)]
+)
+def test_the_ports_of_release_18_lie_in_their_cdm_groups(config_type, port, first):
+    # Ports from 8 (type 1) and 12 (type 2) repeat the groups of the first ones, with longer cover codes.
+    comb = parsed(DMRS | {"config_type": config_type, "antenna_port": port}).comb(0)
+    assert comb.subcarriers[0] == -24 + first
+
+
+@pytest.mark.parametrize("form", [None, "spectrum"])
+def test_a_whole_wifi_fft_loses_its_null_bins(estimate, form):
+    bins = np.arange(-32, 32)
+    spectrum = np.where((abs(bins) > 26) | (bins == 0), 0.01, np.exp(-2j * np.pi * bins * 312.5e3 * 2e-7))
+    request = {"layout": {"type": "wifi", "standard": "g", "form": form}}
+    reply = estimate(request | {"pilots": spectrum if form else np.fft.ifftshift(spectrum)})
+    assert_allclose(reply["toa_s"], [[2e-7]], atol=1e-13)
+    if form is None:
+        with pytest.raises(RequestError, match="fftshift"):
+            estimate(request | {"pilots": spectrum})

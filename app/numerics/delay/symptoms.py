@@ -14,6 +14,8 @@ from app.numerics.types import Complexes, Floats
 _FALSE_SIGN_RATE = 2e-4
 _SLIGHT_RISE = 1.3  # A receiver's noise is not quite even, and weighting for less than a decibel gains nothing.
 _COMPARED_PILOTS, _SLIGHT_COHERENCE = 256, 0.2  # The second is summed over a row's partners, and harms no fit.
+_SPLIT_SAMPLES, _SPLITS_ALIKE = 0.5, 0.9  # The second is a correlation over the rows.
+_SPLIT_QUADRATURE = 0.02  # Two true paths on two rows are so nearly in phase one time in 100.
 SAME_LEVEL = 1e-6  # Values that a converter cut to one limit stay this near each other in single precision.
 FEWEST_CLIPPED = 3
 
@@ -114,6 +116,36 @@ def are_paths_unshared(energies: Floats) -> bool:
             if depth > 1:
                 fades += math.log(depth)
     return fades > _FADES_ALLOWED + _FADES_ALLOWED_EACH * paths * rows
+
+
+@inner
+def are_splits_alike(delays: Floats, amplitudes: Complexes, sample: float) -> bool:
+    """Whether paths come in close pairs that are each one path, later on the same rows, as from a small skew.
+
+    Such a pair is in phase on every row, where two true paths have any phase. Amplitudes are [paths, rows].
+    """
+    paths, rows = amplitudes.shape
+    lags, pairs = np.zeros((2, rows)), 0
+    for i in range(paths if rows > 1 else 0):
+        for j in range(paths):
+            if not 0 < delays[j] - delays[i] < _SPLIT_SAMPLES * sample:
+                continue
+            total, mean, along, across = 1e-300, 0.0, 0.0, 0.0
+            for p in range(rows):
+                weight = squared(amplitudes[i, p] + amplitudes[j, p]) + 1e-300
+                lag = amplitudes[j, p] * (amplitudes[i, p] + amplitudes[j, p]).conjugate() / weight
+                total, mean, lags[pairs, p] = total + weight, mean + weight * lag.real, lag.real
+                along, across = along + weight * lag.real**2, across + weight * lag.imag**2
+            if across > (along - mean**2 / total) * _SPLIT_QUADRATURE * min(rows - 1, 5):
+                return False
+            pairs += 1
+            if pairs == 2:
+                early = late = both = 0.0
+                for p in range(1, rows):
+                    one, other = lags[0, p] - lags[0, 0], lags[1, p] - lags[1, 0]
+                    early, late, both = early + one**2, late + other**2, both + one * other
+                return both > _SPLITS_ALIKE * math.sqrt(early * late)
+    return pairs == 1 and paths == 2
 
 
 @kernel

@@ -7,6 +7,7 @@ from app.numerics.impairments.explanation import Explanation
 from app.numerics.types import Booleans, Complexes
 
 _SURE_SIGMAS = 3.0
+_DISTINCT = 0.9  # Of the values. If so many differ, rounding cannot have made the ties.
 
 
 def at_limits(coefficients: Complexes) -> Booleans:
@@ -24,8 +25,13 @@ def at_limits(coefficients: Complexes) -> Booleans:
     return found
 
 
+def is_finely_rounded(values: Complexes) -> bool:
+    """Coarse rounding makes ties at the top too, and then only `were_cut_short` can tell."""
+    return len(np.unique(abs(values.real))) > _DISTINCT * len(values)
+
+
 def were_cut_short(explanation: Explanation) -> bool:
-    """Whether the other samples foresee the lost ones as larger than they are. Rounding alone makes ties too."""
+    """Whether the other samples foresee the lost ones as larger than they are."""
     smoother, is_lost = explanation.smoother, explanation.frame.is_lost
     deviations = np.sqrt(explanation.noise.level[:, None] / explanation.frame.weights / 2)
     outwards = -(smoother.residual * np.exp(-1j * np.angle(smoother.samples))).real / deviations

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from app.numerics.impairments.clipping import were_cut_short
+from app.numerics.impairments.clipping import is_finely_rounded, were_cut_short
 from app.numerics.impairments.explanation import Explanation, Frame, explain
 from app.numerics.impairments.mixing import Mixing, find_mixing
 from app.numerics.impairments.skew import Skews, find_skews
@@ -20,10 +20,7 @@ class Diagnosis:
     steps: Steps | None = None
     skews: Skews | None = None
     mixing: Mixing | None = None
-
-    @property
-    def is_clipping_mended(self) -> bool:
-        return self.is_clipped is not None and _can_spare(self.is_clipped)
+    is_clipping_mended: bool = False
 
 
 def _can_spare(is_lost: Booleans) -> bool:
@@ -53,13 +50,14 @@ def diagnose(frame: Frame, measured: Frame, is_at_limit: Booleans, are_delays_co
         best = explain(frame)
         if coded and (unclipped or (coded.noise.is_outlier.any() and coded.score > best.score)):
             best, is_wild_code = explain(replace(frame, samples=coded.evened()[0])), coded.noise.is_outlier
+    is_plain = not _can_spare(is_at_limit) or (is_at_limit.any() and is_finely_rounded(measured.samples[~is_at_limit]))
     # One clean path has a constant magnitude too.
-    is_overrun = not _can_spare(is_at_limit) and len(best.model.fit.delays) > 1
-    is_clipped = is_at_limit if unclipped or is_overrun else None
+    is_clipped = is_at_limit if unclipped or (is_plain and len(best.model.fit.delays) > 1) else None
 
     steps = skews = None
     if not frame.is_shaped and (stepped := find_steps(best)):
         steps, best = stepped
     if are_delays_common and (skewed := find_skews(best)):
         skews, best = skewed
-    return Diagnosis(best, is_clipped, is_wild_code, steps, skews, find_mixing(best) if are_delays_common else None)
+    mixing = find_mixing(best) if are_delays_common else None
+    return Diagnosis(best, is_clipped, is_wild_code, steps, skews, mixing, is_clipping_mended=unclipped is not None)

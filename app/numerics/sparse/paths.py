@@ -9,7 +9,7 @@ from app.numerics.delay.correlation import Tables
 from app.numerics.delay.grid import DelayGrid, KernelGrid, tables_of
 from app.numerics.delay.noise import NoisePrior, noise_variances, path_threshold
 from app.numerics.delay.residual import Leftover, examine, find_strays
-from app.numerics.delay.symptoms import are_paths_unshared
+from app.numerics.delay.symptoms import are_paths_unshared, are_splits_alike
 from app.numerics.delay.synthesis import response, synthesise
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.jit import kernel
@@ -55,7 +55,10 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
             )
     before, after, width = first - tables.earliest, tables.latest - last, tables.latest - tables.earliest
     is_at_edge = before + after < WRAPPED_SHARE * width or (min(before, after) < _EDGE_CELLS and not tables.period)
-    return Verdict(noise_variance, not is_inside and loudest < 0, is_uneven or are_paths_unshared(energies), is_at_edge)
+    is_suspect = (
+        is_uneven or are_paths_unshared(energies) or are_splits_alike(fit.delays, fit.amplitudes, tables.sample)
+    )
+    return Verdict(noise_variance, not is_inside and loudest < 0, is_suspect, is_at_edge)
 
 
 @kernel
