@@ -26,7 +26,7 @@ def outcome(fault: str, run: Run, antennas: int = 4, **fields: Any) -> Outcome:
     misses_s = abs(stacked(results, "first_arrival_s") - [case.first_arrival_s for case in cases])
     return Outcome(
         error_db(stacked(results), np.array([case.response for case in cases])),
-        1e9 * float(np.median(np.nanmax(misses_s, axis=1))),
+        1e9 * float(np.median(np.fmax.reduce(misses_s, axis=1))),
         [{warning["code"] for warning in result["warnings"]} for result in results],
         float(np.median(stacked(results, "compute_s"))),
     )
@@ -40,7 +40,7 @@ def table(run: Run) -> Rows:
         yield [
             fault,
             f"{ours.error_db:.1f} ({plain.error_db:.1f})",
-            f"{ours.late_ns:.1f} ({plain.late_ns:.1f})",
+            f"{ours.late_ns:.1f} ({plain.late_ns:.1f})".replace("nan", "none"),
             f"`{code}`" if code else "",
             f"{100 * np.mean([code in codes for codes in ours.codes]):.0f}" if code else "",
             f"{ours.compute_s / sound_s:.0f}",
