@@ -1,0 +1,1 @@
+"""Reference signals, made from the standards' own parameters."""

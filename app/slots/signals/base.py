@@ -1,0 +1,50 @@
+"""What every reference signal provides."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from app.numerics.types import Booleans, Complexes, Floats, Integers
+from app.wire.model import WireModel
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What is known to have been sent in a slot, and where. Slots share one, so do not write to its arrays."""
+
+    ports: tuple[int, ...]  # As the request numbers them, for messages.
+    pilot_symbols: Integers  # Rising: those in which any port sends something known.
+    values: Complexes  # [ports, pilot symbols, subcarriers], against data of unit power; 0 where nothing known is sent.
+    subcarriers: Integers  # [subcarriers], signed and rising: each column's frequency, in spacings from the carrier.
+    spacing_hz: float
+    times_s: Floats  # [symbols] from the first symbol's FFT window to each symbol's.
+    prefix_s: float  # The cyclic prefix of most symbols.
+    is_allocated: Booleans  # [subcarriers] where the response is wanted.
+    is_data: Booleans  # [symbols, subcarriers] where the ports may send data.
+    is_spread: bool = False  # The data of each symbol went through a DFT over its allocated subcarriers.
+
+
+class Signal(WireModel):
+    """Which reference signal a grid holds."""
+
+    type: str
+
+    example: ClassVar[dict[str, object]]
+    """Working parameters, without `type`."""
+    example_shape: ClassVar[tuple[int, int]]
+    """Symbols and subcarriers of a grid that suits them."""
+    likely_fields: ClassVar[tuple[str, ...]]
+    """To check first when a grid holds power but not this reference."""
+
+    @abstractmethod
+    def reference_for(self, shape: tuple[int, int, int]) -> Reference:
+        """For a grid of [antennas, symbols, subcarriers]. Raises RequestError if the signal cannot lie in one."""
+
+    def with_every_port(self) -> Self | None:
+        """These ports first, then all others that could share their elements; None if there are no such others."""
+        return None
+
+    def near_misses(self) -> Iterator[tuple[str, Self]]:
+        """The signals that a slip would have meant, likeliest first, each with its difference, such as "slot 4"."""
+        return iter(())
