@@ -10,10 +10,10 @@ from app.layouts.standards.parameters import one_of
 BLOCK_SUBCARRIERS = 12
 """In a resource block of LTE or NR."""
 
-_PREFIX_OF_SYMBOL = {"normal": 144 / 2048, "extended": 512 / 2048}
+PREFIX_OF_SYMBOL = {"normal": 144 / 2048, "extended": 512 / 2048}
 _SHORT_OF_NEAR_ALIAS = 0.9  # Of the period: a path at one edge must not meet its likeness at the other.
 
-CyclicPrefix = Annotated[str, one_of(tuple(_PREFIX_OF_SYMBOL))]
+CyclicPrefix = Annotated[str, one_of(tuple(PREFIX_OF_SYMBOL))]
 
 
 class FixedLayout(Layout):
@@ -43,4 +43,4 @@ def widest_window_s(spacing_hz: float, period: int) -> float:
 
 def cellular_window_s(cyclic_prefix: str, spacing_hz: float, period: int) -> tuple[float, float]:
     """The window of an LTE or NR symbol with such pilots."""
-    return guard_window_s(_PREFIX_OF_SYMBOL[cyclic_prefix] / spacing_hz, widest_window_s(spacing_hz, period))
+    return guard_window_s(PREFIX_OF_SYMBOL[cyclic_prefix] / spacing_hz, widest_window_s(spacing_hz, period))

@@ -10,7 +10,19 @@ from app.layouts.standards.base import BLOCK_SUBCARRIERS, CyclicPrefix, FixedLay
 from app.layouts.standards.parameters import one_of, require
 
 _SPACING_HZ = 15e3
-_STEP = 6
+CRS_STEP = 6
+
+
+def crs_symbols(port: int, cyclic_prefix: str) -> tuple[int, ...]:
+    """Those of a subframe that carry a port's pilots."""
+    slot = 7 if cyclic_prefix == "normal" else 6
+    return (0, slot - 3, slot, 2 * slot - 3) if port < 2 else (1, slot + 1)
+
+
+def crs_shift(cell_id: int, port: int, turn: int) -> int:
+    """The first pilot's place in the resource grid, in the `turn`-th of the port's symbols."""
+    # The two ports of a pair sit half a step apart, and swap places from each pilot symbol to the next.
+    return (cell_id + CRS_STEP // 2 * (port + turn)) % CRS_STEP
 
 
 class LteCrsLayout(FixedLayout):
@@ -32,18 +44,15 @@ class LteCrsLayout(FixedLayout):
     def _check_symbol(self) -> Self:
         if self.symbol is not None:
             condition = f"for antenna_port {self.antenna_port} with the {self.cyclic_prefix} cyclic prefix"
-            require("symbol", self.symbol, self._pilot_symbols(), condition)
+            require("symbol", self.symbol, crs_symbols(self.antenna_port, self.cyclic_prefix), condition)
         return self
 
-    def _pilot_symbols(self) -> tuple[int, ...]:
-        slot = 7 if self.cyclic_prefix == "normal" else 6
-        return (0, slot - 3, slot, 2 * slot - 3) if self.antenna_port < 2 else (1, slot + 1)
-
     def fixed_comb(self) -> Comb:
-        turn = 0 if self.symbol is None else self._pilot_symbols().index(self.symbol)
-        # The two ports of a pair sit half a step apart, and swap places from each pilot symbol to the next.
-        shift = (self.cell_id + _STEP // 2 * (self.antenna_port + turn)) % _STEP
+        turn = 0 if self.symbol is None else crs_symbols(self.antenna_port, self.cyclic_prefix).index(self.symbol)
+        shift = crs_shift(self.cell_id, self.antenna_port, turn)
         half = BLOCK_SUBCARRIERS * self.resource_blocks // 2
-        elements = np.arange(shift - half, half, _STEP)
+        elements = np.arange(shift - half, half, CRS_STEP)
         subcarriers = elements + (elements >= 0)  # The resource grid skips the carrier.
-        return Comb(subcarriers, _SPACING_HZ, (-half, half), cellular_window_s(self.cyclic_prefix, _SPACING_HZ, _STEP))
+        return Comb(
+            subcarriers, _SPACING_HZ, (-half, half), cellular_window_s(self.cyclic_prefix, _SPACING_HZ, CRS_STEP)
+        )

@@ -11,23 +11,29 @@ from app.layouts.standards.parameters import one_of, require
 from app.wire.fields import IntegerVector
 from app.wire.model import FieldError
 
-_MOST_BLOCKS = 275
-_FIRST_DOWNLINK_PORT = 1000
+MOST_BLOCKS = 275
+FIRST_DOWNLINK_PORT = 1000
 
-_Blocks = Annotated[int, one_of(range(1, _MOST_BLOCKS + 1))]
+NrSpacing = Annotated[float, one_of([15e3 * 2**numerology for numerology in range(7)])]
+_Blocks = Annotated[int, one_of(range(1, MOST_BLOCKS + 1))]
+
+
+def require_prefix(cyclic_prefix: str, spacing_hz: float) -> None:
+    if spacing_hz != 60e3:
+        require("cyclic_prefix", cyclic_prefix, ["normal"], "unless subcarrier_spacing_hz is 60000")
 
 
 def _ports(count: int) -> tuple[int, ...]:
-    return (*range(count), *range(_FIRST_DOWNLINK_PORT, _FIRST_DOWNLINK_PORT + count))
+    return (*range(count), *range(FIRST_DOWNLINK_PORT, FIRST_DOWNLINK_PORT + count))
 
 
 class NrLayout(FixedLayout):
     """Resource blocks of an NR carrier, which leaves no gap at its centre."""
 
-    subcarrier_spacing_hz: Annotated[float, one_of([15e3 * 2**numerology for numerology in range(7)])]
+    subcarrier_spacing_hz: NrSpacing
     resource_blocks: _Blocks
     """The adjacent blocks that carry pilots, or among which `allocated_resource_blocks` lie."""
-    start_resource_block: Annotated[int, one_of(range(_MOST_BLOCKS))] = 0
+    start_resource_block: Annotated[int, one_of(range(MOST_BLOCKS))] = 0
     """The first of them, counted from the carrier's lower edge."""
     carrier_resource_blocks: _Blocks | None = None
     """The whole carrier, whose middle is subcarrier 0; by default `resource_blocks`."""
@@ -38,11 +44,10 @@ class NrLayout(FixedLayout):
 
     @model_validator(mode="after")
     def _check_carrier(self) -> Self:
-        if self.subcarrier_spacing_hz != 60e3:
-            require("cyclic_prefix", self.cyclic_prefix, ["normal"], "unless subcarrier_spacing_hz is 60000")
+        require_prefix(self.cyclic_prefix, self.subcarrier_spacing_hz)
         if (carrier := self.carrier_resource_blocks) is not None:
             blocks = self.resource_blocks
-            require("carrier_resource_blocks", carrier, range(blocks, _MOST_BLOCKS + 1), f"to hold {blocks} blocks")
+            require("carrier_resource_blocks", carrier, range(blocks, MOST_BLOCKS + 1), f"to hold {blocks} blocks")
             condition = f"for {blocks} blocks in a carrier of {carrier}"
             require("start_resource_block", self.start_resource_block, range(carrier - blocks + 1), condition)
         elif self.start_resource_block:
@@ -101,7 +106,7 @@ class NrDmrsLayout(NrLayout):
         return self
 
     def fixed_comb(self) -> Comb:
-        pair = self.antenna_port % _FIRST_DOWNLINK_PORT // 2  # Two ports share subcarriers, under a cover code.
+        pair = self.antenna_port % FIRST_DOWNLINK_PORT // 2  # Two ports share subcarriers, under a cover code.
         # A cover code has up to four chips, and is a delay by multiples of a quarter of the range that they span.
         if self.config_type == 1:
             return self._repeated([pair % 2], 2, port_shifts=4)

@@ -1,9 +1,12 @@
 """What every reference signal provides."""
 
+import json
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Self
+
+from pydantic import ValidationError
 
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.wire.model import WireModel
@@ -37,6 +40,11 @@ class Signal(WireModel):
     likely_fields: ClassVar[tuple[str, ...]]
     """To check first when a grid holds power but not this reference."""
 
+    @property
+    def cache_key(self) -> Hashable:
+        """Equal for equal signals."""
+        return tuple(getattr(self, name) for name in type(self).model_fields)
+
     @abstractmethod
     def reference_for(self, shape: tuple[int, int, int]) -> Reference:
         """For a grid of [antennas, symbols, subcarriers]. Raises RequestError if the signal cannot lie in one."""
@@ -48,3 +56,21 @@ class Signal(WireModel):
     def near_misses(self) -> Iterator[tuple[str, Self]]:
         """The signals that a slip would have meant, likeliest first, each with its difference, such as "slot 4"."""
         return iter(())
+
+    def _changed(self, **fields: object) -> Self:
+        return self.model_validate(dict(self) | fields)
+
+    def _slips(self, changes: Iterable[dict[str, object]]) -> Iterator[tuple[str, Self]]:
+        """The near misses that these changes give, without the invalid ones and the repeats."""
+        seen = {self.cache_key}
+        for change in changes:
+            try:
+                signal = self._changed(**change)
+            except ValidationError:
+                continue
+            if signal.cache_key not in seen:
+                seen.add(signal.cache_key)
+                differences = {
+                    name: value for name, value in change.items() if getattr(signal, name) != getattr(self, name)
+                }
+                yield " and ".join(f"{name} {json.dumps(value)}" for name, value in differences.items()), signal

@@ -1,0 +1,73 @@
+"""What NR's reference signals share."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from app.layouts.standards.base import BLOCK_SUBCARRIERS, CyclicPrefix
+from app.layouts.standards.nr import MOST_BLOCKS, NrSpacing, require_prefix
+from app.layouts.standards.parameters import one_of, require
+from app.numerics.types import Booleans, Complexes
+from app.slots.signals.base import Reference, Signal
+from app.slots.signals.shapes import require_grid
+from app.slots.signals.timing import BASE_SPACING_HZ, SLOT_SYMBOLS, others_by_distance, prefix_s, symbol_times_s
+
+_MOST_SLIPPED_SLOTS = 39
+
+
+class NrSignal(Signal):
+    """A slot of an NR carrier, or some adjacent resource blocks of it."""
+
+    subcarrier_spacing_hz: NrSpacing
+    slot: Annotated[int, one_of(range(640))]
+    """In the frame, from 0."""
+    cyclic_prefix: CyclicPrefix = "normal"
+    """`extended` exists at 60 kHz only."""
+
+    @model_validator(mode="after")
+    def _check_numerology(self) -> Self:
+        require_prefix(self.cyclic_prefix, self.subcarrier_spacing_hz)
+        condition = f"for subcarrier_spacing_hz {self.subcarrier_spacing_hz:.0f}"
+        require("slot", self.slot, range(self._frame_slots), condition)
+        return self
+
+    @property
+    def _frame_slots(self) -> int:
+        return round(10 * self.subcarrier_spacing_hz / BASE_SPACING_HZ)
+
+    @property
+    def _slot_symbols(self) -> int:
+        return SLOT_SYMBOLS[self.cyclic_prefix]
+
+    def _other_slots(self) -> list[int]:
+        """Likeliest first: the neighbours, the default of most tools, then the rest as far as is quick to try."""
+        others = others_by_distance(self.slot, self._frame_slots)
+        return [slot for slot in dict.fromkeys([*others[:2], 0, *others]) if slot != self.slot][:_MOST_SLIPPED_SLOTS]
+
+    def _require_grid(self, shape: tuple[int, int, int], last_symbol: int, last_block: int, fields: str) -> None:
+        widths = range(BLOCK_SUBCARRIERS * (last_block + 1), BLOCK_SUBCARRIERS * MOST_BLOCKS + 1, BLOCK_SUBCARRIERS)
+        require_grid(shape, range(last_symbol + 1, self._slot_symbols + 1), widths, f"to hold {fields}")
+
+    def _reference(
+        self,
+        ports: tuple[int, ...],
+        pilot_symbols: tuple[int, ...],
+        values: Complexes,
+        is_allocated: Booleans,
+        is_data: Booleans,
+        is_spread: bool = False,
+    ) -> Reference:
+        symbols, width = is_data.shape
+        return Reference(
+            ports=ports,
+            pilot_symbols=np.array(pilot_symbols),
+            values=values,
+            subcarriers=np.arange(width) - width // 2,
+            spacing_hz=self.subcarrier_spacing_hz,
+            times_s=symbol_times_s(self.cyclic_prefix, self.subcarrier_spacing_hz, symbols),
+            prefix_s=prefix_s(self.cyclic_prefix, self.subcarrier_spacing_hz),
+            is_allocated=is_allocated,
+            is_data=is_data,
+            is_spread=is_spread,
+        )

@@ -1,0 +1,31 @@
+"""Every reference signal, by its `type`."""
+
+from functools import cache
+from typing import Annotated
+
+from app.slots.signals.base import Signal
+from app.slots.signals.custom import CustomSignal
+from app.slots.signals.dmrs import NrPdschSignal, NrPuschSignal
+from app.slots.signals.lte import LteCrsSignal
+from app.wire.typed import any_of, by_type
+
+_MODELS: list[type[Signal]] = [CustomSignal, NrPuschSignal, NrPdschSignal, LteCrsSignal]
+SIGNALS = by_type(_MODELS)
+
+
+@cache
+def describe_signals() -> list[dict[str, object]]:
+    """Each signal's name, description, JSON Schema and example. Callers share the list, and must not change it."""
+    return [
+        {
+            "name": name,
+            "description": model.__doc__,
+            "parameters": model.model_json_schema(),
+            "example": {"type": name} | model.example,
+            "example_shape": list(model.example_shape),
+        }
+        for name, model in SIGNALS.items()
+    ]
+
+
+AnySignal = Annotated[Signal, any_of(Signal, SIGNALS, "signal")]
