@@ -2,7 +2,7 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -60,7 +60,7 @@ class Signal(WireModel):
     def _changed(self, **fields: object) -> Self:
         return self.model_validate(dict(self) | fields)
 
-    def _slips(self, changes: Iterable[dict[str, object]]) -> Iterator[tuple[str, Self]]:
+    def _slips(self, changes: Iterable[Mapping[str, object]]) -> Iterator[tuple[str, Self]]:
         """The near misses that these changes give, without the invalid ones and the repeats."""
         seen = {self.cache_key}
         for change in changes:

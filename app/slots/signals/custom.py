@@ -3,17 +3,19 @@
 import hashlib
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from app.numerics.types import Complexes, Integers
 from app.slots.signals.base import Reference, Signal
 from app.slots.signals.shapes import require_grid
-from app.wire.fields import INTEGERS_SCHEMA, Hertz
+from app.wire.fields import Hertz, Pilots
 from app.wire.model import FieldError
 from chanest.arrays import complex_array
+
+_COMPLEX_SCHEMA = get_args(Pilots)[-1]  # A reference takes the forms that pilots do.
 
 
 def _sent(value: object) -> Complexes:
@@ -35,7 +37,7 @@ class CustomSignal(Signal):
     subcarrier_spacing_hz: Hertz
     symbol_duration_s: Annotated[float, Field(strict=True, gt=0)]
     """From one symbol to the next, the cyclic prefix included."""
-    reference: Annotated[Complexes, PlainValidator(_sent), WithJsonSchema(INTEGERS_SCHEMA)]
+    reference: Annotated[Complexes, PlainValidator(_sent), _COMPLEX_SCHEMA]
     """[ports][symbols][subcarriers], or [symbols][subcarriers] for one port; 0 where a port sends nothing known."""
 
     example: ClassVar = {
@@ -48,7 +50,7 @@ class CustomSignal(Signal):
 
     @model_validator(mode="after")
     def _check_duration(self) -> Self:
-        if not 0.999 <= self.symbol_duration_s * self.subcarrier_spacing_hz:
+        if self.symbol_duration_s * self.subcarrier_spacing_hz < 0.999:
             raise FieldError(
                 "symbol_duration_s",
                 f"is {self.symbol_duration_s:g}, but should be at least 1 / subcarrier_spacing_hz, "
@@ -83,5 +85,5 @@ class CustomSignal(Signal):
             times_s=np.arange(symbols) * self.symbol_duration_s,
             prefix_s=max(self.symbol_duration_s - 1 / self.subcarrier_spacing_hz, 0.0),
             is_allocated=np.ones(width, bool),
-            is_data=~self.reference.any(axis=0),
+            is_data=np.asarray(~self.reference.any(axis=0)),
         )

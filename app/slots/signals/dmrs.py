@@ -1,7 +1,7 @@
 """NR's demodulation reference signals: TS 38.211, 6.4.1.1 and 7.4.1.1."""
 
-from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,9 +9,9 @@ from pydantic import model_validator
 from app.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.layouts.standards.nr import FIRST_DOWNLINK_PORT, MOST_BLOCKS
 from app.layouts.standards.parameters import one_of, require
-from app.numerics.types import Complexes
+from app.numerics.types import Booleans, Complexes
 from app.slots.signals.base import Reference
-from app.slots.signals.fields import DistinctList, IntegerSet, require_each
+from app.slots.signals.fields import DistinctList, IntegerSet, counted_from_zero, require_each
 from app.slots.signals.gold import gold_qpsk
 from app.slots.signals.nr import NrSignal
 from app.wire.fields import Flag
@@ -42,12 +42,15 @@ class DmrsSignal(NrSignal):
     """By default all: 2, or 3 in type 2. Its root is the size of the DMRS against that of the data."""
     start_resource_block: Annotated[int, one_of(range(_LAST_START_BLOCK + 1))] = 0
     """The grid's first block, counted from point A."""
-    allocated_resource_blocks: IntegerSet | None = None
-    """Those that the transmission uses, counted from the grid's first; by default all."""
     allocated_symbols: IntegerSet | None = None
     """Those that the transmission uses, with `dmrs_symbols` among them; by default all."""
     low_papr: Flag = False
     """Release 16's sequence for each CDM group, as with dmrs-Downlink or dmrs-Uplink configured."""
+    other_scrambling_id: Annotated[int, one_of(range(2**16))] | None = None
+    """With `low_papr`, the N_ID of the other n_scid, which CDM group 1 uses; by default `scrambling_id`."""
+
+    frequency_covers: ClassVar[Complexes]
+    """[4, 4] w_f of a CDM group's even and odd ports, and then of those that Release 18 adds."""
 
     example: ClassVar = {
         "subcarrier_spacing_hz": 30e3,
@@ -57,34 +60,59 @@ class DmrsSignal(NrSignal):
         "scrambling_id": 17,
     }
     example_shape: ClassVar = (14, 288)
-    likely_fields: ClassVar = ("slot", "scrambling_id", "n_scid", "dmrs_symbols", "start_resource_block", "config_type")
+    likely_fields: ClassVar[tuple[str, ...]] = (
+        "slot",
+        "scrambling_id",
+        "n_scid",
+        "dmrs_symbols",
+        "start_resource_block",
+        "config_type",
+    )
 
     @property
     def _groups(self) -> int:
         return len(_GROUP_COLUMNS[self.config_type])
 
+    @property
+    def _is_spread(self) -> bool:
+        return False
+
     def _group(self, port: int) -> int:
         return port % FIRST_DOWNLINK_PORT // 2 % self._groups
 
+    def _is_negated_in_time(self, port: int) -> bool:
+        return port % FIRST_DOWNLINK_PORT // (2 * self._groups) % 2 == 1
+
+    def _is_release_18(self, port: int) -> bool:
+        return port % FIRST_DOWNLINK_PORT >= 4 * self._groups
+
+    def _valid_ports(self, with_release_18: bool) -> list[int]:
+        """Counted from 0."""
+        every = range((8 if with_release_18 else 4) * self._groups)
+        return [port for port in every if self.dmrs_length == 2 or not self._is_negated_in_time(port)]
+
     @model_validator(mode="after")
     def _check_ports(self) -> Self:
-        numbers = [port - FIRST_DOWNLINK_PORT * (port >= FIRST_DOWNLINK_PORT) for port in self.ports]
-        condition = f"for config_type {self.config_type} and dmrs_length {self.dmrs_length}"
-        require_each("ports", numbers, 2 * self._groups * self.dmrs_length, condition)
-        if len(set(numbers)) < len(numbers):
-            raise FieldError("ports", "must be distinct")
+        valid = self._valid_ports(with_release_18=True)
+        for port in self.ports:
+            if port not in valid and port - FIRST_DOWNLINK_PORT not in valid:
+                half = len(valid) // 2
+                raise FieldError(
+                    "ports",
+                    f"holds {port}, but should hold 0 to {valid[half - 1]}, or Release 18's {valid[half]} to "
+                    f"{valid[-1]}, with or without {FIRST_DOWNLINK_PORT} added, for config_type {self.config_type} "
+                    f"and dmrs_length {self.dmrs_length}",
+                )
+            if port + FIRST_DOWNLINK_PORT in self.ports:
+                raise FieldError("ports", f"must be distinct, but {port + FIRST_DOWNLINK_PORT} is the same as {port}")
         if (groups := self.cdm_groups_without_data) is not None:
-            valid = tuple(range(1 + max(map(self._group, self.ports)), self._groups + 1))
-            require(
-                "cdm_groups_without_data",
-                groups,
-                valid,
-                f"for ports {list(self.ports)} in config_type {self.config_type}",
-            )
+            counts = tuple(range(1 + max(map(self._group, self.ports)), self._groups + 1))
+            condition = f"for ports {list(self.ports)} in config_type {self.config_type}"
+            require("cdm_groups_without_data", groups, counts, condition)
         return self
 
     @model_validator(mode="after")
-    def _check_allocation(self) -> Self:
+    def _check_symbols(self) -> Self:
         symbols = self.dmrs_symbols
         require_each("dmrs_symbols", symbols, self._slot_symbols, "in a slot")
         if self.dmrs_length == 2 and tuple(symbol + 1 for symbol in symbols[::2]) != symbols[1::2]:
@@ -96,69 +124,80 @@ class DmrsSignal(NrSignal):
             require_each("allocated_symbols", self.allocated_symbols, self._slot_symbols, "in a slot")
             if outside := set(symbols).difference(self.allocated_symbols):
                 raise FieldError("dmrs_symbols", f"holds {min(outside)}, but should lie among allocated_symbols")
-        if self.allocated_resource_blocks:
-            require_each("allocated_resource_blocks", self.allocated_resource_blocks, MOST_BLOCKS, "in a carrier")
         return self
 
     def reference_for(self, shape: tuple[int, int, int]) -> Reference:
         _, symbols, width = shape
-        last_block = max(self.allocated_resource_blocks or [0])
-        self._require_grid(
-            shape,
-            max(self.allocated_symbols or self.dmrs_symbols),
-            last_block,
-            f"dmrs_symbols {list(self.dmrs_symbols)}",
-        )
-        blocks = width // BLOCK_SUBCARRIERS
-        is_used = np.zeros(blocks, bool)
-        is_used[list(self.allocated_resource_blocks) if self.allocated_resource_blocks else slice(None)] = True
+        field = "allocated_symbols" if self.allocated_symbols else "dmrs_symbols"
+        blocks = self._blocks_in(shape, field, self.allocated_symbols or self.dmrs_symbols)
+        is_used = np.zeros(width // BLOCK_SUBCARRIERS, bool)
+        is_used[blocks] = True
         columns, free_groups = _GROUP_COLUMNS[self.config_type], self.cdm_groups_without_data or self._groups
-        values = np.zeros((len(self.ports), len(self.dmrs_symbols), blocks, BLOCK_SUBCARRIERS), complex)
-        for row, port in zip(values, self.ports, strict=True):
-            group, number = self._group(port), port % FIRST_DOWNLINK_PORT
-            pilots = self._sequences(group, blocks) * np.sqrt(free_groups)
-            if number % 2:
-                pilots[:, 1::2] *= -1
-            if number >= 2 * self._groups:
+        span = range(blocks[0], blocks[-1] + 1)
+        sequences = {group: self._sequences(group, span) for group in set(map(self._group, self.ports))}
+        values = np.zeros((len(self.ports), len(self.dmrs_symbols), len(is_used), BLOCK_SUBCARRIERS), complex)
+        for row, port in zip(values[:, :, span.start : span.stop], self.ports, strict=True):
+            pilots = sequences[self._group(port)] * (np.sqrt(free_groups) * self._frequency_cover(port, span))
+            if self._is_negated_in_time(port):
                 pilots[1::2] *= -1
-            row[..., columns[group]] = pilots.reshape(len(pilots), blocks, -1)
+            row[..., columns[self._group(port)]] = pilots.reshape(len(pilots), len(span), -1)
         values[:, :, ~is_used] = 0
         is_allocated = is_used.repeat(BLOCK_SUBCARRIERS)
-        is_data = np.zeros((symbols, width), bool)
-        is_data[list(self.allocated_symbols or range(symbols))] = is_allocated
-        for symbol in self.dmrs_symbols:
-            is_data[symbol].reshape(blocks, -1)[:, columns[:free_groups].ravel()] = False
         return self._reference(
-            self.ports, self.dmrs_symbols, values.reshape(*values.shape[:2], width), is_allocated, is_data
+            self.ports,
+            self.dmrs_symbols,
+            values.reshape(*values.shape[:2], width),
+            is_allocated,
+            self._is_data(symbols, is_allocated, free_groups),
+            self._is_spread,
         )
 
-    def _sequences(self, group: int, blocks: int) -> Complexes:
-        """[DMRS symbols, pilots] of a CDM group in every block of the grid, before the cover codes."""
-        group, identity = group * self.low_papr, self.scrambling_id
-        constant = 2**17 * (group // 2) + 2 * identity + (self.n_scid ^ group % 2)
-        times = [self._slot_symbols * self.slot + symbol + 1 for symbol in self.dmrs_symbols]
-        seeds = [2**17 * time * (2 * identity + 1) + constant for time in times]
+    def _is_data(self, symbols: int, is_allocated: Booleans, free_groups: int) -> Booleans:
+        """[symbols, subcarriers]"""
+        is_data = np.zeros((symbols, len(is_allocated)), bool)
+        is_data[list(self.allocated_symbols or range(symbols))] = is_allocated
+        free_columns = _GROUP_COLUMNS[self.config_type][:free_groups].ravel()
+        for symbol in self.dmrs_symbols:
+            is_data[symbol].reshape(-1, BLOCK_SUBCARRIERS)[:, free_columns] = False
+        return is_data
+
+    def _places(self, span: range) -> range:
+        """Of a port's pilots in some adjacent blocks of the grid, counted from point A."""
         in_block = BLOCK_SUBCARRIERS // self._groups
-        return gold_qpsk(seeds, in_block * self.start_resource_block, in_block * blocks)
+        return range(*(in_block * (self.start_resource_block + block) for block in (span.start, span.stop)))
+
+    def _frequency_cover(self, port: int, span: range) -> Complexes:
+        """[pilots] in some adjacent blocks of the grid."""
+        places = self._places(span)
+        return self.frequency_covers[port % 2 + 2 * self._is_release_18(port), np.arange(places.start, places.stop) % 4]
+
+    def _sequences(self, group: int, span: range) -> Complexes:
+        """[DMRS symbols, pilots] of a CDM group in some adjacent blocks of the grid, before the covers."""
+        group, identity = group * self.low_papr, self.scrambling_id
+        if group == 1 and self.other_scrambling_id is not None:
+            identity = self.other_scrambling_id
+        constant = 2**17 * (group // 2) + 2 * identity + (self.n_scid ^ group % 2)
+        seeds = [2**17 * (symbol + 1) * (2 * identity + 1) + constant for symbol in self._in_frame(self.dmrs_symbols)]
+        places = self._places(span)
+        return gold_qpsk(seeds, places.start, len(places))
 
     def with_every_port(self) -> Self | None:
         groups, own = set(map(self._group, self.ports)), {port % FIRST_DOWNLINK_PORT for port in self.ports}
         first = self.ports[0] - self.ports[0] % FIRST_DOWNLINK_PORT
-        every = range(2 * self._groups * self.dmrs_length)
+        # Release 18's covers halve the room for delays, so they are expected only where one is in use.
+        every = self._valid_ports(with_release_18=any(map(self._is_release_18, self.ports)))
         others = [first + port for port in every if port not in own and self._group(port) in groups]
         return self._changed(ports=(*self.ports, *others)) if others else None
 
     def near_misses(self) -> Iterator[tuple[str, Self]]:
-        return self._slips([{"n_scid": 1 - self.n_scid}, *({"slot": slot} for slot in self._other_slots())])
+        return self._slips(self._likely_changes())
 
-
-class NrPdschSignal(DmrsSignal):
-    """5G NR downlink shared channel, with its demodulation reference signal."""
-
-    type: Literal["nr-pdsch"]
-
-
-class NrPuschSignal(DmrsSignal):
-    """5G NR uplink shared channel, with its demodulation reference signal."""
-
-    type: Literal["nr-pusch"]
+    def _likely_changes(self) -> Iterator[Mapping[str, object]]:
+        slots = self._other_slots()
+        yield {"n_scid": 1 - self.n_scid}
+        yield from ({"slot": slot} for slot in slots[:3])
+        yield {"dmrs_symbols": counted_from_zero(self.dmrs_symbols)}
+        yield {"start_resource_block": 0}
+        if any(map(self._group, self.ports)):  # CDM group 0 has the same sequence either way.
+            yield {"low_papr": not self.low_papr}
+        yield from ({"slot": slot} for slot in slots[3:])

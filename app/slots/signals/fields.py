@@ -1,6 +1,7 @@
 """Lists of ports, symbols and blocks."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Annotated
 
 from pydantic import PlainValidator, WithJsonSchema
@@ -41,3 +42,15 @@ def require_each(field: str, numbers: Sequence[int], limit: int, condition: str)
     for number in (min(numbers), max(numbers)):
         if not 0 <= number < limit:
             raise FieldError(field, f"holds {number}, but should hold integers from 0 to {limit - 1} {condition}")
+
+
+def require_adjacent(field: str, numbers: Sequence[int], condition: str) -> None:
+    """Refuse a rising list with a gap. `condition` ends the sentence."""
+    for number, following in pairwise(numbers):
+        if following > number + 1:
+            raise FieldError(field, f"skips {number + 1}, but should have no gap {condition}")
+
+
+def counted_from_zero(numbers: Sequence[int]) -> tuple[int, ...]:
+    """What was meant by numbers that were counted from 1, as in MATLAB."""
+    return tuple(number - 1 for number in numbers)

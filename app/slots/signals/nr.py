@@ -1,5 +1,6 @@
 """What NR's reference signals share."""
 
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from app.layouts.standards.nr import MOST_BLOCKS, NrSpacing, require_prefix
 from app.layouts.standards.parameters import one_of, require
 from app.numerics.types import Booleans, Complexes
 from app.slots.signals.base import Reference, Signal
+from app.slots.signals.fields import IntegerSet, require_each
 from app.slots.signals.shapes import require_grid
 from app.slots.signals.timing import BASE_SPACING_HZ, SLOT_SYMBOLS, others_by_distance, prefix_s, symbol_times_s
 
@@ -24,12 +26,16 @@ class NrSignal(Signal):
     """In the frame, from 0."""
     cyclic_prefix: CyclicPrefix = "normal"
     """`extended` exists at 60 kHz only."""
+    allocated_resource_blocks: IntegerSet | None = None
+    """Those that the transmission uses, counted from the grid's first; by default all."""
 
     @model_validator(mode="after")
-    def _check_numerology(self) -> Self:
+    def _check_carrier(self) -> Self:
         require_prefix(self.cyclic_prefix, self.subcarrier_spacing_hz)
         condition = f"for subcarrier_spacing_hz {self.subcarrier_spacing_hz:.0f}"
         require("slot", self.slot, range(self._frame_slots), condition)
+        if self.allocated_resource_blocks:
+            require_each("allocated_resource_blocks", self.allocated_resource_blocks, MOST_BLOCKS, "in a carrier")
         return self
 
     @property
@@ -45,9 +51,19 @@ class NrSignal(Signal):
         others = others_by_distance(self.slot, self._frame_slots)
         return [slot for slot in dict.fromkeys([*others[:2], 0, *others]) if slot != self.slot][:_MOST_SLIPPED_SLOTS]
 
-    def _require_grid(self, shape: tuple[int, int, int], last_symbol: int, last_block: int, fields: str) -> None:
-        widths = range(BLOCK_SUBCARRIERS * (last_block + 1), BLOCK_SUBCARRIERS * MOST_BLOCKS + 1, BLOCK_SUBCARRIERS)
-        require_grid(shape, range(last_symbol + 1, self._slot_symbols + 1), widths, f"to hold {fields}")
+    def _in_frame(self, symbols: Iterable[int]) -> list[int]:
+        """Symbols of this slot, counted from the start of the radio frame."""
+        return [self._slot_symbols * self.slot + symbol for symbol in symbols]
+
+    def _blocks_in(self, shape: tuple[int, int, int], field: str, symbols: tuple[int, ...]) -> Sequence[int]:
+        """The allocated blocks, rising. Refuses a grid that cannot hold them, or the `symbols` that `field` lists."""
+        blocks, condition = self.allocated_resource_blocks, f"to hold {field} {list(symbols)}"
+        if blocks:
+            condition += f" and allocated_resource_blocks up to {blocks[-1]}"
+        narrowest = BLOCK_SUBCARRIERS * (blocks[-1] + 1 if blocks else 1)
+        widths = range(narrowest, BLOCK_SUBCARRIERS * MOST_BLOCKS + 1, BLOCK_SUBCARRIERS)
+        require_grid(shape, range(symbols[-1] + 1, self._slot_symbols + 1), widths, condition)
+        return blocks or range(shape[2] // BLOCK_SUBCARRIERS)
 
     def _reference(
         self,

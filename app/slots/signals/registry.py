@@ -5,11 +5,13 @@ from typing import Annotated
 
 from app.slots.signals.base import Signal
 from app.slots.signals.custom import CustomSignal
-from app.slots.signals.dmrs import NrPdschSignal, NrPuschSignal
 from app.slots.signals.lte import LteCrsSignal
+from app.slots.signals.pdsch import NrPdschSignal
+from app.slots.signals.pusch import NrPuschSignal
+from app.slots.signals.srs import NrSrsSignal
 from app.wire.typed import any_of, by_type
 
-_MODELS: list[type[Signal]] = [CustomSignal, NrPuschSignal, NrPdschSignal, LteCrsSignal]
+_MODELS: list[type[Signal]] = [CustomSignal, NrPuschSignal, NrPdschSignal, NrSrsSignal, LteCrsSignal]
 SIGNALS = by_type(_MODELS)
 
 

@@ -25,6 +25,6 @@ def symbol_times_s(cyclic_prefix: str, spacing_hz: float, symbols: int) -> Float
 
 
 def others_by_distance(number: int, count: int) -> list[int]:
-    """The other slots of a frame of `count`, the nearest first and the earlier before the later."""
+    """The others on a circle of `count`, such as a frame's slots: the nearest first, and of two the earlier."""
     steps = (sign * distance for distance in range(1, count // 2 + 1) for sign in (-1, 1))
     return list(dict.fromkeys((number + step) % count for step in steps))
