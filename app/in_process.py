@@ -24,6 +24,7 @@ def _batch(pipeline: Pipeline, message: object) -> Reply:
 
 _ROUTES: dict[str, Callable[[Pipeline, object], Reply]] = {
     "/estimate": Pipeline.estimate,
+    "/estimate/slot": Pipeline.estimate_slot,
     "/estimate/batch": _batch,
     "/simulate": lambda pipeline, message: simulate(message, pipeline.limits),
     "/bounds": lambda pipeline, message: compute_bounds(message, pipeline.limits),

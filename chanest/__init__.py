@@ -6,12 +6,13 @@ Importing this package does not import the estimators. Only a call in this proce
 from chanest.client import Client
 from chanest.errors import ChanestError
 from chanest.local import Local
-from chanest.results import Bounds, Estimate, Simulation
+from chanest.results import Bounds, Estimate, Simulation, SlotEstimate
 
 __version__ = "0.2.0"
 
 _local = Local()
 estimate = _local.estimate
+estimate_slot = _local.estimate_slot
 batch = _local.batch
 stream = _local.stream
 simulate = _local.simulate
@@ -23,9 +24,11 @@ __all__ = [
     "Client",
     "Estimate",
     "Simulation",
+    "SlotEstimate",
     "batch",
     "bounds",
     "estimate",
+    "estimate_slot",
     "simulate",
     "stream",
 ]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_MOST_AXES = 3
+_MOST_AXES = 4
 _DTYPE = re.compile(r"[<>=|]?([iu][1248]|f[248]|c8|c16)|u?int(8|16|32|64)|float(16|32|64)|complex(64|128)")
 _PART_NAMES = (("re", "im"), ("real", "imag"))
 _NUMBER_TYPES = {int, float, complex, type(None)}

@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager
 from typing import Any, Generic
 
 from chanest.errors import ChanestError
-from chanest.replies import error_in, outcome, result, unexpected
+from chanest.replies import Outcome, error_in, outcome, result, unexpected
 from chanest.requests import Frame, frame_fields
-from chanest.results import Bounds, Estimate, Simulation
+from chanest.results import Bounds, Estimate, Simulation, SlotEstimate
 from chanest.streaming import Body, StreamLink, outcomes
 
 
@@ -19,9 +19,16 @@ class Calls(ABC, Generic[Body]):
         """The channel of one frame. `pilots` is [antennas][pilots] or [pilots]; `fields` must hold `layout`."""
         return result(Estimate, self._post("/estimate", self._body({"pilots": pilots, **fields})))
 
-    def batch(self, frames: Iterable[Frame], /, **defaults: Any) -> list[Estimate | ChanestError]:
-        """A result for each frame, from one request. A frame is its pilots or a request; a bad one gets an error."""
-        bodies = list(map(self._frame_body, _each(frames)))
+    def estimate_slot(self, grid: Frame, **fields: Any) -> SlotEstimate:
+        """Every port's channel in a slot. `grid` is [antennas][symbols][subcarriers]; `fields` must hold `signal`."""
+        return result(SlotEstimate, self._post("/estimate/slot", self._body({"grid": grid, **fields})))
+
+    def batch(self, frames: Iterable[Frame], /, **defaults: Any) -> list[Outcome]:
+        """A result for each frame, from one request; a bad one gets an error.
+
+        A frame is a request or a bare array: its pilots, or its grid if `defaults` give a `signal` and no `layout`.
+        """
+        bodies = [self._frame_body(frame, defaults) for frame in _each(frames)]
         sent = [body for body in bodies if not isinstance(body, ChanestError)]
         reply = self._post("/estimate/batch", self._batch_body(self._body(defaults), sent)) if sent else {"results": []}
         if not isinstance(results := reply.get("results"), list) or len(results) != len(sent):
@@ -29,9 +36,7 @@ class Calls(ABC, Generic[Body]):
         replies = iter(results)
         return [body if isinstance(body, ChanestError) else outcome(next(replies)) for body in bodies]
 
-    def stream(
-        self, frames: Iterable[Frame], /, *, ahead: int = 8, **configure: Any
-    ) -> Generator[Estimate | ChanestError, None, None]:
+    def stream(self, frames: Iterable[Frame], /, *, ahead: int = 8, **configure: Any) -> Generator[Outcome, None, None]:
         """As `batch`, but frame by frame, with at most `ahead` of them unanswered. `track=True` turns tracking on."""
         if ahead < 1:
             raise ChanestError("invalid_request", f"ahead is {ahead}, but must be at least 1.", "ahead")
@@ -40,7 +45,7 @@ class Calls(ABC, Generic[Body]):
             link.send(settings)
             if error := error_in(link.receive()):
                 raise error
-            yield from outcomes(link, map(self._frame_body, source), ahead)
+            yield from outcomes(link, (self._frame_body(frame, configure) for frame in source), ahead)
 
     def simulate(self, **fields: Any) -> Simulation:
         """Seeded frames with their true channels. `fields` must hold `layout` and `channel`."""
@@ -50,10 +55,10 @@ class Calls(ABC, Generic[Body]):
         """The Cramér-Rao bounds of a described channel."""
         return result(Bounds, self._post("/bounds", self._body(fields)))
 
-    def _frame_body(self, frame: Frame) -> Body | ChanestError:
+    def _frame_body(self, frame: Frame, defaults: Mapping[str, Any]) -> Body | ChanestError:
         """The error is returned, because it takes the frame's place among the results."""
         try:
-            return self._body(frame_fields(frame))
+            return self._body(frame_fields(frame, defaults))
         except ChanestError as error:
             return error
 

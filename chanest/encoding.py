@@ -44,7 +44,7 @@ def _in_pieces(part: Any) -> object:
     """orjson holds the GIL until it is done, so a large matrix goes row by row."""
     if part.ndim < 2 or part.size < 1 << 16:
         return part.copy()
-    return [orjson.Fragment(encode(row.copy(), Encoding.JSON)) for row in part]
+    return [orjson.Fragment(encode(_in_pieces(row), Encoding.JSON)) for row in part]
 
 
 def _for_msgpack(value: object) -> object:

@@ -8,9 +8,10 @@ import orjson
 
 from chanest.arrays import from_binary, is_binary_form
 from chanest.errors import ChanestError
-from chanest.results import Estimate, Record
+from chanest.results import Estimate, Record, SlotEstimate
 
 R = TypeVar("R", bound=Record)
+Outcome = Estimate | SlotEstimate | ChanestError
 _CODES_OF_PROXIES = {401: "unauthorized", 413: "limit_exceeded", 502: "unavailable", 503: "overloaded"}
 
 
@@ -53,8 +54,9 @@ def result(kind: type[R], reply: dict[str, Any]) -> R:
         raise unexpected(reply) from error
 
 
-def outcome(reply: dict[str, Any]) -> Estimate | ChanestError:
-    return error_in(reply) or result(Estimate, reply)
+def outcome(reply: dict[str, Any]) -> Outcome:
+    is_slot = isinstance(reply, dict) and "symbols" in reply
+    return error_in(reply) or (result(SlotEstimate, reply) if is_slot else result(Estimate, reply))
 
 
 def _with_arrays(value: dict[str, Any]) -> object:

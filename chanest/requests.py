@@ -14,7 +14,7 @@ Frame = ArrayLike | Mapping[str, Any]
 Part = TypeVar("Part")
 
 # In these fields the service would take a real last axis of two for I and Q.
-_COMPLEX_FIELDS = {"pilots", "reference", "calibration", "amplitudes", "pulse_spectrum", "correlation"}
+_COMPLEX_FIELDS = {"pilots", "grid", "reference", "calibration", "amplitudes", "pulse_spectrum", "correlation"}
 
 
 def plain_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,10 +42,11 @@ def batch_body(defaults: bytes, frames: list[bytes]) -> bytes:
     return b"".join([*head, packer.pack_array_header(len(frames)), *frames])
 
 
-def frame_fields(frame: Frame) -> Mapping[str, Any]:
+def frame_fields(frame: Frame, defaults: Mapping[str, Any] | None = None) -> Mapping[str, Any]:
     if isinstance(frame, Mapping) and set(frame) not in ({"re", "im"}, {"real", "imag"}, {"dtype", "shape", "data"}):
         return frame
-    return {"pilots": frame}
+    is_slot = defaults and defaults.get("signal") is not None and defaults.get("layout") is None
+    return {"grid" if is_slot else "pilots": frame}
 
 
 def _plain(value: Any, name: object = None) -> Any:
@@ -53,7 +54,7 @@ def _plain(value: Any, name: object = None) -> Any:
         return {key: _plain(item, key) for key, item in value.items()}
     if isinstance(value, np.ma.MaskedArray):  # What is masked was not measured.
         value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
-    if name in _COMPLEX_FIELDS and (array := _as_complex(value)) is not None:
+    if name in _COMPLEX_FIELDS and (array := _as_complex(value, 3 if name in ("grid", "reference") else 2)) is not None:
         return array
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
@@ -69,7 +70,7 @@ def _plain(value: Any, name: object = None) -> Any:
     return value
 
 
-def _as_complex(value: Any) -> np.ndarray | None:
+def _as_complex(value: Any, axes: int) -> np.ndarray | None:
     """None for what is no array of values: the service reads that, or says what is wrong with it."""
     if isinstance(value, list | tuple):
         value = [_plain(row) if isinstance(row, np.ma.MaskedArray) else row for row in value]
@@ -77,7 +78,7 @@ def _as_complex(value: Any) -> np.ndarray | None:
         array = np.asarray(value)
     except ValueError:
         return None
-    is_listed_pairs = isinstance(value, list) and array.ndim == 3 and array.dtype.kind != "c"
-    if array.dtype.kind not in "iufc" or not array.size or is_listed_pairs:
+    are_pairs = array.dtype.kind != "c" and (array.ndim > 3 or (isinstance(value, list) and array.ndim > axes))
+    if array.dtype.kind not in "iufc" or not array.size or are_pairs:
         return None
     return np.atleast_1d(array).astype(np.complex64 if array.dtype.char in "efF" else np.complex128)

@@ -1,4 +1,4 @@
-"""Replies as frozen objects. docs/api.md, docs/bounds.md and docs/simulator.md say what the fields mean."""
+"""Replies as frozen objects. api.md, slots.md, bounds.md and simulator.md in docs/ say what the fields mean."""
 
 from copy import deepcopy
 from dataclasses import dataclass, field, fields
@@ -101,6 +101,40 @@ class Estimate(Record):
     # These are None in a reply that an earlier release gave.
     first_arrival_std_s: Floats = _ADDED
     outlier_subcarriers: Integers = _ADDED
+
+
+@dataclass(frozen=True, eq=False)
+class SlotEstimate(Record):
+    """One slot's channel. `frequency_response` is [antennas][ports][symbols][subcarriers]."""
+
+    id: str | int | None
+    estimator: str
+    symbols: Integers
+    frequency_response: Complexes
+    error_variance: Floats
+    num_paths: Integers
+    toa_s: Floats
+    amplitudes: Complexes
+    crb: CramerRao
+    first_arrival_s: Floats
+    first_arrival_std_s: Floats
+    mean_delay_s: Floats
+    rms_delay_spread_s: Floats
+    frequency_offset_hz: Floats
+    frequency_offset_std_hz: Floats
+    frequency_offset_range_hz: Floats
+    max_doppler_hz: Floats
+    max_doppler_std_hz: Floats
+    diffuse_fraction: Floats
+    noise_variance: Floats
+    snr_db: Floats
+    equalised: Complexes | None
+    evm_db: Floats | None
+    delay_window_s: tuple[float, float]
+    delay_resolution_s: float
+    outlier_subcarriers: Integers
+    warnings: tuple[ReplyWarning, ...]
+    compute_s: float
 
 
 @dataclass(frozen=True, eq=False)

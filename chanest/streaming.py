@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol, TypeVar
 
 from chanest.errors import ChanestError
-from chanest.replies import outcome
-from chanest.results import Estimate
+from chanest.replies import Outcome, outcome
 
 Body = TypeVar("Body")
 _Sent = TypeVar("_Sent", contravariant=True)
@@ -20,9 +19,7 @@ class StreamLink(Protocol[_Sent]):
     def receive(self) -> dict[str, Any]: ...
 
 
-def outcomes(
-    link: StreamLink[Body], bodies: Iterator[Body | ChanestError], ahead: int
-) -> Iterator[Estimate | ChanestError]:
+def outcomes(link: StreamLink[Body], bodies: Iterator[Body | ChanestError], ahead: int) -> Iterator[Outcome]:
     """Bodies are drawn in the caller's thread. An error stands for a frame that could not be sent."""
     owed: deque[ChanestError | None] = deque()
     source_error: Exception | None = None

@@ -9,6 +9,8 @@ from app.api.service import Service
 from app.pipeline import Series
 from app.pipeline.batch import finish_block, prepare_batch
 from app.pipeline.prepare import Job
+from app.pipeline.run import is_slot
+from app.pipeline.slots.prepare import SlotJob
 from app.runtime.cores import call_on_own_core
 from chanest.encoding import Encoding, encode, list_in_parts
 
@@ -22,14 +24,22 @@ def start_frame(
     """The encoded reply to a message of `size` bytes, or its future. Either may raise RequestError."""
     pipeline, workers, track = service.pipeline, service.workers, series.track if series else None
 
-    def finish(job: Job | None) -> bytes:
+    def finish(job: Job | SlotJob | None) -> bytes:
         return encode(record_frame(pipeline.run(job or pipeline.prepare(message, series), track)), encoding)
 
-    job = pipeline.prepare(message, series) if size <= _TINY_BYTES and workers.lend_loop() else None
+    job = (
+        pipeline.prepare(message, series)
+        if size <= _TINY_BYTES and not is_slot(message) and workers.lend_loop()
+        else None
+    )
     # A given noise variance that is far too low makes the search a hundred times longer.
-    if job and job.is_tiny and track is None and job.recipe.noise_variance is None:
+    if isinstance(job, Job) and job.is_tiny and track is None and job.recipe.noise_variance is None:
         return finish(job)
     return workers.run(finish, job)
+
+
+async def run_slot(service: Service, message: object, encoding: Encoding) -> bytes:
+    return await service.workers.run(lambda: encode(record_frame(service.pipeline.estimate_slot(message)), encoding))
 
 
 async def run_batch(service: Service, message: object, encoding: Encoding) -> list[bytes]:

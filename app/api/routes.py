@@ -7,16 +7,17 @@ from prometheus_client import CONTENT_TYPE_LATEST
 import chanest
 from app.api.admission import overloaded
 from app.api.exchange import error_response, exchange
-from app.api.frames import run_batch, start_frame
+from app.api.frames import run_batch, run_slot, start_frame
 from app.api.metrics import exposition
 from app.api.negotiation import reply_encoding
 from app.api.openapi import documented
 from app.api.service import Service, service_of
 from app.layouts.registry import describe_layouts
 from app.models import examples
-from app.models.listings import LayoutList
-from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health
-from app.models.request import BatchRequest, EstimateRequest
+from app.models.listings import LayoutList, SignalList
+from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health, SlotReply
+from app.models.request import BatchRequest, EstimateRequest, SlotRequest
+from app.slots.signals.registry import describe_signals
 from chanest.encoding import Encoding, encode
 
 VERSION = chanest.__version__
@@ -34,6 +35,10 @@ async def _estimate(service: Service, message: object, size: int, encoding: Enco
     return reply if isinstance(reply, bytes) else await reply
 
 
+async def _estimate_slot(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
+    return await run_slot(service, message, encoding)
+
+
 async def _estimate_batch(service: Service, message: object, size: int, encoding: Encoding) -> list[bytes]:
     return await run_batch(service, message, encoding)
 
@@ -44,9 +49,15 @@ async def estimate(request: Request) -> Response:
     return await exchange(request, _estimate)
 
 
+@router.post("/estimate/slot", **documented(SlotReply, SlotRequest, examples.SLOT))
+async def estimate_slot(request: Request) -> Response:
+    """Estimate a resource grid: every port's channel on every element, with its timing, offset and Doppler."""
+    return await exchange(request, _estimate_slot)
+
+
 @router.post("/estimate/batch", **documented(BatchReply, BatchRequest, examples.BATCH))
 async def estimate_batch(request: Request) -> Response:
-    """Estimate many frames, in order. A bad frame gets an error in its place."""
+    """Estimate many frames or slots, in order. A bad one gets an error in its place."""
     return await exchange(request, _estimate_batch)
 
 
@@ -60,6 +71,12 @@ async def estimators(request: Request) -> Response:
 async def layouts(request: Request) -> Response:
     """Every layout, with the JSON Schema of its parameters and a working example."""
     return _listing(request, {"layouts": describe_layouts()})
+
+
+@router.get("/signals", **documented(SignalList))
+async def signals(request: Request) -> Response:
+    """Every reference signal of a slot, with the JSON Schema of its parameters and a working example."""
+    return _listing(request, {"signals": describe_signals()})
 
 
 @router.get("/health", **documented(Health))

@@ -39,7 +39,9 @@ def calibrated(requests: dict[int, Request], cable_frames: list[Request], limits
 
 
 def _prepared(pipeline: Pipeline, request: Request) -> Job:
-    return pipeline.prepare({name: request[name] for name in ("pilots", "layout", "reference") if name in request})
+    return pipeline.prepare_frame(
+        {name: request[name] for name in ("pilots", "layout", "reference") if name in request}
+    )
 
 
 def _channel(job: Job) -> Complexes:

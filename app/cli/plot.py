@@ -19,7 +19,7 @@ _DELAYS = 1200
 
 def plot_png(request: dict[str, Any], reply: dict[str, Any], title: str, limits: Limits) -> bytes:
     # The pipeline gives the pilots as samples of the channel, whatever the layout. The estimator may be a server's own.
-    job = Pipeline(limits=limits).prepare(request | {"estimator": None, "options": None})
+    job = Pipeline(limits=limits).prepare_frame(request | {"estimator": None, "options": None})
     antennas = np.flatnonzero(job.reduction.is_live)[:_MOST_ANTENNAS]
     figure = Figure(figsize=(12, 1 + 2.6 * max(len(antennas), 1)), layout="constrained")
     title += f", {reply['estimator']}, {len(antennas)} of {len(job.reduction.is_live)} antennas"

@@ -35,6 +35,9 @@ class Auto(TrackingEstimator[Options, Memory]):
         model, memory = tracked_paths(observation, _REFINED, memory)
         return with_tracking_doubt(_estimate_from(model, observation), memory, observation), memory
 
+    def learns_profile(self, options: Options) -> bool:
+        return True
+
     def work_s(self, observation: Observation, options: Options) -> float:
         antennas, outputs = len(observation.samples), len(observation.output_subcarriers)
         return fit_work_s(observation, _REFINED, antennas) + cost.hybrid_s(observation.grid, antennas, outputs)
@@ -64,8 +67,9 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
         noise_variance=hybrid.noise_variance,
         paths=paths,
         warnings=warnings + doubts + [_POOR_FIT] * leftover.is_inside,
-        leftover=leftover._replace(is_suspect=model.verdict.is_suspect, is_at_edge=model.verdict.is_at_edge),
+        leftover=leftover._replace(**model.verdict.symptoms),
         delay_statistics=statistics,
         first_arrival=arrival,
         diffuse_fraction=np.minimum(diffuse_fraction, 1),
+        profile=hybrid.profile,
     )

@@ -8,6 +8,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from app.layouts.observation import Notice, Observation
 from app.numerics import cost
+from app.numerics.delay.profile import Profile
 from app.numerics.delay.residual import Leftover
 from app.numerics.delay.spread import DelayStatistics, FirstArrival
 from app.numerics.types import Complexes, Floats
@@ -50,6 +51,7 @@ class Estimate:
     delay_statistics: DelayStatistics | None = None  # If absent, from the paths, or else from the samples.
     diffuse_fraction: Floats | None = None  # [antennas], the share of the power that the paths do not explain.
     first_arrival: FirstArrival | None = None  # If absent, as `delay_statistics`.
+    profile: Profile | None = None  # Where the observation `wants_profile`, and the estimator learns one.
 
 
 class Estimator(ABC, Generic[OptionsT]):
@@ -71,6 +73,10 @@ class Estimator(ABC, Generic[OptionsT]):
         Override it to do part of the work for them all at once. If it raises, they are estimated one by one.
         """
         return [partial(self.estimate, observation, options) for observation in observations]
+
+    def learns_profile(self, options: OptionsT) -> bool:
+        """Whether its response is the Wiener estimate under a `Profile` that it can give. Slots then need only that."""
+        return False
 
     def work_s(self, observation: Observation, options: OptionsT) -> float:
         """Roughly how long `estimate` takes on one core, beyond reading the frame and writing the response."""

@@ -17,7 +17,7 @@ from app.wire.fields import canonical_name
 
 ENTRY_POINT_GROUP = "chanest.estimators"
 BUILT_IN: list[type[Estimator[Any]]] = [ScsFri, Fri, Auto, Lmmse, Lowpass]
-DEFAULT = ScsFri.name
+DEFAULT, SLOT_DEFAULT = ScsFri.name, Auto.name
 
 logger = logging.getLogger("chanest")
 

@@ -18,6 +18,7 @@ from app.estimators.path_report import (
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.layouts.observation import Observation
 from app.numerics import cost
+from app.numerics.sparse.accuracy import profile_of
 from app.numerics.sparse.paths import PathModel, find_paths, find_paths_in_each, paths_at
 from app.numerics.subspace import algorithm4
 from app.numerics.tracking import Memory, follow
@@ -98,6 +99,7 @@ def estimate_from(model: PathModel, observation: Observation) -> Estimate:
         warnings=path_notices(paths) + doubts + fit_notices(model),
         leftover=leftover,
         first_arrival=arrival,
+        profile=profile_of(model.fit, model.grid.pilots / model.noise_variance) if observation.wants_profile else None,
     )
 
 
@@ -138,6 +140,9 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
     def check_tracking(self, options: FriOptions) -> None:
         if not options.refine:
             raise RequestError("track", "track needs options.refine: Algorithm 4 alone has no memory.")
+
+    def learns_profile(self, options: FriOptions) -> bool:
+        return options.refine
 
     def work_s(self, observation: Observation, options: FriOptions) -> float:
         return fit_work_s(observation, options, len(observation.samples))

@@ -22,13 +22,17 @@ class Calibration(NamedTuple):
 
 def calibration_of(given: Complexes, antennas: int, layout: Layout, geometry: Geometry) -> Calibration:
     """Check a request's [1 or antennas, pilots] calibration, whose pilots have been counted."""
+    is_unordered = geometry.order is not None and not layout.is_transformed
+    return checked_calibration(given[:, geometry.order] if is_unordered else given, antennas)
+
+
+def checked_calibration(given: Complexes, antennas: int) -> Calibration:
+    """The same, for one that is by rising frequency."""
     if len(given) not in (1, antennas):
         message = f"calibration has {len(given)} rows, but should have 1, or 1 each for {antennas} antennas."
         raise RequestError("calibration", message)
     if np.isinf(given).any():
         raise RequestError("calibration", "calibration holds an infinite number.")
-    if geometry.order is not None and not layout.is_transformed:
-        given = given[:, geometry.order]
     response = np.where(np.isnan(given), 0, given)
     peaks = abs(response).max(axis=1)
     if (is_wrong := (peaks > _WIDEST_SCALE) | ((peaks > 0) & (peaks < 1 / _WIDEST_SCALE))).any():

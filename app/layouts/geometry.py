@@ -49,7 +49,7 @@ def _build(layout: Layout, count: int, window_s: tuple[float, float] | None, lim
     limits.check("max_span_subcarriers", span, "layout", "steps from the lowest pilot to the highest")
     range_s = 1 / (float(np.median(gaps)) * comb.spacing_hz)
     usual_s = comb.window_s or default_window_s(range_s)
-    window_s = _checked_window_s(window_s or usual_s, range_s)
+    window_s = checked_window_s(window_s or usual_s, range_s)
     grid = DelayGrid.of(subcarriers, comb.spacing_hz, np.ones(count), window_s)
     band = comb.band or (int(subcarriers[0]), int(subcarriers[-1]))
     return Geometry(
@@ -63,13 +63,15 @@ def _build(layout: Layout, count: int, window_s: tuple[float, float] | None, lim
     )
 
 
-def _checked_window_s(window_s: tuple[float, float], range_s: float) -> tuple[float, float]:
+def checked_window_s(
+    window_s: tuple[float, float], range_s: float, reason: str = "which is 1 / pilot gap"
+) -> tuple[float, float]:
     earliest_s, latest_s = window_s
     if latest_s - earliest_s > range_s * (1 + _ROUNDING):
         raise RequestError(
             "delay_window_s",
             f"delay_window_s is {latest_s - earliest_s:.6g} s wide, but these pilots tell delays apart only within "
-            f"{range_s:.6g} s, which is 1 / pilot gap.",
+            f"{range_s:.6g} s, {reason}.",
         )
     if abs(earliest_s) > _FARTHEST_RANGES * range_s or latest_s - earliest_s < range_s / _FARTHEST_RANGES**2:
         raise RequestError(

@@ -31,6 +31,7 @@ class Observation:
     num_paths: int | None  # If the request gave it.
     most_paths: int  # The highest order that the pilots and the service's limits allow.
     first_arrival_range_db: float = FIRST_ARRIVAL_RANGE_DB  # Below the strongest path.
+    wants_profile: bool = False
 
     @property
     def frequencies_hz(self) -> Floats:

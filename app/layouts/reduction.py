@@ -50,11 +50,10 @@ def reduce_frame(
 ) -> Reduction:
     """Reduce [antennas, pilots] coefficients, sent as [pilots] `reference`."""
     received, scale, loudest, is_live, is_missing, is_left_out, is_whole = survey(pilots)
-    _check_scale("pilots", loudest)
+    check_scale("pilots", loudest)
     notices = []
     if len(received) < len(pilots):
-        dead = quoted(np.flatnonzero(~is_live).tolist())
-        notices.append(Notice("dead_antenna", f"Antennas {dead} are all zeros or NaN, and take no part in the fit."))
+        notices.append(dead_antenna_notice(is_live))
         if not len(received):
             return Reduction(geometry.grid, received, is_live, 1.0, 1.0, notices, received)
 
@@ -109,7 +108,12 @@ def reduce_frame(
     )
 
 
-def _check_scale(field: str, peak: float) -> None:
+def dead_antenna_notice(is_live: Booleans) -> Notice:
+    dead = quoted(np.flatnonzero(~is_live).tolist())
+    return Notice("dead_antenna", f"Antennas {dead} are all zeros or NaN, and take no part in the fit.")
+
+
+def check_scale(field: str, peak: float) -> None:
     if math.isinf(peak):
         raise RequestError(field, f"{field} holds an infinite number.")
     if peak and not 1 / _WIDEST_SCALE <= peak <= _WIDEST_SCALE:
@@ -119,7 +123,7 @@ def _check_scale(field: str, peak: float) -> None:
 def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Booleans) -> tuple[Complexes, float, Booleans]:
     """The reference on the subcarriers, with unit mean power and no zeros; its scale; the pilots to leave out."""
     peak, is_missing = survey(reference[None])[2], np.isnan(reference)
-    _check_scale("reference", peak)
+    check_scale("reference", peak)
     if (is_wrong := is_missing & ~is_left_out).any():
         raise RequestError("reference", f"reference lacks a number for pilot {is_wrong.argmax()}.")
     if not peak:

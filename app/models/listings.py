@@ -1,4 +1,4 @@
-"""The reply of `GET /layouts`."""
+"""The replies of `GET /layouts` and `GET /signals`."""
 
 from typing import Any
 
@@ -17,3 +17,19 @@ class LayoutEntry(ReplyModel):
 
 class LayoutList(ReplyModel):
     layouts: list[LayoutEntry]
+
+
+class SignalEntry(ReplyModel):
+    name: str
+    """The value of `signal.type`."""
+    description: str
+    parameters: dict[str, Any]
+    """JSON Schema of the signal object."""
+    example: dict[str, Any]
+    """A working signal object."""
+    example_shape: tuple[int, int]
+    """Symbols and subcarriers of a grid that suits it."""
+
+
+class SignalList(ReplyModel):
+    signals: list[SignalEntry]

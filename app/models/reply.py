@@ -69,6 +69,75 @@ class EstimateReply(ReplyModel):
     compute_s: float
 
 
+class ComplexCube(ReplyModel):
+    re: list[list[Row]]
+    im: list[list[Row]]
+
+
+class ComplexCubes(ReplyModel):
+    re: list[list[list[Row]]]
+    im: list[list[list[Row]]]
+
+
+class SlotCramerRao(ReplyModel):
+    """Square roots of the Cramér-Rao bounds, at the estimate."""
+
+    toa_std_s: list[Row]
+    """[ports][paths]"""
+    amplitude_std: list[list[Row]]
+    """[antennas][ports][paths]"""
+
+
+class SlotReply(ReplyModel):
+    """Ports are in the order of the signal's. What a slot cannot show is null."""
+
+    id: str | int | None
+    estimator: str
+    symbols: list[int]
+    """Those of `frequency_response` and `error_variance`."""
+    frequency_response: ComplexCubes
+    """[antennas][ports][symbols][subcarriers], as the data saw it; null outside the allocation."""
+    error_variance: list[list[Row]]
+    """[antennas][ports][symbols] expected mean squared error of `frequency_response`."""
+    num_paths: list[int]
+    """[ports]"""
+    toa_s: list[Row]
+    """[ports][paths], by rising delay, padded with null."""
+    amplitudes: ComplexCube
+    """[antennas][ports][paths], at subcarrier 0 on the port's first pilot symbol."""
+    crb: SlotCramerRao
+    first_arrival_s: Row
+    """[ports] the timing advance."""
+    first_arrival_std_s: Row
+    mean_delay_s: Row
+    rms_delay_spread_s: Row
+    frequency_offset_hz: Row
+    """[ports]: the channel turns as exp(+2jπ f t)."""
+    frequency_offset_std_hz: Row
+    frequency_offset_range_hz: Row
+    """[ports]: an offset that is larger either way passes for a smaller one."""
+    max_doppler_hz: Row
+    """[ports], of the Jakes spectrum that fits best."""
+    max_doppler_std_hz: Row
+    diffuse_fraction: Row
+    """[ports] share of the power that the paths do not explain; null unless the estimator models it."""
+    noise_variance: Row
+    """[antennas], of one element."""
+    snr_db: list[Row]
+    """[antennas][ports], for data of unit power."""
+    equalised: ComplexCube | None
+    """[ports][symbols][subcarriers] unbiased MMSE, null where there is no data; with `output.equalised`."""
+    evm_db: Row | None
+    """[ports] error power against the nearest points; with `modulation`."""
+    delay_window_s: tuple[float | None, float | None]
+    """It holds the windows of all ports."""
+    delay_resolution_s: float | None
+    outlier_subcarriers: list[int]
+    """Where pilots were set aside, on any antenna."""
+    warnings: list[WarningEntry]
+    compute_s: float
+
+
 class ErrorDetail(ReplyModel):
     code: str
     field: str | None
@@ -81,7 +150,7 @@ class ErrorReply(ReplyModel):
 
 
 class BatchReply(ReplyModel):
-    results: list[EstimateReply | ErrorReply]
+    results: list[EstimateReply | SlotReply | ErrorReply]
 
 
 class EstimatorEntry(ReplyModel):

@@ -6,9 +6,12 @@ from pydantic import Field, PlainValidator
 
 from app.layouts.registry import AnyLayout
 from app.numerics.types import Integers
+from app.slots.constellations import Modulation
+from app.slots.signals.registry import AnySignal
 from app.wire.fields import (
     Calibration,
     Flag,
+    Grid,
     Index,
     IntegerVector,
     Listed,
@@ -37,28 +40,39 @@ def _output_subcarriers(value: object) -> "SubcarrierRange | Integers":
     return integer_vector(value)
 
 
-class Output(WireModel):
+class _Output(WireModel):
+    precision: Annotated[Literal["double", "single"], Named] = "double"
+    """Of `frequency_response`, and of `equalised`."""
+
+    @classmethod
+    def _is_left_out(cls, name: str, value: object) -> bool:
+        return value is None if name in ("subcarriers", "symbols") else super()._is_left_out(name, value)
+
+
+class FrameOutput(_Output):
     subcarriers: (
         Annotated[Any, PlainValidator(_output_subcarriers, json_schema_input_type=SubcarrierRange | IntegerVector)]
         | None
     ) = None
     """Where the response is wanted; `[]` leaves it out. By default, the layout's whole band."""
-    precision: Annotated[Literal["double", "single"], Named] = "double"
-    """Of `frequency_response`."""
-
-    @classmethod
-    def _is_left_out(cls, name: str, value: object) -> bool:
-        return value is None if name == "subcarriers" else super()._is_left_out(name, value)
 
 
-class Defaults(WireModel):
-    """The fields that a batch or a stream can set for all its frames."""
+class SlotOutput(_Output):
+    symbols: IntegerVector | None = None
+    """Those whose response is wanted, from 0; `[]` leaves it out. By default, all."""
+    equalised: Flag = False
+    """Return the data with the channel taken out."""
+
+
+class Output(FrameOutput, SlotOutput):
+    """For frames of one symbol and for slots. Each takes the fields that apply to it."""
+
+
+class _Settings(WireModel):
+    """What frames of one symbol and slots have in common."""
 
     estimator: Name | None = None
-    """A name from /estimators; `scs-fri` by default."""
-    layout: AnyLayout | None = None
-    reference: Reference | None = None
-    """The transmitted pilot symbols, [pilots]; ones by default."""
+    """A name from /estimators. By default `scs-fri`, and for a slot `auto`."""
     num_paths: Annotated[int, Field(strict=True, ge=0, le=2**53), Whole] | None = None
     """The model order, at most half the measured pilots; estimated by default."""
     noise_variance: Variances | None = None
@@ -67,16 +81,38 @@ class Defaults(WireModel):
     """[earliest, latest] arrival. By default [-R/8, 7R/8], with R = 1 / pilot gap, or the standard's own."""
     options: dict[str, Any] | None = None
     """The estimator's own; /estimators has their schemas."""
-    output: Output | None = None
     calibration: Calibration | None = None
-    """The radio's own response, [pilots] or [antennas][pilots]. It is divided out, and the noise weighted to match."""
+    """The radio's own response on each pilot, or each subcarrier of a grid: one row, or one for each antenna."""
     robust: Flag | None = None
     """Look for the faults of real radios, and mend them. True by default; false takes the pilots at face value."""
     first_arrival_range_db: Annotated[float, Field(strict=True, ge=0, le=300)] | None = None
     """How far below the strongest path a first arrival may be; 30 by default."""
 
 
-class Frame(Defaults):
+class FrameSettings(_Settings):
+    layout: AnyLayout | None = None
+    reference: Reference | None = None
+    """The transmitted pilot symbols, [pilots]; ones by default."""
+    output: FrameOutput | None = None
+
+
+class SlotSettings(_Settings):
+    signal: AnySignal | None = None
+    """Which reference signal the grid holds; /signals lists them."""
+    transmitters: IntegerVector | None = None
+    """For each port, the number of its transmitter; all 0 by default. Its ports share delays, offset and Doppler."""
+    modulation: Annotated[Modulation, Named] | None = None
+    """Of the data, for `evm_db`."""
+    output: SlotOutput | None = None
+
+
+class Defaults(FrameSettings, SlotSettings):
+    """The fields that a batch or a stream can set for all its frames and slots."""
+
+    output: Output | None = None
+
+
+class Frame(FrameSettings):
     """One frame of a batch or a stream, whose defaults may supply the layout."""
 
     id: RequestId | None = None
@@ -91,12 +127,27 @@ class EstimateRequest(Frame):
     layout: AnyLayout
 
 
+class Slot(SlotSettings):
+    """One slot of a batch or a stream, whose defaults may supply the signal."""
+
+    id: RequestId | None = None
+    """Echoed in the reply and in errors."""
+    grid: Grid
+    """What was received, [antennas][symbols][subcarriers], by rising frequency."""
+
+
+class SlotRequest(Slot):
+    """One slot."""
+
+    signal: AnySignal
+
+
 class BatchRequest(WireModel):
     defaults: Defaults = Defaults()
     requests: Annotated[
-        list[Annotated[Any, PlainValidator(lambda frame: frame, json_schema_input_type=Frame | Any)]], Listed
+        list[Annotated[Any, PlainValidator(lambda frame: frame, json_schema_input_type=Frame | Slot | Any)]], Listed
     ]
-    """Frames. One that is wrong gets an error in its place."""
+    """Frames and slots. One that is wrong gets an error in its place."""
 
     @classmethod
     def _is_left_out(cls, name: str, value: object) -> bool:

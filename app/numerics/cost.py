@@ -66,6 +66,12 @@ def hybrid_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
     )
 
 
+def slot_s(antennas: int, ports: int, elements: int, outputs: int, data: int) -> float:
+    """What any estimator's slot takes: parting the ports on so many pilot elements, the reply, and equalising."""
+    equalising_s = data * (1e-6 + 2e-8 * antennas * ports + 3e-9 * (antennas + ports) * ports**2)
+    return 2e-3 + antennas * elements * (1e-7 + 1e-7 * ports) + 1e-8 * outputs + equalising_s
+
+
 def bounds_s(pilots: int, paths: int, antennas: int, trials: int, is_correlated: bool) -> float:
     """On the safe side: steering vectors, the correlation's factors, and a bound for each trial."""
     setup_s = pilots * paths * (1e-7 + 2e-9 * paths) + 5e-9 * antennas**3 * is_correlated

@@ -13,21 +13,24 @@ from app.numerics.kernels.deadline import work_time_s
 from app.pipeline.prepare import Job
 from app.pipeline.report import Reply
 from app.pipeline.run import Pipeline, id_of
+from app.pipeline.slots.prepare import SlotJob
 
 _MOST_TOGETHER = 16
+
+Block = list[Job | SlotJob]
 
 logger = logging.getLogger("chanest")
 
 
-def prepare_batch(pipeline: Pipeline, message: object) -> list[list[Job] | Reply]:
+def prepare_batch(pipeline: Pipeline, message: object) -> list[Block | Reply]:
     """In the frames' order: blocks of jobs that start together, and an error for each bad frame.
 
     Raises RequestError if the batch as a whole is wrong.
     """
-    blocks: list[list[Job] | Reply] = []
-    block: list[Job] = []
+    blocks: list[Block | Reply] = []
+    block: Block = []
     for entry in _entries(pipeline, message):
-        if not isinstance(entry, Job):
+        if isinstance(entry, dict):
             blocks.append(entry)
             block = []
         elif 0 < len(block) < _MOST_TOGETHER and _can_join(entry, block[0]):
@@ -37,7 +40,7 @@ def prepare_batch(pipeline: Pipeline, message: object) -> list[list[Job] | Reply
     return blocks
 
 
-def _entries(pipeline: Pipeline, message: object) -> Iterator[Job | Reply]:
+def _entries(pipeline: Pipeline, message: object) -> Iterator[Job | SlotJob | Reply]:
     """A job for each good frame and an error for each bad one. The limits count the good ones together."""
     limits = pipeline.limits
     if isinstance(message, dict) and isinstance(frames := message.get("requests"), list):
@@ -52,17 +55,20 @@ def _entries(pipeline: Pipeline, message: object) -> Iterator[Job | Reply]:
             yield error.reply(id_of(frame))
             continue
         recipe = job.recipe
-        if job.setup_s and (setup := (job.observation.grid, recipe.estimator, repr(recipe.options))) not in setups:
+        if isinstance(job, Job) and job.setup_s:
+            setup = job.observation.grid, recipe.estimator, repr(recipe.options)
+            work_s += job.setup_s * (setup not in setups)
             setups.add(setup)
-            work_s += job.setup_s
         output_values, work_s = output_values + recipe.output_values, work_s + job.work_s
         limits.check("max_output_values", output_values, "requests", "output values or more in all")
         limits.check("max_work_s", work_s, "requests", "seconds of work or more in all, by estimate")
         yield job
 
 
-def _can_join(job: Job, first: Job) -> bool:
+def _can_join(job: Job | SlotJob, first: Job | SlotJob) -> bool:
     """Whether they differ in their values alone. No deadline interrupts a joint start, so both must be tiny."""
+    if isinstance(job, SlotJob) or isinstance(first, SlotJob):
+        return False
     own, other = job.observation, first.observation
     return (
         job.is_tiny
@@ -77,7 +83,7 @@ def _can_join(job: Job, first: Job) -> bool:
     )
 
 
-def finish_block(pipeline: Pipeline, block: list[Job] | Reply, left_s: float) -> list[Reply]:
+def finish_block(pipeline: Pipeline, block: Block | Reply, left_s: float) -> list[Reply]:
     """The reply, or the error in its place, for each frame. Together they may take `left_s` of processor time."""
     if not isinstance(block, list):
         return [block]
@@ -93,10 +99,12 @@ def finish_block(pipeline: Pipeline, block: list[Job] | Reply, left_s: float) ->
     return replies
 
 
-def _started(jobs: list[Job]) -> Sequence[Callable[[], Estimate] | None]:
+def _started(jobs: Block) -> Sequence[Callable[[], Estimate] | None]:
     recipe = jobs[0].recipe
     try:
-        calls = recipe.estimator.start_together([job.observation for job in jobs], recipe.options)
+        calls = recipe.estimator.start_together(
+            [job.observation for job in jobs if isinstance(job, Job)], recipe.options
+        )
         return [call for call, _ in zip(calls, jobs, strict=True)]
     except (Exception, SystemExit):
         logger.exception("%s could not start frames together, and takes them one by one.", recipe.estimator_name)

@@ -1,14 +1,16 @@
 """Warnings on a radio's faults: what was seen, what was done about it, and what the user can do."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from app.layouts.observation import Notice
 from app.numerics.impairments.diagnosis import Diagnosis
+from app.numerics.impairments.mixing import Mixing
 from app.numerics.impairments.placement import Cluster
+from app.numerics.impairments.skew import Skews
 from app.numerics.types import Booleans, Integers
-from app.pipeline.prepare import Job
 
 _MOST_LISTED = 16
 
@@ -19,33 +21,40 @@ OUT_OF_TIME = Notice(
 )
 
 
-def _listed(values: Iterable[object], style: str = "") -> str:
+class Labels(NamedTuple):
+    """The user's numbers for a diagnosed frame."""
+
+    antennas: Integers  # [rows]
+    subcarriers: Integers  # [pilots]
+
+
+def listed(values: Iterable[object], style: str = "") -> str:
     words = [format(value, style) for value in values]
     return ", ".join(words[:_MOST_LISTED]) + f" and {len(words) - _MOST_LISTED} more" * (len(words) > _MOST_LISTED)
 
 
-def _where(is_marked: Booleans, job: Job) -> str:
-    """The antennas that have a mark among their [antennas, ...] values."""
-    is_hit = np.array([marks.any() for marks in is_marked])
-    if is_hit.all():
-        return "on every antenna" if len(is_hit) > 1 else "on the antenna"
-    return f"on antenna{'s' if is_hit.sum() > 1 else ''} {_listed(np.flatnonzero(job.reduction.is_live)[is_hit])}"
+def _where(is_marked: Booleans, labels: Labels) -> str:
+    """The antennas that have a mark among their [rows, pilots]."""
+    hit, every = np.unique(labels.antennas[is_marked.any(axis=1)]), np.unique(labels.antennas)
+    if len(hit) == len(every):
+        return "on every antenna" if len(hit) > 1 else "on the antenna"
+    return f"on antenna{'s' if len(hit) > 1 else ''} {listed(hit)}"
 
 
-def outlier_subcarriers(diagnosis: Diagnosis, job: Job) -> Integers:
-    """As the user numbers them."""
-    is_outlier = diagnosis.explanation.noise.is_outlier.any(axis=0)
-    return job.recipe.layout.indices(job.observation.grid.subcarriers[is_outlier])
+def outlier_subcarriers(diagnosis: Diagnosis, labels: Labels) -> Integers:
+    return labels.subcarriers[diagnosis.explanation.noise.is_outlier.any(axis=0)]
 
 
-def notices_of(diagnosis: Diagnosis, job: Job) -> list[Notice]:
-    found = (
-        describe(diagnosis, job) for describe in (_clipping, _outliers, _uneven_noise, _steps, _skews, _shared_noise)
-    )
+def notices_of(diagnosis: Diagnosis, labels: Labels) -> list[Notice]:
+    found = [describe(diagnosis, labels) for describe in (_clipping, _outliers, _uneven_noise, _steps)]
+    if diagnosis.skews is not None:
+        found.append(antenna_skew(diagnosis.skews, labels.antennas, "its times of arrival include"))
+    if diagnosis.mixing is not None:
+        found.append(correlated_noise(diagnosis.mixing))
     return [notice for notice in found if notice]
 
 
-def _clipping(diagnosis: Diagnosis, job: Job) -> Notice | None:
+def _clipping(diagnosis: Diagnosis, labels: Labels) -> Notice | None:
     if (is_clipped := diagnosis.is_clipped) is None:
         return None
     outcome = (
@@ -54,47 +63,45 @@ def _clipping(diagnosis: Diagnosis, job: Job) -> Notice | None:
     share = np.ceil(100 * is_clipped.mean(axis=1).max())
     return Notice(
         "clipping",
-        f"Up to {share:.0f} % of the pilots sit on a limit {_where(is_clipped, job)}, and {outcome}. "
+        f"Up to {share:.0f} % of the pilots sit on a limit {_where(is_clipped, labels)}, and {outcome}. "
         "Lower the receiver's gain, or save the pilots with more headroom.",
     )
 
 
-def _outliers(diagnosis: Diagnosis, job: Job) -> Notice | None:
+def _outliers(diagnosis: Diagnosis, labels: Labels) -> Notice | None:
     is_outlier = diagnosis.explanation.noise.is_outlier
     if is_outlier.any():
-        places = f"subcarriers {_listed(outlier_subcarriers(diagnosis, job))}"
+        places = f"subcarriers {listed(outlier_subcarriers(diagnosis, labels))}"
     elif diagnosis.is_wild_code is not None and (is_outlier := diagnosis.is_wild_code).any():
-        places = f"coefficients {_listed(np.flatnonzero(is_outlier.any(axis=0)))}"
+        places = f"coefficients {listed(np.flatnonzero(is_outlier.any(axis=0)))}"
     else:
         return None
     return Notice(
         "outlier_pilots",
-        f"Pilots that fit no channel were set aside {_where(is_outlier, job)}: {places}. "
+        f"Pilots that fit no channel were set aside {_where(is_outlier, labels)}: {places}. "
         "Look there for carrier leakage, a spur, an interferer or a wrong reference symbol.",
     )
 
 
-def _uneven_noise(diagnosis: Diagnosis, job: Job) -> Notice | None:
+def _uneven_noise(diagnosis: Diagnosis, labels: Labels) -> Notice | None:
     noise = diagnosis.explanation.noise
     if not (is_uneven := noise.unevenness > 1).any():
         return None
     row = noise.unevenness.argmax()
-    loudness, subcarriers = (
-        each[~noise.is_outlier[row]] for each in (noise.loudness[row], job.observation.grid.subcarriers)
-    )
-    first, last = job.recipe.layout.indices(subcarriers[loudness == loudness.max()][[0, -1]])
+    loudness, subcarriers = (each[~noise.is_outlier[row]] for each in (noise.loudness[row], labels.subcarriers))
+    first, last = subcarriers[loudness == loudness.max()][[0, -1]]
     return Notice(
         "uneven_noise",
         f"The noise differs by up to {10 * np.log10(loudness.max() / loudness.min()):.0f} dB over the band "
-        f"{_where(is_uneven, job)}, and is loudest on subcarriers {first} to {last}. The pilots were weighted by it. "
+        f"{_where(is_uneven, labels)}, and is loudest on subcarriers {first} to {last}. The pilots were weighted by it. "
         "Look for an interferer there, or for a filter that shapes the noise.",
     )
 
 
-def _steps(diagnosis: Diagnosis, job: Job) -> Notice | None:
+def _steps(diagnosis: Diagnosis, labels: Labels) -> Notice | None:
     if (steps := diagnosis.steps) is None:
         return None
-    subcarriers = job.recipe.layout.indices(job.observation.grid.subcarriers[steps.starts])
+    subcarriers = labels.subcarriers[steps.starts]
     largest = steps.sizes[abs(np.exp(steps.sizes) - 1).argmax(axis=0), np.arange(len(subcarriers))]
     jumps = (
         f"{np.degrees(np.angle(np.exp(size))):.0f}°{f' and {8.686 * size.real:.1f} dB' * bool(size.real)} at {place}"
@@ -102,28 +109,23 @@ def _steps(diagnosis: Diagnosis, job: Job) -> Notice | None:
     )
     return Notice(
         "phase_step",
-        f"The response jumps between parts of the band, by subcarrier: {_listed(jumps)}. The paths are those without "
+        f"The response jumps between parts of the band, by subcarrier: {listed(jumps)}. The paths are those without "
         "the jumps, and frequency_response keeps them. If they are the same in every frame, give them as calibration.",
     )
 
 
-def _skews(diagnosis: Diagnosis, job: Job) -> Notice | None:
-    if (skews := diagnosis.skews) is None:
-        return None
-    antennas = np.flatnonzero(job.reduction.is_live)
+def antenna_skew(skews: Skews, antennas: Integers, consequence: str) -> Notice:
     delays = ", ".join(
         f"{antenna}: {1e9 * delay_s:.2f} ns" for antenna, delay_s in zip(antennas, skews.delays_s, strict=True)
     )
     return Notice(
         "antenna_skew",
-        f"The antennas have the same paths, each after a delay of its own ({delays}), which its times of arrival "
-        "include. If cables are the cause, give a capture made through them as calibration.",
+        f"The antennas have the same paths, each after a delay of its own ({delays}), which "
+        f"{consequence}. If cables are the cause, give a capture made through them as calibration.",
     )
 
 
-def _shared_noise(diagnosis: Diagnosis, job: Job) -> Notice | None:
-    if (mixing := diagnosis.mixing) is None:
-        return None
+def correlated_noise(mixing: Mixing) -> Notice:
     rows, mixtures = mixing.colouring.shape
     if mixtures < rows:
         cause = f"The {rows} antennas hold only {mixtures} different signals, so some are copies of others."

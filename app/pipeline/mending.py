@@ -22,7 +22,7 @@ from app.pipeline.prepare import MOST_PATH_CELLS, Job
 from app.pipeline.symptoms import needs_own_weights
 
 _PILOTS_FOR_A_PATH = 3  # With fewer, the paths would absorb any fault.
-_FEWEST_PILOTS = 6
+FEWEST_PILOTS = 6
 _LITTLE_LOST = 0.95  # Of a row's weight. Up to there, an estimator's own measure of the noise is off by under 0.2 dB.
 
 
@@ -37,11 +37,11 @@ class Repair(NamedTuple):
 def repair_of(job: Job, first: Complete) -> Repair | None:
     """None if nothing is wrong that can be named."""
     observation = job.observation
-    if observation.grid.pilots < _FEWEST_PILOTS:
+    if observation.grid.pilots < FEWEST_PILOTS:
         return None
     frame = _frame(job, is_shaped=any(code == SHAPED_PULSE.code for code, _ in first.warnings))
     diagnosis = diagnose(frame, *_as_measured(job, frame), are_delays_common=first.has_common_delays)
-    explanation, notices = diagnosis.explanation, fault_notices.notices_of(diagnosis, job)
+    explanation, notices = diagnosis.explanation, fault_notices.notices_of(diagnosis, labels_of(job))
     model, geometry = explanation.model, job.recipe.geometry
 
     if (mixing := diagnosis.mixing) is not None:
@@ -77,17 +77,25 @@ def repair_of(job: Job, first: Complete) -> Repair | None:
     return Repair(mended, diagnosis, notices, reported, bool(is_foreign.any()) and holds_own)
 
 
+def labels_of(job: Job) -> fault_notices.Labels:
+    subcarriers = job.recipe.layout.indices(job.observation.grid.subcarriers)
+    return fault_notices.Labels(np.flatnonzero(job.reduction.is_live), subcarriers)
+
+
+def most_diagnosed_paths(whole: DelayGrid, most: int) -> int:
+    return min(most, MOST_PATHS, whole.pilots // _PILOTS_FOR_A_PATH, MOST_PATH_CELLS // whole.cells or 1)
+
+
 def _frame(job: Job, is_shaped: bool) -> Frame:
     observation, divisors = job.observation, job.reduction.divisors
     grid, samples = observation.grid, observation.samples
-    (earliest_s, latest_s), pilots = grid.window_s, grid.pilots
+    earliest_s, latest_s = grid.window_s
     spare_s = max(grid.range_s - (latest_s - earliest_s), 0) / 2
     whole = DelayGrid.of(
         grid.subcarriers, grid.spacing_hz, observation.weights, (earliest_s - spare_s, latest_s + spare_s)
     )
     weights = abs(divisors) ** 2 if divisors is not None and needs_own_weights(job) else observation.weights
-    most_paths = min(observation.most_paths, MOST_PATHS, pilots // _PILOTS_FOR_A_PATH)
-    most_paths = min(most_paths, MOST_PATH_CELLS // whole.cells or 1)
+    most_paths = most_diagnosed_paths(whole, observation.most_paths)
     is_lost = np.zeros(samples.shape, bool)
     return Frame(whole, samples, np.broadcast_to(weights, samples.shape), is_lost, most_paths, is_shaped=is_shaped)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.errors import RequestError
 from app.estimators.protocol import Estimator, Options
-from app.estimators.registry import Registry
+from app.estimators.registry import DEFAULT, Registry
 from app.layouts.base import Layout
 from app.layouts.calibration import Calibration, calibration_of
 from app.layouts.geometry import Geometry, geometry_of
@@ -16,6 +16,7 @@ from app.layouts.observation import FIRST_ARRIVAL_RANGE_DB, Notice, Observation
 from app.layouts.reduction import Reduction, reduce_frame
 from app.models.request import Defaults, Frame, Output, SubcarrierRange
 from app.numerics import cost
+from app.numerics.delay.grid import DelayGrid
 from app.numerics.types import Complexes, Floats, Integers
 from app.pipeline.defaults import estimator_name, with_defaults
 from app.settings import Limits
@@ -66,9 +67,11 @@ class Job(NamedTuple):
         return self.work_s + self.setup_s < cost.TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
 
 
-def choose_estimator(registry: Registry, fields: Mapping[str, Any]) -> tuple[str, Estimator[Any], Options]:
+def choose_estimator(
+    registry: Registry, fields: Mapping[str, Any], usual: str = DEFAULT
+) -> tuple[str, Estimator[Any], Options]:
     """The estimator's name, itself and its checked options."""
-    name, options = estimator_name(fields), fields.get("options")
+    name, options = estimator_name(fields, usual), fields.get("options")
     estimator = registry[name]
     model = estimator.options_model
     return name, estimator, model.parse(options, "options") if options else _default_options(model)
@@ -110,7 +113,7 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
         geometry=geometry,
         reference=reference,
         is_window_given=window_s is not None,
-        noise_variance=_per_antenna(given.get("noise_variance"), antennas),
+        noise_variance=per_antenna(given.get("noise_variance"), antennas),
         num_paths=given.get("num_paths"),
         output_subcarriers=subcarriers,
         output_indices=layout.indices(subcarriers),
@@ -143,20 +146,25 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
         samples=reduction.samples,
         output_subcarriers=subcarriers,
         noise_variance=None if recipe.noise_variance is None else _normalised(recipe.noise_variance, reduction),
-        num_paths=_checked_order(recipe.num_paths, grid.pilots, limits),
-        most_paths=min(grid.pilots // 2, limits.max_paths, MOST_PATH_CELLS // recipe.geometry.grid.cells or 1),
+        num_paths=checked_order(recipe.num_paths, grid.pilots, limits),
+        most_paths=most_paths(grid, limits),
         first_arrival_range_db=recipe.first_arrival_range_db,
     )
     work_s = cost.frame_s(grid, antennas, len(subcarriers)) + recipe.estimator.work_s(observation, recipe.options)
     setup_s = recipe.estimator.setup_s(observation, recipe.options)
     limits.check("max_work_s", work_s + setup_s, None, "seconds of work, by estimate")
-    scale = reduction.channel_scale
-    if recipe.is_single_precision and len(subcarriers) and not 1 / _WIDEST_SINGLE <= scale <= _WIDEST_SINGLE:
-        raise RequestError(
-            "output.precision",
-            f"The channel is of size {scale:.0e}, which single precision cannot hold. Use 'double'.",
-        )
+    check_precision(recipe.is_single_precision and len(subcarriers) > 0, reduction.channel_scale)
     return Job(frame_id, recipe, observation, reduction, work_s, setup_s)
+
+
+def most_paths(grid: DelayGrid, limits: Limits) -> int:
+    return min(grid.pilots // 2, limits.max_paths, MOST_PATH_CELLS // grid.cells or 1)
+
+
+def check_precision(is_single: bool, scale: float) -> None:
+    if is_single and not 1 / _WIDEST_SINGLE <= scale <= _WIDEST_SINGLE:
+        message = f"The channel is of size {scale:.0e}, which single precision cannot hold. Use 'double'."
+        raise RequestError("output.precision", message)
 
 
 def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None, calibration: Complexes | None) -> None:
@@ -195,7 +203,7 @@ def output_subcarriers(output: Output, layout: Layout, geometry: Geometry, anten
     return layout.signed(wanted, field)
 
 
-def _per_antenna(noise_variance: Floats | None, antennas: int) -> Floats | None:
+def per_antenna(noise_variance: Floats | None, antennas: int) -> Floats | None:
     if noise_variance is None or len(noise_variance) == antennas:
         return noise_variance
     if len(noise_variance) != 1:
@@ -211,7 +219,7 @@ def _normalised(noise_variance: Floats, reduction: Reduction) -> Floats:
         return np.minimum(noise_variance[reduction.is_live] / reduction.received_scale**2, 1e30)
 
 
-def _checked_order(num_paths: int | None, pilots: int, limits: Limits) -> int | None:
+def checked_order(num_paths: int | None, pilots: int, limits: Limits) -> int | None:
     if num_paths is not None:
         if num_paths > pilots // 2:
             raise RequestError(

@@ -8,7 +8,7 @@ from app.numerics.summary import summarise
 from app.numerics.types import Booleans
 from app.pipeline.completion import Complete
 from app.pipeline.fault_notices import outlier_subcarriers
-from app.pipeline.mending import Repair
+from app.pipeline.mending import Repair, labels_of
 from app.pipeline.prepare import Job
 from app.pipeline.restoring import Rows, with_gains, with_skews, with_steps
 
@@ -22,7 +22,7 @@ def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> R
     recipe, reduction, notices = job.recipe, job.reduction, job.reduction.notices
     observation, outliers = job.observation, np.empty(0, np.int64)
     if repair is not None:
-        observation, outliers = repair.observation, outlier_subcarriers(repair.diagnosis, job)
+        observation, outliers = repair.observation, outlier_subcarriers(repair.diagnosis, labels_of(job))
         notices = notices + repair.notices
         if repair.noise_variance is not None:
             estimate = estimate._replace(noise_variance=repair.noise_variance)

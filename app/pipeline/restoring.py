@@ -30,9 +30,7 @@ def with_gains(rows: Rows, at_carrier: Complexes | Floats, over_band: Complexes 
 
 
 def with_steps(rows: Rows, steps: Steps, doubt_s: float, observation: Observation) -> Rows:
-    """Each subcarrier gets the gain of its nearest pilot."""
-    pilots = observation.grid.subcarriers
-    gains = steps.gains(np.searchsorted((pilots[1:] + pilots[:-1]) / 2, np.append(0, observation.output_subcarriers)))
+    gains = steps.gains_at(np.append(0, observation.output_subcarriers), observation.grid.subcarriers)
     bounds = {name: np.hypot(rows[name], doubt_s) for name in ("toa_std_s", "first_arrival_std_s")}
     return with_gains(rows | bounds, gains[:, :1], gains[:, 1:])
 

@@ -4,27 +4,31 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from app.errors import RequestError
-from app.estimators.plugin_checks import checked_estimate
-from app.estimators.protocol import Estimate, TrackingEstimator
-from app.estimators.registry import Registry, is_plug_in, load_registry
+from app.estimators.protocol import Estimate, Estimator, TrackingEstimator
+from app.estimators.registry import DEFAULT, SLOT_DEFAULT, Registry, load_registry
 from app.layouts.geometry import geometry_of
 from app.layouts.observation import Observation
 from app.models.request import Configure, Defaults, Frame
 from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline, shorten_deadline
 from app.numerics.types import Complexes
 from app.pipeline.completion import Complete, completed, estimate_of_silence
+from app.pipeline.estimating import estimated
 from app.pipeline.fault_notices import OUT_OF_TIME
 from app.pipeline.mending import repair_of
 from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.pipeline.report import Reply, build_reply
 from app.pipeline.restoring import unmixed, whitened
+from app.pipeline.slots.fitting import SlotMemory
+from app.pipeline.slots.prepare import SlotJob, slot_job
+from app.pipeline.slots.run import run_slot
 from app.pipeline.symptoms import shows_symptom
 from app.settings import Limits
 from app.wire.fields import pilot_matrix, request_id
+from app.wire.model import is_left_out
 from chanest.arrays import declared_shape
 
 _NO_DEFAULTS = Defaults()
@@ -40,6 +44,8 @@ class Track:
 
     estimator: TrackingEstimator[Any, Any]
     memory: object = None
+    slot_estimator: Estimator[Any] | None = None  # Another, where the stream names none: slots have their own default.
+    slot_memory: SlotMemory = field(default_factory=SlotMemory)
 
 
 @dataclass
@@ -57,6 +63,10 @@ def id_of(message: object) -> str | int | None:
         return request_id(message["id"]) if isinstance(message, dict) and "id" in message else None
     except ValueError:
         return None
+
+
+def is_slot(message: object) -> bool:
+    return isinstance(message, dict) and "grid" in message and not is_left_out(message["grid"])
 
 
 def _bare_pilots(message: object) -> Complexes | None:
@@ -80,16 +90,11 @@ def _estimated(
     job: Job, observation: Observation, track: Track | None, started: Callable[[], Estimate] | None
 ) -> tuple[Estimate, object]:
     """The estimate, and what the track should remember next."""
-    estimator, options = job.recipe.estimator, job.recipe.options
-    memory = track.memory if track else None
+    recipe, memory = job.recipe, track.memory if track else None
     if not len(observation.samples):
         return estimate_of_silence(observation), memory
-    if track is not None and estimator is track.estimator:
-        track.estimator.check_tracking(options)
-        estimate, memory = track.estimator.track(observation, options, memory)
-    else:
-        estimate = started() if started else estimator.estimate(observation, options)
-    return checked_estimate(estimate, observation) if is_plug_in(estimator) else estimate, memory
+    is_tracked = track is not None and recipe.estimator is track.estimator
+    return estimated(recipe.estimator, recipe.options, observation, is_tracked, memory, started)
 
 
 def _mended(job: Job, first: Complete, track: Track | None) -> tuple[Reply, object] | None:
@@ -106,6 +111,29 @@ def _mended(job: Job, first: Complete, track: Track | None) -> tuple[Reply, obje
     return build_reply(job, complete if mixing is None else unmixed(complete, mixing, first), repair), memory
 
 
+def _run_frame(job: Job, track: Track | None, started: Callable[[], Estimate] | None, spared_s: float) -> Reply:
+    estimate, memory = _estimated(job, job.observation, track, started)
+    first, mended = completed(estimate, job.observation), None
+    if shows_symptom(job, first):
+        try:
+            shorten_deadline(spared_s)
+            mended = _mended(job, first, track)
+        except OutOfTimeError:
+            first.warnings.append(OUT_OF_TIME)
+    reply, memory = mended or (build_reply(job, first), memory)
+    if track is not None:
+        track.memory = memory
+    return reply
+
+
+def _run_slot(job: SlotJob, track: Track | None, spared_s: float) -> Reply:
+    if track is None or job.recipe.estimator is not (track.slot_estimator or track.estimator):
+        return run_slot(job, None, spared_s)[0]
+    reply, memory = run_slot(job, track.slot_memory, spared_s)
+    track.slot_memory = memory or track.slot_memory
+    return reply
+
+
 class Pipeline:
     """Holds no state of any request, so threads share it."""
 
@@ -117,7 +145,14 @@ class Pipeline:
         """The reply to one decoded request, with NumPy arrays in it, some shared by a series. Raises RequestError."""
         return self.run(self.prepare(message, series), series.track if series else None)
 
-    def prepare(self, message: object, series: Series | None = None) -> Job:
+    def estimate_slot(self, message: object) -> Reply:
+        """The same, for a request that must be a slot."""
+        return self.run(self.prepare_slot(message))
+
+    def prepare(self, message: object, series: Series | None = None) -> Job | SlotJob:
+        return self.prepare_slot(message, series) if is_slot(message) else self.prepare_frame(message, series)
+
+    def prepare_frame(self, message: object, series: Series | None = None) -> Job:
         try:
             self._check_declared_shape(message)
             recipe = series.recipe if series else None  # Read once: another thread may replace it.
@@ -125,6 +160,14 @@ class Pipeline:
                 return job_for(id_of(message), pilots, recipe, self.limits)
             frame = Frame.parse(message)
             return job_for(frame.id, frame.pilots, self._recipe(frame, series), self.limits)
+        except RequestError:
+            raise
+        except (Exception, SystemExit):
+            raise _failure(id_of(message)) from None
+
+    def prepare_slot(self, message: object, series: Series | None = None) -> SlotJob:
+        try:
+            return slot_job(message, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
         except RequestError:
             raise
         except (Exception, SystemExit):
@@ -147,7 +190,7 @@ class Pipeline:
 
     def run(
         self,
-        job: Job,
+        job: Job | SlotJob,
         track: Track | None = None,
         left_s: float | None = None,
         started: Callable[[], Estimate] | None = None,
@@ -161,16 +204,11 @@ class Pipeline:
         start_s = time.perf_counter()
         try:
             set_deadline(self.limits.max_work_s if left_s is None else left_s)
-            estimate, memory = _estimated(job, job.observation, track, started)
-            first, mended = completed(estimate, job.observation), None
-            if shows_symptom(job, first):
-                try:
-                    # In a batch, half of the limit is kept for the estimates of the frames that follow.
-                    shorten_deadline(0.0 if left_s is None else self.limits.max_work_s / 2)
-                    mended = _mended(job, first, track)
-                except OutOfTimeError:
-                    first.warnings.append(OUT_OF_TIME)
-            reply, memory = mended or (build_reply(job, first), memory)
+            # In a batch, half of the limit is kept for the estimates of the frames that follow.
+            spared_s = 0.0 if left_s is None else self.limits.max_work_s / 2
+            reply = (
+                _run_frame(job, track, started, spared_s) if isinstance(job, Job) else _run_slot(job, track, spared_s)
+            )
         except RequestError:
             raise
         except OutOfTimeError:
@@ -180,8 +218,6 @@ class Pipeline:
             raise _failure(job.id) from None
         finally:
             clear_deadline()
-        if track is not None:
-            track.memory = memory
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
 
@@ -194,7 +230,8 @@ class Pipeline:
 
     def start_series(self, defaults: Defaults, is_tracked: bool = False) -> Series:
         """Raises RequestError for defaults with which no frame could succeed."""
-        name, estimator, options = choose_estimator(self.registry, vars(defaults))
+        usual = SLOT_DEFAULT if defaults.signal is not None and defaults.layout is None else DEFAULT
+        name, estimator, options = choose_estimator(self.registry, vars(defaults), usual)
         if defaults.layout is not None and (count := defaults.layout.pilot_count):
             geometry_of(defaults.layout, count, defaults.delay_window_s, self.limits)
         if not is_tracked:
@@ -203,4 +240,6 @@ class Pipeline:
             able = ", ".join(other for other in self.registry if isinstance(self.registry[other], TrackingEstimator))
             raise RequestError("track", f"track is true, but the estimator {name} cannot track. These can: {able}.")
         estimator.check_tracking(options)
-        return Series(defaults, Track(estimator))
+        for_frames, for_slots = (self.registry[defaults.estimator or each] for each in (DEFAULT, SLOT_DEFAULT))
+        assert isinstance(for_frames, TrackingEstimator)
+        return Series(defaults, Track(for_frames, slot_estimator=for_slots))

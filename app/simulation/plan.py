@@ -11,7 +11,7 @@ from app.errors import RequestError
 from app.estimators.registry import load_registry
 from app.layouts.base import Comb
 from app.layouts.geometry import Geometry, geometry_of
-from app.models.request import Defaults, Output
+from app.models.request import FrameSettings, Output
 from app.models.simulation import SimulateRequest
 from app.numerics import cost
 from app.numerics.types import Complexes, Floats
@@ -21,7 +21,7 @@ from app.settings import Limits
 from app.simulation.channels import Channel, channel_of
 from app.simulation.link import sent_count
 
-_COPIED = tuple(name for name in Defaults.model_fields if name != "noise_variance")
+_COPIED = tuple(name for name in FrameSettings.model_fields if name != "noise_variance")
 
 _registry = cache(load_registry)
 
@@ -55,7 +55,7 @@ def plan_of(message: object, limits: Limits) -> Plan:
     _check_values(spec.frames * values, limits)
 
     # The pipeline judges a stand-in frame, so that no request is handed out which /estimate would refuse.
-    job = Pipeline(_registry(), limits).prepare({"pilots": np.ones((antennas, count), complex)}, Series(spec))
+    job = Pipeline(_registry(), limits).prepare_frame({"pilots": np.ones((antennas, count), complex)}, Series(spec))
     given = {name: getattr(spec, name) for name in _COPIED if getattr(spec, name) is not None}
     shared_fields = {name: _plain(job.recipe.options if name == "options" else value) for name, value in given.items()}
     values += _listed_values(shared_fields)

@@ -19,17 +19,16 @@ _USUAL_PREFIX = 144 / 2048  # Of the symbol, as in LTE and NR.
 class Covers:
     """An element is a place in the flattened [pilot symbols, subcarriers]."""
 
-    values: Complexes  # [ports, pilot symbols, subcarriers], at most 1 in size; 0 where a port sends nothing known.
+    values: Complexes  # [ports, pilot symbols, subcarriers], about 1 in size; 0 where a port sends nothing known.
     subcarriers: Integers  # [subcarriers], signed and rising.
     spacing_hz: float
     times_s: Floats  # [pilot symbols]
     guard_s: float  # The delays that a symbol is made to bear.
     key: bytes  # Equal for equal covers.
 
-    def without(self, is_lost: Booleans) -> "Covers":
-        """With nothing known on some [pilot symbols, subcarriers]."""
-        key = hashlib.sha256(self.key + np.packbits(is_lost).tobytes()).digest()
-        return replace(self, values=np.where(is_lost, 0, self.values), key=key)
+    def times(self, gains: Floats | Booleans) -> "Covers":
+        """With a gain for each of [pilot symbols, subcarriers]. Where it is zero, nothing is known."""
+        return replace(self, values=self.values * gains, key=hashlib.sha256(self.key + gains.tobytes()).digest())
 
 
 def factorised(reference: Reference) -> tuple[Covers, Complexes, float]:
@@ -44,4 +43,8 @@ def factorised(reference: Reference) -> tuple[Covers, Complexes, float]:
     digest = hashlib.sha256(covers.astype(np.complex64))
     for part in (reference.subcarriers, times_s, np.array([spacing_hz, guard_s, *covers.shape])):
         digest.update(part.tobytes())
-    return Covers(covers, reference.subcarriers, spacing_hz, times_s, guard_s, digest.digest()), descrambling.ravel(), size
+    return (
+        Covers(covers, reference.subcarriers, spacing_hz, times_s, guard_s, digest.digest()),
+        descrambling.ravel(),
+        size,
+    )

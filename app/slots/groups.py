@@ -21,6 +21,7 @@ _ALIKE = 0.7  # Two pulses that correlate more than this are aliases.
 _HOLE_GAPS = 4  # So many of the usual gaps between pilots make a hole in the allocation.
 _COMPARED_SUBCARRIERS = 96  # Covers repeat well within this.
 _SHORT_OF_RANGE, _SHORT_OF_ALIAS = 0.75, 0.9  # What is left shows the noise, and keeps the ports' skirts apart.
+_MOST_SHARING = 24  # As in Release 18 of NR. The work of parting ports grows with their fourth power.
 _NEARLY = 0.95
 _ROOM_FOR_OTHERS = 1.1  # In widths of the window. A port that would leave less cannot be told from an echo.
 
@@ -39,8 +40,10 @@ def usual_gap(subcarriers: Integers) -> int:
 
 def runs_of(subcarriers: Integers) -> list[Integers]:
     """Positions in the list, split at its holes."""
-    holes = np.flatnonzero(np.diff(subcarriers) > _HOLE_GAPS * usual_gap(subcarriers)) if len(subcarriers) > 1 else []
-    return np.split(np.arange(len(subcarriers)), np.add(holes, 1).astype(int))
+    if len(subcarriers) < 2:
+        return [np.arange(len(subcarriers))]
+    holes = np.flatnonzero(np.diff(subcarriers) > _HOLE_GAPS * usual_gap(subcarriers))
+    return np.split(np.arange(len(subcarriers)), holes + 1)
 
 
 def groups_of(covers: Covers, ports: Ports) -> list[Group]:
@@ -81,6 +84,8 @@ def _room_s(covers: Covers, ports: Ports) -> float:
 
 def _group(covers: Covers, ports: Ports) -> Group:
     values, subcarriers = covers.values[list(ports)], covers.subcarriers
+    if len(ports) > _MOST_SHARING:
+        raise RequestError("signal", f"{len(ports)} ports share their pilots, but at most {_MOST_SHARING} may.")
     if (values.any(axis=1).sum(axis=1) < 2).any():
         raise RequestError("signal", "A port has usable pilots on fewer than 2 subcarriers, but a delay needs 2.")
     instants = _instants(values, subcarriers, covers.guard_s * covers.spacing_hz)
@@ -114,12 +119,12 @@ def _unit_rows(values: Complexes) -> Complexes:
 
 def _are_distinct(values: Complexes) -> bool:
     rows = _unit_rows(values)
-    return bool(np.linalg.eigvalsh(np.tensordot(rows.conj(), rows, [(1, 2), (1, 2)]))[0] > 1 - _ALIKE)
+    return bool(np.linalg.eigvalsh(np.tensordot(rows.conj(), rows, ((1, 2), (1, 2))))[0] > 1 - _ALIKE)
 
 
 def _range(values: Complexes, subcarriers: Integers) -> float:
     """Within which each port alone tells delays apart."""
-    each = [subcarriers[is_sent] for is_sent in values.any(axis=1) if is_sent.any()]
+    each = [subcarriers[own.any(axis=0)] for own in values if own.any()]
     return min(1 / usual_gap(own) if len(own) > 1 else 0.0 for own in each)
 
 

@@ -111,7 +111,9 @@ def _likelihood(snapshots: Snapshots, dopplers_hz: Floats) -> tuple[Floats, Comp
     lags_s = times_s[:, None] - times_s
 
     def decomposed() -> tuple[Floats, Floats]:
-        strengths, vectors = np.linalg.eigh(j0(2 * np.pi * dopplers_hz[:, None, None] * lags_s) * np.outer(sizes, sizes))
+        strengths, vectors = np.linalg.eigh(
+            j0(2 * np.pi * dopplers_hz[:, None, None] * lags_s) * np.outer(sizes, sizes)
+        )
         return strengths * (strengths > 1e-14), vectors
 
     strengths, vectors = remember(("jakes", lags_s.tobytes(), sizes.tobytes(), dopplers_hz[-1]), decomposed)
@@ -127,7 +129,9 @@ def _likelihood(snapshots: Snapshots, dopplers_hz: Floats) -> tuple[Floats, Comp
     return constant, 2 * products[:, later, earlier], lags_s[later, earlier]
 
 
-def _best_offsets(products: Complexes, lags_s: Floats, gap_s: float, spacing_hz: float) -> tuple[Floats, Floats, Floats]:
+def _best_offsets(
+    products: Complexes, lags_s: Floats, gap_s: float, spacing_hz: float
+) -> tuple[Floats, Floats, Floats]:
     """[rungs] the likeliest offset, its variance, and the log-evidence about it by Laplace's approximation."""
     step_hz, width_hz, rates = 1 / (_OFFSETS_IN_A_LOBE * lags_s.max()), _USUAL_OFFSET * spacing_hz, 2 * np.pi * lags_s
     tried_hz = step_hz * np.arange(-(half := round(0.5 / gap_s / step_hz)), half + 1)

@@ -43,8 +43,8 @@ def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexe
     for group in groups_of(covers, tuple(windows_s)):
         own_s = tuple(windows_s[port] for port in group.ports)
         patterns = remember(("pieces", covers.key, group.ports, own_s), lambda: _patterns(covers, group, own_s))  # noqa: B023
-        pieces = [received.take(each.elements, axis=1) for each in patterns]
-        modes = [
+        pieces: list[Complexes] = [received.take(each.elements, axis=1) for each in patterns]
+        modes: list[Complexes] = [
             (values.reshape(-1, values.shape[2]) @ each.to_modes).reshape(values.shape)
             for values, each in zip(pieces, patterns, strict=True)
         ]
@@ -58,7 +58,9 @@ def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexe
             coordinates *= (ratios[:, None] / (1 + np.outer(ratios, each.strengths)))[:, None]
             others = coordinates.reshape(-1, coordinates.shape[2]) @ each.to_others
             for port, part in zip(group.ports, others, strict=True):
-                alone[port][:, each.elements[:, each.core]] = values[..., each.core] - part.reshape(*values.shape[:2], -1)
+                alone[port][:, each.elements[:, each.core]] = values[..., each.core] - part.reshape(
+                    *values.shape[:2], -1
+                )
     return Separation(alone, energy / freedom, float(freedom.mean()))
 
 
@@ -66,7 +68,7 @@ def _likeliest(patterns: list[_Pieces], modes: list[Complexes]) -> tuple[Floats,
     """[antennas] ρ and the noise variance that explain the modes' energies best, and the freedom left to the noise."""
     overlaps = [(each.core.stop - each.core.start) / len(each.strengths) for each in patterns]
     counts = np.concatenate([np.full(m.shape[2], share * m.shape[1]) for m, share in zip(modes, overlaps, strict=True)])
-    energies = np.hstack([share * np.vecdot(m, m, axis=1).real for m, share in zip(modes, overlaps, strict=True)])
+    energies = np.hstack([share * np.vecdot(m.mT, m.mT).real for m, share in zip(modes, overlaps, strict=True)])
     shares = 1 / (1 + np.outer(np.concatenate([each.strengths for each in patterns]), _RATIOS))
     variances = energies @ shares / counts.sum() + 1e-200
     best = np.argmax(counts @ np.log(shares) - counts.sum() * np.log(variances), axis=1)
@@ -75,7 +77,7 @@ def _likeliest(patterns: list[_Pieces], modes: list[Complexes]) -> tuple[Floats,
 
 def _cuts(covers: Covers, group: Group) -> Iterator[tuple[Integers, slice]]:
     """Each piece's elements, by rising frequency, and its core."""
-    is_sent = covers.values[list(group.ports)].any(axis=0)
+    is_sent = np.asarray(covers.values[list(group.ports)].any(axis=0))
     for instant in group.instants:
         columns, symbols = np.nonzero(is_sent[list(instant)].T)
         elements = np.array(instant)[symbols] * is_sent.shape[1] + columns

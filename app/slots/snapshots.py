@@ -43,9 +43,11 @@ def snapshots_of(family: Family, times_s: Floats, matched: Complexes, noise_vari
     """From values as `Family.matched` gives them. Ports that were measured only once give none."""
     found = []
     for camera in remember(("cameras", family.key), lambda: _cameras(family, times_s)):
-        rows = np.add.reduceat(matched[:, camera.rows[:, None], camera.symbols], camera.starts, axis=2) * camera.filters
+        rows: Complexes = (
+            np.add.reduceat(matched[:, camera.rows[:, None], camera.symbols], camera.starts, axis=2) * camera.filters
+        )
         parts = to_delays(camera.transform, rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:3], 2, -1)
-        values = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
+        values: Complexes = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
         values = values.reshape(-1, *values.shape[2:])
         bins, powers = _expected_powers(np.mean(abs(values) ** 2, axis=1), len(camera.starts))
         taps = values[..., bins].swapaxes(1, 2).reshape(-1, len(camera.starts))
@@ -81,7 +83,10 @@ def _camera(family: Family, times_s: Floats, rows: Integers, instants: tuple[tup
     is_sent = energies > 0
     if (2 * is_sent.all(axis=1).sum(axis=1) >= is_sent.sum(axis=2).min(axis=1)).all():
         tapers = np.broadcast_to(energies.min(axis=1, keepdims=True), energies.shape)
-    elif all(np.ptp(grid.subcarriers[own]) >= _STAGGERED_SPAN * np.ptp(grid.subcarriers) for own in np.vstack(is_sent)):
+    elif all(
+        np.ptp(grid.subcarriers[own]) >= _STAGGERED_SPAN * np.ptp(grid.subcarriers)
+        for own in is_sent.reshape(-1, grid.pilots)
+    ):
         tapers = hann_over_runs(grid.subcarriers) * is_sent  # Their pulses differ only through the band's edges.
     else:
         return None

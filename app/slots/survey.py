@@ -70,7 +70,8 @@ def survey(covers: Covers, ports: Ports, received: Complexes, window_s: Window) 
     """Of [antennas, elements] descrambled values, with the window in which the ports are expected."""
     if len(received) > _MOST_ANTENNAS:
         received = received[np.argsort(-np.vecdot(received, received).real)[:_MOST_ANTENNAS]]
-    sightings, is_foreign = {}, np.zeros(len(covers.times_s), bool)
+    sightings: dict[int, Sighting] = {}
+    is_foreign = np.zeros(len(covers.times_s), bool)
     for group in groups_of(covers, ports):
         lens = remember(("lens", covers.key, group.ports), lambda: _lens(covers, group))  # noqa: B023
         matched = np.add.reduceat(received.take(lens.elements, axis=1)[:, None] * lens.filters, lens.starts, axis=2)

@@ -55,6 +55,13 @@ def pilot_matrix(value: object) -> Complexes:
     return array if array.ndim == 2 else array.reshape(1, -1)
 
 
+def _grid(value: object) -> Complexes:
+    array = complex_array(value)
+    if array.ndim not in (2, 3) or not array.size:
+        raise ValueError(f"must be [antennas][symbols][subcarriers], but has shape {list(array.shape)}")
+    return array.reshape(-1, *array.shape[-2:])
+
+
 def _reference(value: object) -> Complexes:
     return _vector(complex_array(value, may_be_real=True))
 
@@ -110,7 +117,7 @@ _COMPLEX = {
     "anyOf": [
         _object_schema("Parts", re=_REALS, im=_REALS),
         _object_schema("Parts, spelt out", real=_REALS, imag=_REALS),
-        {"title": "Pairs", **nested_schema(_NUMBER, 3)},
+        {"title": "Pairs", **nested_schema(_NUMBER, 4)},
         _BINARY,
     ]
 }
@@ -134,5 +141,6 @@ IntegerVector = Annotated[Integers, PlainValidator(integer_vector), WithJsonSche
 Variances = Annotated[Floats, PlainValidator(_variances), WithJsonSchema(_REALS)]
 Window = Annotated[tuple[float, float], PlainValidator(_window), WithJsonSchema(_REALS)]
 Pilots = Annotated[Complexes, PlainValidator(pilot_matrix), WithJsonSchema(_COMPLEX)]
+Grid = Annotated[Complexes, PlainValidator(_grid), WithJsonSchema(_COMPLEX)]
 Reference = Annotated[Complexes, PlainValidator(_reference), WithJsonSchema(_COMPLEX)]
 Calibration = Annotated[Complexes, PlainValidator(_calibration), WithJsonSchema(_COMPLEX)]

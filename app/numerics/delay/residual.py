@@ -33,12 +33,15 @@ class Leftover(NamedTuple):
     outside_delay_s: float | None = None  # Where the most energy lies outside the window, if any does.
     is_suspect: bool = False  # Whether the frame shows a sign of a radio's fault.
     is_at_edge: bool = False  # Whether the window's edge may cut through the channel.
+    has_unlike_rows: bool = False  # Whether the sign is that the rows do not quite share their paths.
 
     @staticmethod
-    def nothing(noise_variance: Floats, is_suspect: bool = False, is_at_edge: bool = False) -> "Leftover":
+    def nothing(
+        noise_variance: Floats, is_suspect: bool = False, is_at_edge: bool = False, has_unlike_rows: bool = False
+    ) -> "Leftover":
         """The verdict on a residual that is flat over delay."""
         none = np.zeros(len(noise_variance))
-        return Leftover(noise_variance, none, none, False, None, is_suspect, is_at_edge)
+        return Leftover(noise_variance, none, none, False, None, is_suspect, is_at_edge, has_unlike_rows)
 
     def first(self, count: int) -> "Leftover":
         if count == len(self.floor):

@@ -153,7 +153,7 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
             alive = np.flatnonzero(~is_dead)
             taps, powers, parts, values = taps[alive], powers[alive], parts[:, alive], values[alive]
             gram = gram[np.ix_(alive, alive)]
-        covariance, root_precision = _covariance(gram, powers), np.sqrt(precision)
+        covariance, root_precision = tap_covariance(gram, powers), np.sqrt(precision)
         amplitudes = covariance @ values
         residual = tables.power - (amplitudes.conj() * (2 * values - gram @ amplitudes)).real.sum(0)
         is_sharp = taps < len(model.fit.delays)
@@ -178,7 +178,7 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
     return posterior
 
 
-def _covariance(gram: Complexes, powers: Floats) -> Complexes:
+def tap_covariance(gram: Complexes, powers: Floats) -> Complexes:
     """(gram + diag(1 / powers))⁻¹, scaled first so that its condition does not depend on the powers' range."""
     if not len(powers):
         return gram

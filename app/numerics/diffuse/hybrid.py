@@ -8,6 +8,7 @@ from scipy.special import expit
 from app.numerics.delay.bands import split_band
 from app.numerics.delay.correlation import grams, project
 from app.numerics.delay.noise import NoisePrior, detection_level
+from app.numerics.delay.profile import Profile
 from app.numerics.delay.synthesis import probe_vectors, response
 from app.numerics.diffuse import jitter
 from app.numerics.diffuse.evidence import Posterior, Prior, learn, propose
@@ -33,6 +34,7 @@ class Hybrid(NamedTuple):
     sharp: PathModel  # The paths that stand out of the diffuse energy; its bounds count that energy as noise.
     tap_delays_s: Floats  # [taps]
     tap_powers: Floats  # [antennas, taps], expected, up to a factor for each antenna.
+    profile: Profile | None = None  # None where each band has its own.
 
 
 def estimate_hybrid(model: PathModel, targets: Integers, wanted: int) -> Hybrid:
@@ -99,7 +101,8 @@ def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int)
 
     tap_powers = abs(posterior.amplitudes.T[:antennas]) ** 2 + posterior.covariance.diagonal().real
     sharp = _sharp_paths(model, posterior)
-    return Hybrid(result, error, grid.pilots / precision, sharp, grid.to_seconds(posterior.delays), tap_powers)
+    profile = Profile(posterior.delays, posterior.powers, delay_freedom + doubt)
+    return Hybrid(result, error, grid.pilots / precision, sharp, grid.to_seconds(posterior.delays), tap_powers, profile)
 
 
 def _jittered_rival(model: PathModel, posterior: Posterior, precision: Floats) -> jitter.Jittered | None:

@@ -25,14 +25,16 @@ class Mixing(NamedTuple):
 
 
 def find_mixing(explanation: Explanation) -> Mixing | None:
-    """None unless the rows' residuals are clearly and harmfully correlated."""
+    if explanation.is_partial:
+        return None
     residual = explanation.smoother.residual * np.sqrt(explanation.weights)
-    rows, freedom = len(residual), residual.shape[1] - 2 * len(explanation.model.fit.delays)
-    if (
-        rows < 2
-        or explanation.is_partial
-        or (freedom := freedom / correlated_pilots(residual)) < _PILOTS_FOR_A_ROW * rows
-    ):
+    return mixing_in(residual, explanation.frame.samples, residual.shape[1] - 2 * len(explanation.model.fit.delays))
+
+
+def mixing_in(residual: Complexes, samples: Complexes, freedom: float) -> Mixing | None:
+    """None unless the rows of a residual, which a fit left so many degrees of freedom, are harmfully correlated."""
+    rows = len(residual)
+    if rows < 2 or (freedom := freedom / correlated_pilots(residual)) < _PILOTS_FOR_A_ROW * rows:
         return None
     sizes = np.sqrt(np.vecdot(residual, residual).real) + 1e-150
     levels, directions = np.linalg.eigh((residual / sizes[:, None]) @ (residual / sizes[:, None]).conj().T)
@@ -42,7 +44,7 @@ def find_mixing(explanation: Explanation) -> Mixing | None:
     usual, reach = np.median(levels[: (rows + 1) // 2]), _EDGE_MARGIN * np.sqrt(rows / freedom)
     is_usual = abs(np.sqrt(abs(levels)) - np.sqrt(abs(usual))) < 2 * reach * np.sqrt(abs(usual))
     levels[is_usual] = levels[is_usual].sum() / max(is_usual.sum(), 1)
-    unmixing, samples = directions.conj().T / (sizes / sizes.mean()), explanation.frame.samples
+    unmixing = directions.conj().T / (sizes / sizes.mean())
     energies = np.sum(abs(unmixing @ samples) ** 2, axis=1)
     is_kept, roots = energies > _EMPTY * energies.max(), np.sqrt(np.maximum(levels, _EMPTY * levels[-1]))
     colouring = (sizes / sizes.mean())[:, None] * directions * roots

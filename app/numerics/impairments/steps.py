@@ -34,6 +34,10 @@ class Steps(NamedTuple):
         logarithms = self.sizes @ (self.starts[:, None] <= positions)
         return np.exp(logarithms.real.clip(-_MOST_NEPERS, _MOST_NEPERS) + 1j * logarithms.imag)
 
+    def gains_at(self, subcarriers: Integers, pilots: Integers) -> Complexes:
+        """[rows, subcarriers]: each gets the gain of the nearest of the pilots' subcarriers."""
+        return self.gains(np.searchsorted((pilots[1:] + pilots[:-1]) / 2, subcarriers))
+
     def delay_doubt_s(self, explanation: Explanation) -> float:
         """What not knowing the steps adds to the deviation of all delays: only the slope within each part counts."""
         grid, model = explanation.frame.grid, explanation.model

@@ -5,6 +5,7 @@ import cmath
 import numpy as np
 
 from app.numerics.delay.grid import Axes
+from app.numerics.delay.profile import Profile
 from app.numerics.delay.synthesis import synthesise
 from app.numerics.kernels.jit import inner, kernel
 from app.numerics.kernels.linalg import adjoint, loaded_inverse, product, quadratic_forms
@@ -21,7 +22,7 @@ Report = tuple[PathTable, Complexes, Floats]
 """The paths, the [antennas, subcarriers] response, and its [antennas] error if these paths are all there is."""
 
 
-@inner
+@kernel
 def _shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
     """Wiener amplitudes, with each path's power learnt from all rows by MacKay's fixed point.
 
@@ -37,6 +38,13 @@ def _shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
         inverse = loaded_inverse(fit.gram, ridges)
         amplitudes = product(inverse, fit.values)
     return amplitudes, inverse
+
+
+def profile_of(fit: Fit, precision: Floats) -> Profile:
+    """The paths as taps, for [rows] pilots over noise variance. Each delay is half a complex degree of freedom."""
+    amplitudes, covariance = _shrink(fit, precision)
+    powers = abs(amplitudes) ** 2 @ precision / len(precision) + covariance.diagonal().real
+    return Profile(fit.delays, powers, 0.5 * len(fit.delays) / len(precision))
 
 
 @inner

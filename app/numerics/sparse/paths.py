@@ -1,7 +1,7 @@
 """Paths from a frame: chooses where the search starts, and judges what its fit leaves."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,12 +29,17 @@ _NO_DELAYS = np.empty(0)
 
 
 class Verdict(NamedTuple):
-    """On a fit. The last two are as in `Leftover`."""
+    """On a fit. The last three are as in `Leftover`."""
 
     noise_variance: Floats  # [rows], never below the rounding of the fit.
     is_residual_white: bool
     is_suspect: bool
     is_at_edge: bool
+    has_unlike_rows: bool
+
+    @property
+    def symptoms(self) -> dict[str, Any]:
+        return {"is_suspect": self.is_suspect, "is_at_edge": self.is_at_edge, "has_unlike_rows": self.has_unlike_rows}
 
 
 @kernel
@@ -55,10 +60,8 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
             )
     before, after, width = first - tables.earliest, tables.latest - last, tables.latest - tables.earliest
     is_at_edge = before + after < WRAPPED_SHARE * width or (min(before, after) < _EDGE_CELLS and not tables.period)
-    is_suspect = (
-        is_uneven or are_paths_unshared(energies) or are_splits_alike(fit.delays, fit.amplitudes, tables.sample)
-    )
-    return Verdict(noise_variance, not is_inside and loudest < 0, is_suspect, is_at_edge)
+    are_unlike = are_paths_unshared(energies) or are_splits_alike(fit.delays, fit.amplitudes, tables.sample)
+    return Verdict(noise_variance, not is_inside and loudest < 0, is_uneven or are_unlike, is_at_edge, are_unlike)
 
 
 @kernel
@@ -108,11 +111,11 @@ class PathModel:
 
     @lazy
     def leftover(self) -> Leftover:
-        noise_variance, is_residual_white, is_suspect, is_at_edge = self.verdict
+        noise_variance, is_residual_white, *symptoms = self.verdict
         if is_residual_white:
-            return Leftover.nothing(noise_variance, is_suspect, is_at_edge)
+            return Leftover.nothing(noise_variance, *symptoms)
         leftover = examine(self.grid, self.residual, self.tables.power, noise_variance, self.prior.is_exact)
-        return leftover._replace(is_suspect=is_suspect, is_at_edge=is_at_edge)
+        return leftover._replace(**self.verdict.symptoms)
 
     @lazy
     def ambiguities(self) -> list[Ambiguity]:

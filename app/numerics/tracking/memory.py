@@ -135,7 +135,7 @@ def follow(memory: Memory | None, alone: PathModel, most: int, is_order_given: b
     known = np.concatenate([noise_variance, np.full(len(earlier), level)]) if alone.prior.is_exact else None
     pooled = find_paths(grid, np.concatenate([samples, earlier]), known, most, is_order_given, expected_s)
     # Only this frame can be mended, so only its symptoms count.
-    verdict = pooled.verdict._replace(is_suspect=alone.verdict.is_suspect, is_at_edge=alone.verdict.is_at_edge)
+    verdict = pooled.verdict._replace(**alone.verdict.symptoms)
     pooled = replace(pooled, verdict=verdict, earlier_rows=len(earlier))
 
     ages, applied_s = np.append(np.zeros(len(samples)), memory.ages[is_kept]), _inherited_s(memory, expected_s, pooled)

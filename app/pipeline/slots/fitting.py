@@ -1,0 +1,245 @@
+"""Every port's channel over time and frequency, by any estimator.
+
+A port's pilots, with the other ports taken out, are split into modes in time. The estimator sees the first mode of a
+transmitter's ports as rows of one frame. If it gives the profile that it has learnt, all ports and modes are then
+solved together under it; if not, it sees each further mode in turn. Where the ports were not quite apart, all that is
+repeated on what the last pass left.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from app.estimators.protocol import Estimate
+from app.estimators.registry import is_plug_in
+from app.layouts.observation import Observation
+from app.numerics.delay.noise import pool_if_alike
+from app.numerics.kernels.deadline import check_deadline
+from app.numerics.types import Complexes, Floats
+from app.pipeline.completion import Complete, completed
+from app.pipeline.estimating import estimated
+from app.pipeline.slots.placing import Placement
+from app.pipeline.slots.prepare import SlotRecipe
+from app.slots.families import Family, families_of
+from app.slots.joint import Taps, solve_jointly
+from app.slots.motion import Motion, TimeModes, measure_motion, time_modes
+from app.slots.snapshots import snapshots_of
+
+_MOST_PASSES, _PASSES_WITHOUT_PROFILE = 5, 3
+_SURPRISING = 0.5  # As `Solution.surprise`. The rows that the profile was learnt from were then worth 2 dB less.
+_NOISE_MOVED = 1.2
+_MOST_MISFIT = 1.3  # A residual that is louder than this times the noise outside the windows holds channel.
+_QUIETEST = 1e-9  # Of the power received. Below it, the rounding of the covers would show.
+_NO_SUBCARRIERS = np.empty(0, np.int64)
+
+
+class SlotMemory(NamedTuple):
+    """What a stream keeps of its last slot."""
+
+    motions: Mapping[int, Motion] = {}  # By transmitter.
+    paths: Mapping[tuple[int, int], object] = {}  # The estimator's own, by transmitter and the family's place in it.
+
+
+@dataclass
+class Fitted:
+    """One family's channel. Spectra are [antennas, ports, modes, subcarriers]; a frame's rows are antennas x ports."""
+
+    family: Family
+    motion: Motion
+    modes: TimeModes
+    shapes: Complexes  # [ports, pilot symbols, modes]
+    rows: Complexes  # The spectra on the pilots, as measured.
+    observation: Observation  # Of the first mode.
+    complete: Complete
+    taps: Taps | None
+    on_pilots: Complexes
+    errors: Floats  # [antennas, ports, modes]
+    over_band: Callable[[], Complexes]  # On the allocated subcarriers.
+
+    @property
+    def powers(self) -> Floats:
+        """[antennas, ports] of the channel."""
+        first = abs(self.on_pilots[:, :, 0]) ** 2 @ self.family.grid.weights
+        return first / self.modes.shares[:, 0]
+
+
+class SlotFit(NamedTuple):
+    placement: Placement
+    fitted: list[Fitted]
+    noise_variance: Floats  # [antennas]
+    residual: Complexes  # [antennas, elements]; of use only where a port sends.
+    freedom: float  # The elements' worth of noise that the fit has taken up, if that is known.
+    memory: SlotMemory | None
+
+
+def fit_slot(recipe: SlotRecipe, placement: Placement, given: Floats | None, memory: SlotMemory | None) -> SlotFit:
+    """With the [antennas] noise variance if it is known, and a memory if the slot is tracked."""
+    fit = _Passes(recipe, placement, given, memory).run()
+    cramped = {
+        each.family.transmitter
+        for each in fit.fitted
+        if (each.complete.leftover.is_at_edge or each.complete.leftover.outside_delay_s is not None)
+        and each.family.grid.window_s != placement.territory_s
+    }
+    return _Passes(recipe, placement.widened(cramped), given, memory).run() if cramped else fit
+
+
+class _Passes:
+    def __init__(self, recipe: SlotRecipe, placement: Placement, given: Floats | None, memory: SlotMemory | None):
+        self.recipe, self.placement, self.given, self.memory = recipe, placement, given, memory
+        self.covers, self.values, self.trust, _ = placement.reception
+        self.families = families_of(self.covers, placement.transmitters, placement.windows_s)
+        self.is_used = self.covers.values[list(placement.transmitters)].any(axis=0).ravel()
+        self.least_noise = _QUIETEST * np.vecdot(self.values, self.values).real / self.is_used.sum() + 1e-100
+        _, outside, freedom = placement.separation
+        self.outside_noise = pool_if_alike(np.maximum(outside, self.least_noise), max(freedom, 1.0))
+        self.noise = self.outside_noise if given is None else np.maximum(given, self.least_noise)
+        reference = recipe.pilots.reference
+        self.targets = reference.subcarriers[reference.is_allocated]
+        self.learns_profile = not is_plug_in(recipe.estimator) and recipe.estimator.learns_profile(recipe.options)
+        self.next_paths: dict[tuple[int, int], object] = {}
+
+    def run(self) -> SlotFit:
+        alone = self.placement.separation.alone
+        channels: list[Complexes | None] = [None] * len(self.families)
+        lefts = [
+            np.stack([alone[p].take(own, axis=1) for p, own in zip(f.ports, f.elements, strict=True)], 1)
+            * f.sent.conj()
+            for f in self.families
+        ]
+        for number in range(1, _MOST_PASSES + 1):
+            motions, noise = self._motions(channels, lefts), self.noise
+            fitted = [
+                self._fitted(family, motions[family.transmitter], channel, left)
+                for family, channel, left in zip(self.families, channels, lefts, strict=True)
+            ]
+            residual, freedom, surprise = self._solved(fitted)
+            if any(each.taps is None for each in fitted):
+                is_settled = number >= (_PASSES_WITHOUT_PROFILE if self._are_modes_coupled() else 1)
+            else:
+                self._measure_noise(residual, freedom)
+                is_settled = surprise < _SURPRISING and abs(np.log(self.noise / noise)).max() < np.log(_NOISE_MOVED)
+            # The first pass may take for strays what is only the leak of another port or mode.
+            leftovers = [each.complete.leftover for each in fitted if number == 1]
+            if is_settled and not any(each.is_inside or each.outside_delay_s is not None for each in leftovers):
+                break
+            channels = [each.shapes @ each.on_pilots for each in fitted]
+            trusted = residual if self.trust is None else self.trust * residual
+            lefts = [family.matched(trusted) for family in self.families]
+        memory = None if self.memory is None else SlotMemory(motions, self.next_paths)
+        return SlotFit(self.placement, fitted, self.noise, residual, freedom, memory)
+
+    def _are_modes_coupled(self) -> bool:
+        """By covers over several symbols, by pilots that differ from symbol to symbol, or by weights."""
+        return self.trust is not None or any(
+            max(map(len, family.instants[0])) > 1 or np.ptp(family.energies, axis=2).max() > 0.01
+            for family in self.families
+        )
+
+    def _motions(self, channels: list[Complexes | None], lefts: list[Complexes]) -> dict[int, Motion]:
+        snapshots: dict[int, list] = {}
+        for family, channel, left in zip(self.families, channels, lefts, strict=True):
+            matched = left if channel is None else family.energies * channel + left
+            own = snapshots_of(family, self.covers.times_s, matched, self.noise)
+            snapshots.setdefault(family.transmitter, []).extend(own)
+        earlier = self.memory.motions if self.memory else {}
+        return {key: measure_motion(own, self.covers.spacing_hz, earlier.get(key)) for key, own in snapshots.items()}
+
+    def _fitted(self, family: Family, motion: Motion, channel: Complexes | None, left: Complexes) -> Fitted:
+        """From the last pass's [antennas, ports, pilot symbols, pilots] channel, and the matched rest."""
+        check_deadline()
+        reference, by_symbol, totals = self.recipe.pilots.reference, family.energies.sum(2), family.energies.sum(1)
+        modes = time_modes(motion, reference.times_s, self.covers.times_s, by_symbol, max(map(len, family.instants)))
+        shapes = modes.shapes[:, reference.pilot_symbols]
+        split = left * (1 / totals[:, None])
+        if channel is not None:
+            split += (by_symbol / by_symbol.sum(axis=1, keepdims=True))[..., None] * channel
+        rows = shapes.conj().swapaxes(1, 2) @ split
+        noise = np.outer(self.noise, 1 / totals.mean(axis=1)).ravel()
+        observation = self.recipe.observation(family, _frame(rows, 0), noise, _NO_SUBCARRIERS)
+        begun = partial(Fitted, family, motion, modes, shapes, rows)
+        if self.learns_profile:
+            estimate = self._first_mode(family, replace(observation, wants_profile=True))
+            if estimate.profile is not None:
+                taps = Taps(family, shapes, modes.shares, estimate.profile)
+                return begun(observation, completed(estimate, observation), taps, rows, np.empty(0), rows.copy)
+
+        wanted = self.targets - family.shifts[:, None]
+        outputs = np.union1d(wanted, family.grid.subcarriers)
+        observation = replace(observation, output_subcarriers=outputs)
+        complete = completed(self._first_mode(family, observation), observation)
+        spectra, errors = self._mode_by_mode(observation, complete, rows, modes.shares)
+        on_pilots = spectra.take(np.searchsorted(outputs, family.grid.subcarriers), axis=3)
+        over_band = partial(np.take_along_axis, spectra, np.searchsorted(outputs, wanted)[None, :, None], 3)
+        return begun(observation, complete, None, on_pilots, errors, over_band)
+
+    def _first_mode(self, family: Family, observation: Observation) -> Estimate:
+        recipe, kin = self.recipe, [each.ports for each in self.families if each.transmitter == family.transmitter]
+        if self.memory is None or family.transmitter >= len(recipe.transmitters):
+            return estimated(recipe.estimator, recipe.options, observation)[0]
+        key = family.transmitter, kin.index(family.ports)
+        estimate, self.next_paths[key] = estimated(
+            recipe.estimator, recipe.options, observation, True, self.memory.paths.get(key)
+        )
+        return estimate
+
+    def _mode_by_mode(
+        self, observation: Observation, first: Complete, rows: Complexes, shares: Floats
+    ) -> tuple[Complexes, Floats]:
+        """Spectra on the observation's outputs, and their errors. A mode is shrunk to the power that it should have."""
+        shape = rows.shape[:2]
+        spectra, errors = [first.frequency_response.reshape(*shape, -1)], [first.error_variance.reshape(shape)]
+        pilots = np.searchsorted(observation.output_subcarriers, observation.grid.subcarriers)
+        powers = np.mean(abs(spectra[0][..., pilots]) ** 2, axis=2) / shares[:, 0]
+        for mode in range(1, rows.shape[2]):
+            check_deadline()
+            own = replace(observation, samples=_frame(rows, mode))
+            estimate, expected = estimated(self.recipe.estimator, self.recipe.options, own)[0], powers * shares[:, mode]
+            spectrum = estimate.frequency_response.reshape(*shape, -1)
+            found = np.mean(abs(spectrum[..., pilots]) ** 2) * shape[0] * shape[1]
+            kept = min(expected.sum() / (found + 1e-300), 1.0)
+            error = errors[0] if estimate.error_variance is None else estimate.error_variance.reshape(shape)
+            spectra.append(kept * spectrum)
+            errors.append(np.minimum(kept * error, expected) if found else expected)
+        return np.stack(spectra, axis=2), np.stack(errors, axis=2)
+
+    def _solved(self, fitted: list[Fitted]) -> tuple[Complexes, float, float]:
+        """Fill in the families that have taps. Returns the residual, the fit's freedom and the solution's surprise."""
+        residual, deviations = self.values * self.is_used, np.sqrt(self.noise)[:, None]
+        for each in fitted:
+            if each.taps is None:
+                each.family.take_out(residual, each.shapes @ each.on_pilots)
+        joint = [(each, each.taps) for each in fitted if each.taps is not None]
+        if not joint:
+            return residual, 0.0, 0.0
+        sizes = deviations[..., None, None]
+        starts = [each.rows * (1 / sizes) for each, _ in joint]
+        solution = solve_jointly([taps for _, taps in joint], starts, residual * (1 / deviations), self.trust)
+        for (each, taps), amplitudes, spectra in zip(joint, solution.amplitudes, solution.spectra, strict=True):
+            each.on_pilots, each.over_band = spectra * sizes, partial(taps.spectra, amplitudes * sizes, self.targets)
+            each.errors = self._worth_of_noise()[:, None, None] * taps.errors(self.targets)
+            leftover = each.complete.leftover
+            each.errors[..., 0] += (leftover.inside + leftover.outside).reshape(each.errors.shape[:2])
+        return solution.residual * deviations, sum(taps.freedom.sum() for _, taps in joint), solution.surprise
+
+    def _worth_of_noise(self) -> Floats:
+        """[antennas] the even noise that would do as much harm as each one's own."""
+        return self.noise if self.trust is None else self.noise / (self.trust[:, self.is_used].mean(axis=1) + 1e-9)
+
+    def _measure_noise(self, residual: Complexes, freedom: float) -> None:
+        if self.given is not None:
+            return
+        trust = self.trust
+        counts = self.is_used.sum() if trust is None else np.count_nonzero(trust[:, self.is_used], axis=1)
+        spare = np.maximum(counts - freedom, 1.0)
+        noise = np.vecdot(residual, residual if trust is None else trust * residual).real / spare
+        if trust is None:
+            noise = np.minimum(noise, _MOST_MISFIT * self.outside_noise)
+        self.noise = pool_if_alike(np.maximum(noise, self.least_noise), float(np.mean(spare)))
+
+
+def _frame(spectra: Complexes, mode: int) -> Complexes:
+    return np.ascontiguousarray(spectra[:, :, mode]).reshape(-1, spectra.shape[3])

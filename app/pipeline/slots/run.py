@@ -1,0 +1,92 @@
+"""Running a slot."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from app.errors import RequestError
+from app.layouts.observation import Notice
+from app.numerics.kernels.deadline import OutOfTimeError, check_deadline, shorten_deadline
+from app.numerics.types import Complexes, Floats
+from app.pipeline import fault_notices
+from app.pipeline.report import Reply
+from app.pipeline.slots import notices
+from app.pipeline.slots.fitting import SlotFit, SlotMemory, fit_slot
+from app.pipeline.slots.mending import Repair, mended, shows_symptom, unmixed
+from app.pipeline.slots.placing import Placement, place
+from app.pipeline.slots.prepare import SlotJob, pilots_of
+from app.pipeline.slots.report import slot_reply
+from app.slots.groups import default_window_s
+from app.slots.reception import Reception, reception_of
+from app.slots.survey import survey
+
+_SEARCHED_ANTENNAS = 4
+_SURE_STRENGTH = 1.5  # Of a sighting, when some tens of signals are tried.
+
+
+def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[Reply, SlotMemory | None]:
+    """The reply, and what a tracked stream should remember. Looking for faults leaves `spared_s` of the deadline."""
+    if not job.is_live.any():
+        return slot_reply(job, None, Repair(), []), memory
+    recipe, (values, weights) = job.recipe, _descrambled(job)
+    given = (
+        None if recipe.noise_variance is None else np.minimum(recipe.noise_variance / job.scale**2, 1e30)[job.is_live]
+    )
+
+    def fitted(reception: Reception, noise_variance: Floats | None) -> SlotFit:
+        return fit_slot(recipe, place(recipe, reception), noise_variance, memory)
+
+    fit, repair = fitted(reception_of(job.covers, values, weights), given), Repair()
+    is_foreign = fit.placement.is_foreign
+    if recipe.is_robust and shows_symptom(job, fit):
+        try:
+            shorten_deadline(spared_s)
+            with suppress(RequestError):  # Too few pilots may be left, or the options may name another window.
+                if found := mended(job, fit, values, weights):
+                    fit, repair = fitted(found[0], given if np.allclose(found[1].loudness, 1) else None), found[1]
+                if whitened := unmixed(fit):
+                    fit, repair = fitted(whitened[0], None), repair._replace(mixing=whitened[1])
+        except OutOfTimeError:
+            repair = repair._replace(notices=(*repair.notices, fault_notices.OUT_OF_TIME))
+    placement = fit.placement._replace(is_foreign=is_foreign | fit.placement.is_foreign)
+    is_empty = len(placement.silent) == len(placement.transmitters)
+    return slot_reply(job, fit, repair, _presence(job, placement)), memory if is_empty else fit.memory
+
+
+def _descrambled(job: SlotJob) -> tuple[Complexes, Floats | None]:
+    """[antennas, elements] values with the calibration's shape divided out, and their weights if those differ."""
+    values = job.received * job.recipe.pilots.descrambling
+    if job.calibration is None:
+        return values, None
+    shapes = np.tile(np.where(job.calibration.shapes == 0, 1, job.calibration.shapes), len(job.covers.times_s))
+    return values / shapes, abs(shapes) ** 2
+
+
+def _presence(job: SlotJob, placement: Placement) -> list[Notice]:
+    """On the ports and the symbols that are not as the signal says."""
+    reference, asked = job.recipe.pilots.reference, job.recipe.pilots.ports
+    if len(placement.silent) == len(placement.transmitters):
+        return [notices.reference_mismatch(job.recipe.signal.likely_fields, _near_miss(job))]
+    found = []
+    if placement.is_foreign.any():
+        found.append(notices.foreign_symbols(reference.pilot_symbols[placement.is_foreign]))
+    if placement.silent:
+        found.append(notices.silent_port([reference.ports[port] for port in placement.silent]))
+    if others := [reference.ports[port] for port in placement.transmitters if port not in asked]:
+        found.append(notices.other_port(others))
+    return found
+
+
+def _near_miss(job: SlotJob) -> str | None:
+    """How a signal that the grid does hold differs from the request's."""
+    grid = np.nan_to_num(job.grid[job.is_live][:_SEARCHED_ANTENNAS], posinf=0, neginf=0)
+    with suppress(OutOfTimeError):
+        for difference, signal in job.recipe.signal.near_misses():
+            check_deadline()
+            with suppress(RequestError), np.errstate(all="ignore"):
+                reference, ports, covers, descrambling, _ = pilots_of(signal, job.recipe.shape)
+                values = grid[:, reference.pilot_symbols].reshape(len(grid), -1) * (descrambling / job.scale)
+                seen = survey(covers, ports, values, job.recipe.window_s or default_window_s(covers, ports))
+                if any(each.strength > _SURE_STRENGTH for each in seen.sightings.values()):
+                    return difference
+    return None
