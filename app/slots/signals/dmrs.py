@@ -131,7 +131,7 @@ class DmrsSignal(NrSignal):
         field = "allocated_symbols" if self.allocated_symbols else "dmrs_symbols"
         blocks = self._blocks_in(shape, field, self.allocated_symbols or self.dmrs_symbols)
         is_used = np.zeros(width // BLOCK_SUBCARRIERS, bool)
-        is_used[blocks] = True
+        is_used[list(blocks)] = True
         columns, free_groups = _GROUP_COLUMNS[self.config_type], self.cdm_groups_without_data or self._groups
         span = range(blocks[0], blocks[-1] + 1)
         sequences = {group: self._sequences(group, span) for group in set(map(self._group, self.ports))}
