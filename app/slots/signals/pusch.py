@@ -85,8 +85,7 @@ class NrPuschSignal(DmrsSignal):
 
     def _likely_changes(self) -> Iterator[Mapping[str, object]]:
         if not self.transform_precoding:
-            if self.allocated_resource_blocks:  # Otherwise the grid may have a width that precoding refuses.
-                yield {"transform_precoding": True}
+            yield {"transform_precoding": True}  # Its reference_for may refuse the grid's width.
             yield from super()._likely_changes()
             return
         yield {"transform_precoding": False, "hopping": "neither"}

@@ -173,7 +173,7 @@ def test_precoding_takes_exactly_the_block_counts_of_a_mixed_radix_dft():
         (PUSCH | {"dmrs_symbols": [3, 12]}, {"dmrs_symbols": [2, 11]}, "dmrs_symbols [2, 11]"),
         (PDSCH | {"start_resource_block": 9}, {"start_resource_block": 0}, "start_resource_block 0"),
         (PDSCH | {"ports": [0, 2]}, {"low_papr": True}, "low_papr true"),
-        (PUSCH | {BLOCKS: [1, 2]}, {"transform_precoding": True}, "transform_precoding true"),
+        (PUSCH, {"transform_precoding": True}, "transform_precoding true"),
         (SPREAD, {"transform_precoding": False}, "transform_precoding false"),
         (SPREAD, {"hopping": "group"}, 'hopping "group"'),
         (SPREAD, {"scrambling_id": 5}, "scrambling_id 5"),
