@@ -34,8 +34,8 @@ def listed(values: Iterable[object], style: str = "") -> str:
 
 
 def _where(is_marked: Booleans, labels: Labels) -> str:
-    """The antennas that have a mark among their [rows, pilots]."""
-    hit, every = np.unique(labels.antennas[is_marked.any(axis=1)]), np.unique(labels.antennas)
+    """The antennas that have a mark among their [rows, ...] values."""
+    hit, every = np.unique(labels.antennas[is_marked.reshape(len(is_marked), -1).any(axis=1)]), np.unique(labels.antennas)
     if len(hit) == len(every):
         return "on every antenna" if len(hit) > 1 else "on the antenna"
     return f"on antenna{'s' if len(hit) > 1 else ''} {listed(hit)}"
@@ -93,8 +93,8 @@ def _uneven_noise(diagnosis: Diagnosis, labels: Labels) -> Notice | None:
     return Notice(
         "uneven_noise",
         f"The noise differs by up to {10 * np.log10(loudness.max() / loudness.min()):.0f} dB over the band "
-        f"{_where(is_uneven, labels)}, and is loudest on subcarriers {first} to {last}. The pilots were weighted by it. "
-        "Look for an interferer there, or for a filter that shapes the noise.",
+        f"{_where(is_uneven, labels)}, and is loudest on subcarriers {first} to {last}. The pilots were weighted by "
+        "it. Look for an interferer there, or for a filter that shapes the noise.",
     )
 
 

@@ -1,6 +1,6 @@
 """A transmitter's frequency offset and Doppler, and the shapes in time that its channel takes.
 
-Each tap fades with Jakes' spectrum and turns with the offset f: E[h(t + lag) h(t)*] = J₀(2π doppler lag) exp(2jπ f lag).
+A tap fades with Jakes' spectrum and turns with the offset f: E[h(t + lag) h(t)*] = J₀(2π doppler lag) exp(2jπ f lag).
 The likelihood of the snapshots is worked out for a ladder of Dopplers, and for each at its best offset.
 """
 

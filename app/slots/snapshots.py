@@ -43,11 +43,11 @@ def snapshots_of(family: Family, times_s: Floats, matched: Complexes, noise_vari
     """From values as `Family.matched` gives them. Ports that were measured only once give none."""
     found = []
     for camera in remember(("cameras", family.key), lambda: _cameras(family, times_s)):
-        rows: Complexes = (
+        rows: np.ndarray = (
             np.add.reduceat(matched[:, camera.rows[:, None], camera.symbols], camera.starts, axis=2) * camera.filters
         )
         parts = to_delays(camera.transform, rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:3], 2, -1)
-        values: Complexes = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
+        values: np.ndarray = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
         values = values.reshape(-1, *values.shape[2:])
         bins, powers = _expected_powers(np.mean(abs(values) ** 2, axis=1), len(camera.starts))
         taps = values[..., bins].swapaxes(1, 2).reshape(-1, len(camera.starts))

@@ -34,10 +34,10 @@ def data_of(job: SlotJob, ports: Mapping[int, PortFit], noise_variance: Floats, 
     columns, asked = np.flatnonzero(reference.is_allocated), [port for port in ports if port in recipe.pilots.ports]
     if not asked:
         return Data(equalised, evm_db, is_unreliable)
-    gains = np.ones((len(job.received), len(columns)), complex)
+    gains: Complexes = np.ones((len(job.received), len(columns)), complex)
     for each in (repair.gains, job.calibration and job.calibration.shapes):
         gains *= 1 if each is None else each[:, columns]
-    inverse_gains = np.divide(1, gains, out=np.full_like(gains, np.nan), where=gains != 0)
+    inverse_gains: np.ndarray = np.divide(1, gains, out=np.full_like(gains, np.nan), where=gains != 0)
     loudness: Floats = np.ones((1, len(columns)))
     if repair.mixing is None:
         loudness = np.reshape(repair.loudness, (-1, 1)) * np.nan_to_num(np.abs(inverse_gains) ** 2, nan=1.0)
