@@ -35,7 +35,10 @@ def listed(values: Iterable[object], style: str = "") -> str:
 
 def _where(is_marked: Booleans, labels: Labels) -> str:
     """The antennas that have a mark among their [rows, ...] values."""
-    hit, every = np.unique(labels.antennas[is_marked.reshape(len(is_marked), -1).any(axis=1)]), np.unique(labels.antennas)
+    hit, every = (
+        np.unique(labels.antennas[is_marked.reshape(len(is_marked), -1).any(axis=1)]),
+        np.unique(labels.antennas),
+    )
     if len(hit) == len(every):
         return "on every antenna" if len(hit) > 1 else "on the antenna"
     return f"on antenna{'s' if len(hit) > 1 else ''} {listed(hit)}"

@@ -22,6 +22,8 @@ _HOLE_GAPS = 4  # So many of the usual gaps between pilots make a hole in the al
 _COMPARED_SUBCARRIERS = 96  # Covers repeat well within this.
 _SHORT_OF_RANGE, _SHORT_OF_ALIAS = 0.75, 0.9  # What is left shows the noise, and keeps the ports' skirts apart.
 _MOST_SHARING = 24  # As in Release 18 of NR. The work of parting ports grows with their fourth power.
+_SKIRT_SAMPLES = 3.5  # Of both edges together, 30 dB down.
+_PAST_THE_GUARD = 1.25  # TDLC300, a channel of the conformance tests, outlasts the prefix at 30 kHz by a ninth.
 _NEARLY = 0.95
 _ROOM_FOR_OTHERS = 1.1  # In widths of the window. A port that would leave less cannot be told from an echo.
 
@@ -31,6 +33,7 @@ class Group(NamedTuple):
     instants: tuple[tuple[int, ...], ...]  # The shortest runs of pilot symbols that each measure all their ports.
     alias_s: float  # A path looks like one so much later, of its own port or of another.
     room_s: float  # The widest window that leaves the ports apart and the noise in sight.
+    reach_s: float  # The same, less the skirts that a narrow band gives a window. None grows past it unasked.
 
 
 def usual_gap(subcarriers: Integers) -> int:
@@ -58,7 +61,7 @@ def groups_of(covers: Covers, ports: Ports) -> list[Group]:
 
 
 def default_window_s(covers: Covers, ports: Ports) -> Window:
-    return guard_window_s(covers.guard_s, min(group.room_s for group in groups_of(covers, ports)))
+    return guard_window_s(_PAST_THE_GUARD * covers.guard_s, min(group.room_s for group in groups_of(covers, ports)))
 
 
 def with_neighbours(covers: Covers, ports: Ports, width_s: float) -> Ports:
@@ -68,16 +71,16 @@ def with_neighbours(covers: Covers, ports: Ports, width_s: float) -> Ports:
         kept, is_used = ports, covers.values[list(ports)].any(axis=0)
         for other in range(len(ports), len(covers.values)):
             check_deadline()
-            if covers.values[other, is_used].any() and _room_s(covers, (*kept, other)) > _ROOM_FOR_OTHERS * width_s:
+            if covers.values[other, is_used].any() and _reach_s(covers, (*kept, other)) > _ROOM_FOR_OTHERS * width_s:
                 kept = (*kept, other)
         return kept
 
     return remember(("neighbours", covers.key, ports, width_s), build)
 
 
-def _room_s(covers: Covers, ports: Ports) -> float:
+def _reach_s(covers: Covers, ports: Ports) -> float:
     try:
-        return next(group.room_s for group in groups_of(covers, ports) if ports[-1] in group.ports)
+        return next(group.reach_s for group in groups_of(covers, ports) if ports[-1] in group.ports)
     except RequestError:
         return 0.0
 
@@ -93,7 +96,9 @@ def _group(covers: Covers, ports: Ports) -> Group:
     own_range = min(_range(part, subcarriers) for part in parts)
     alias = _nearest_alias(max(parts, key=np.count_nonzero), subcarriers)
     room = min(_SHORT_OF_RANGE * own_range, _SHORT_OF_ALIAS * min(alias, *(_share(p, subcarriers) for p in parts)))
-    return Group(ports, instants, min(alias, own_range) / covers.spacing_hz, room / covers.spacing_hz)
+    alias, sample = min(alias, own_range), 1 / (np.ptp(subcarriers[_longest_run(values, subcarriers)]) + 1 / own_range)
+    reach = min(room, alias - _SKIRT_SAMPLES * float(sample))
+    return Group(ports, instants, *(each / covers.spacing_hz for each in (alias, room, reach)))
 
 
 def _instants(values: Complexes, subcarriers: Integers, guard: float) -> tuple[tuple[int, ...], ...]:

@@ -20,6 +20,7 @@ _HIGHEST_DOPPLER = 0.1  # Of the spacing. Interference between subcarriers is th
 _USUAL_OFFSET = 0.02  # Of the spacing: the width of a Cauchy prior, which chooses between aliases.
 _OFFSETS_IN_A_LOBE, _NEWTON_STEPS = 16, 3
 _MEMORY, _LEAST_BELIEF = 0.8, -8.0  # Of the log-odds on each Doppler, from slot to slot; so a change soon wins.
+_UNSTEADINESS = 1e-6  # No radio holds its phase to better than a milliradian, so less must not pass for Doppler.
 _UNSEEN = 0.03  # A mode in time with less energy than this on the strongest tap, in noise variances, is dropped.
 
 
@@ -114,7 +115,7 @@ def _likelihood(snapshots: Snapshots, dopplers_hz: Floats) -> tuple[Floats, Comp
         strengths, vectors = np.linalg.eigh(
             j0(2 * np.pi * dopplers_hz[:, None, None] * lags_s) * np.outer(sizes, sizes)
         )
-        return strengths * (strengths > 1e-14), vectors
+        return strengths.clip(0) + _UNSTEADINESS, vectors
 
     strengths, vectors = remember(("jakes", lags_s.tobytes(), sizes.tobytes(), dopplers_hz[-1]), decomposed)
     octaves = np.log2(powers).round()

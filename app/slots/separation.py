@@ -18,6 +18,7 @@ from app.slots.covers import Covers
 from app.slots.groups import Group, Window, groups_of
 
 _ELEMENTS_FOR_A_PORT, _FEWEST_ELEMENTS = 24, 48  # In a piece. Windows then have skirts of a sixth of their room.
+_AS_LIKELY = 0.25
 _RATIOS = np.append(0, 2.0 ** np.arange(-6, 35))
 
 
@@ -71,7 +72,9 @@ def _likeliest(patterns: list[_Pieces], modes: list[Complexes]) -> tuple[Floats,
     energies = np.hstack([share * np.vecdot(m.mT, m.mT).real for m, share in zip(modes, overlaps, strict=True)])
     shares = 1 / (1 + np.outer(np.concatenate([each.strengths for each in patterns]), _RATIOS))
     variances = energies @ shares / counts.sum() + 1e-200
-    best = np.argmax(counts @ np.log(shares) - counts.sum() * np.log(variances), axis=1)
+    likelihoods = counts @ np.log(shares) - counts.sum() * np.log(variances)
+    # Where the windows leave little room, any high ratio is as likely. The lowest claims the least.
+    best = np.argmax(likelihoods > likelihoods.max(axis=1, keepdims=True) - _AS_LIKELY, axis=1)
     return _RATIOS[best], variances[np.arange(len(best)), best], (counts @ shares)[best]
 
 

@@ -79,7 +79,7 @@ def survey(covers: Covers, ports: Ports, received: Complexes, window_s: Window) 
         spectra = parts[..., 0, :] ** 2 + parts[..., 1, :] ** 2
         floors = np.median(spectra[:, 0], axis=2) / math.log(2) + _ROUNDING * spectra.max(axis=(1, 2, 3))[:, None]
         floors = np.maximum(floors, 1e-200)
-        first, last = (round(edge_s / lens.bin_s) for edge_s in territory_s(window_s, group.room_s))
+        first, last = (round(edge_s / lens.bin_s) for edge_s in territory_s(window_s, group.reach_s))
         bins = np.arange(first - 1, last + 2)
         near = spectra.take(bins, axis=3, mode="wrap")
         threshold = _threshold(lens, parts[:, 0] / np.sqrt(floors)[..., None, None], len(bins) * len(group.ports))
@@ -128,16 +128,21 @@ def _leaks(own: Complexes, values: Complexes, starts: Integers, transform: Trans
     return np.max([np.roll(powers, half, axis=1)[:, ::2] for half in (-1, 0, 1)], axis=0)
 
 
-def _threshold(lens: _Lens, parts: Floats, looks: int) -> float:
-    """For the mean power of [antennas, instants, 2, bins] values over their floors.
+def witnesses_among(rows: Complexes, values: float) -> float:
+    """How many independent rows some rows of noise are worth, each with so many independent values.
 
     Noise that the antennas share counts once. A wrong reference leaves such noise, as an interferer does.
     """
+    gram = abs(rows @ rows.conj().T)
+    likeness = np.sum(gram**2) / (gram.trace() ** 2 + 1e-300) - 1 / values
+    return float(1 / max(likeness, 1 / len(rows)))
+
+
+def _threshold(lens: _Lens, parts: Floats, looks: int) -> float:
+    """For the mean power of [antennas, instants, 2, bins] values over their floors."""
     rows = (parts[..., 0, :] + 1j * parts[..., 1, :]).reshape(-1, parts.shape[-1])
     rows = rows / np.sqrt(np.maximum(np.mean(abs(rows) ** 2, axis=0), 2))  # So that peaks do not sway it.
-    gram = abs(rows @ rows.conj().T)
-    likeness = np.sum(gram**2) / (gram.trace() ** 2 + 1e-300) - 1 / lens.independent_bins
-    witnesses = 1 / max(likeness, 1 / len(rows))
+    witnesses = witnesses_among(rows, lens.independent_bins)
     slack = 1 + _FLOOR_SIGMAS / (math.log(2) * math.sqrt(lens.independent_bins))
     return slack * float(gammainccinv(witnesses, _FALSE_PEAK_RATE / looks)) / witnesses
 

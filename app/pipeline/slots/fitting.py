@@ -30,6 +30,7 @@ from app.slots.snapshots import snapshots_of
 
 _MOST_PASSES, _PASSES_WITHOUT_PROFILE = 5, 3
 _SURPRISING = 0.5  # As `Solution.surprise`. The rows that the profile was learnt from were then worth 2 dB less.
+_PRICE_OF_FREEDOM = 2.0  # Akaike's: what a wider window must explain for each further unknown, in noise variances.
 _NOISE_MOVED = 1.2
 _MOST_MISFIT = 1.3  # A residual that is louder than this times the noise outside the windows holds channel.
 _QUIETEST = 1e-9  # Of the power received. Below it, the rounding of the covers would show.
@@ -84,7 +85,16 @@ def fit_slot(recipe: SlotRecipe, placement: Placement, given: Floats | None, mem
         if (each.complete.leftover.is_at_edge or each.complete.leftover.outside_delay_s is not None)
         and each.family.grid.window_s != placement.territory_s
     }
-    return _Passes(recipe, placement.widened(cramped), given, memory).run() if cramped else fit
+    if not cramped:
+        return fit
+    wide = _Passes(recipe, placement.widened(cramped), given, memory).run()
+    gain = np.sum((_energies(fit.residual) - _energies(wide.residual)) / fit.noise_variance)
+    price = _PRICE_OF_FREEDOM * len(fit.residual) * (max(wide.freedom - fit.freedom, 0) + 1)
+    return wide if gain > price or not fit.freedom else fit
+
+
+def _energies(values: Complexes) -> Floats:
+    return np.vecdot(values, values).real
 
 
 class _Passes:
@@ -93,10 +103,11 @@ class _Passes:
         self.covers, self.values, self.trust, _ = placement.reception
         self.families = families_of(self.covers, placement.transmitters, placement.windows_s)
         self.is_used = self.covers.values[list(placement.transmitters)].any(axis=0).ravel()
-        self.least_noise = _QUIETEST * np.vecdot(self.values, self.values).real / self.is_used.sum() + 1e-100
+        self.least_noise = _QUIETEST * _energies(self.values) / self.is_used.sum() + 1e-100
         _, outside, freedom = placement.separation
-        self.outside_noise = pool_if_alike(np.maximum(outside, self.least_noise), max(freedom, 1.0))
-        self.noise = self.outside_noise if given is None else np.maximum(given, self.least_noise)
+        outside = pool_if_alike(np.maximum(outside, self.least_noise), max(freedom, 1.0))
+        self.most_noise = outside * _MOST_MISFIT * np.exp(2 / np.sqrt(max(freedom, 0.1)))
+        self.noise = outside if given is None else np.maximum(given, self.least_noise)
         reference = recipe.pilots.reference
         self.targets = reference.subcarriers[reference.is_allocated]
         self.learns_profile = not is_plug_in(recipe.estimator) and recipe.estimator.learns_profile(recipe.options)
@@ -237,7 +248,7 @@ class _Passes:
         spare = np.maximum(counts - freedom, 1.0)
         noise = np.vecdot(residual, residual if trust is None else trust * residual).real / spare
         if trust is None:
-            noise = np.minimum(noise, _MOST_MISFIT * self.outside_noise)
+            noise = np.minimum(noise, self.most_noise)
         self.noise = pool_if_alike(np.maximum(noise, self.least_noise), float(np.mean(spare)))
 
 

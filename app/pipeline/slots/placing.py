@@ -4,20 +4,25 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import fdtri
 
+from app.numerics.delay.transform import to_delays
 from app.numerics.impairments.placement import Cluster, window_around
 from app.numerics.types import Booleans
 from app.pipeline.slots.prepare import SlotRecipe
+from app.slots.covers import Covers
 from app.slots.families import families_of
 from app.slots.groups import Ports, Window, default_window_s, groups_of, with_neighbours
 from app.slots.reception import Reception
 from app.slots.separation import Separation, separate
-from app.slots.survey import Survey, survey, territory_s
+from app.slots.survey import Survey, survey, territory_s, witnesses_among
 
 _WINDOW_STEPS = 16  # A window grows by such parts of the usual one, so that the slots of a series share their filters.
 _FEW_PILOTS = 64  # With fewer, a channel may fill most delays, and no peak need stand out of the rest.
-_PRESENT = 2.0  # Times the noise: the power of a port's pilots, once the other ports are taken out.
-_LEAK, _LEAK_IN_TIME = 1e-5, 0.015  # Of the strongest port: what that leaves of it, and with covers over symbols.
+_FALSE_PORT_RATE, _FEWEST_NOISE_VALUES = 1e-4, 4.0
+# Of the strongest port: what taking it out leaves in another's window. Covers over symbols leave more, and so do its
+# paths outside its window, which must not pass for a port that was not asked for.
+_LEAK, _WIDE_LEAK = 1e-5, 0.02
 
 
 class Placement(NamedTuple):
@@ -50,16 +55,15 @@ def place(recipe: SlotRecipe, reception: Reception) -> Placement:
         rest = place(recipe, reception._replace(covers=covers.times(~is_foreign[:, None])))
         return rest._replace(is_foreign=rest.is_foreign | is_foreign)
 
-    wide_s = territory_s(usual_s, min(group.room_s for group in groups_of(covers, ports)))
+    wide_s = territory_s(usual_s, min(group.reach_s for group in groups_of(covers, ports)))
     may_move = recipe.is_robust and recipe.window_s is None
-    windows_s = dict.fromkeys(asked, usual_s) | (_grown(recipe, reception, seen, usual_s, wide_s) if may_move else {})
-    windows_s |= dict.fromkeys(ports[len(asked) :], wide_s)
+    senders = dict(enumerate(recipe.transmitters)) | {port: len(asked) + port for port in ports[len(asked) :]}
+    windows_s = dict.fromkeys(ports, usual_s) | (_grown(senders, reception, seen, usual_s, wide_s) if may_move else {})
     present = _present(reception, seen, windows_s, asked)
     windows_s = {port: window_s for port, window_s in windows_s.items() if port in asked or port in present}
-    own = {port: number for port, number in enumerate(recipe.transmitters) if port in present}
     return Placement(
         reception=reception,
-        transmitters={port: own.get(port, len(asked) + port) for port in windows_s},
+        transmitters={port: senders[port] if port in present else len(asked) + port for port in windows_s},
         windows_s=windows_s,
         territory_s=wide_s if may_move else usual_s,
         silent=tuple(port for port in asked if port not in present),
@@ -69,13 +73,13 @@ def place(recipe: SlotRecipe, reception: Reception) -> Placement:
 
 
 def _grown(
-    recipe: SlotRecipe, reception: Reception, seen: Survey, usual_s: Window, wide_s: Window
+    senders: dict[int, int], reception: Reception, seen: Survey, usual_s: Window, wide_s: Window
 ) -> dict[int, Window]:
     """The windows of the transmitters that were seen outside the usual one."""
     windows_s: dict[int, Window] = {}
     step_s = (usual_s[1] - usual_s[0]) / _WINDOW_STEPS
-    for transmitter in set(recipe.transmitters):
-        ports = [port for port, own in enumerate(recipe.transmitters) if own == transmitter]
+    for transmitter in set(senders.values()):
+        ports = [port for port, own in senders.items() if own == transmitter]
         paths = Cluster(*(np.concatenate(each) for each in zip(*(seen.sightings[p][1:] for p in ports), strict=True)))
         if (paths.delays_s == np.clip(paths.delays_s, *usual_s)).all():
             continue
@@ -91,13 +95,28 @@ def _present(reception: Reception, seen: Survey, windows_s: dict[int, Window], a
     covers, present = reception.covers, {port for port, sighting in seen.sightings.items() if sighting.strength}
     if present.issuperset(asked) and np.count_nonzero(covers.values[0].any(axis=0)) >= _FEW_PILOTS:
         return present
-    alone, noise_variance, _ = separate(covers, windows_s, reception.evened)
-    powers = {
-        port: np.mean(abs(values[:, covers.values[port].ravel() != 0]) ** 2 / noise_variance[:, None])
-        for port, values in alone.items()
-    }
+    separation = separate(covers, windows_s, reception.evened)
     for group in groups_of(covers, tuple(windows_s)):
-        leak = _LEAK_IN_TIME if max(map(len, group.instants)) > 1 else _LEAK
-        least = _PRESENT + leak * max(powers[port] for port in group.ports)
-        present |= {port for port in group.ports if powers[port] > least}
+        levels = {port: _level(covers, port, windows_s[port], separation) for port in group.ports}
+        strongest, has_time_cover = max(level for level, _ in levels.values()), max(map(len, group.instants)) > 1
+        for port, (level, threshold) in levels.items():
+            if level > threshold + (_LEAK if port in asked and not has_time_cover else _WIDE_LEAK) * strongest:
+                present.add(port)
     return present
+
+
+def _level(covers: Covers, port: int, window_s: Window, separation: Separation) -> tuple[float, float]:
+    """The power inside a port's window over the noise, and what noise alone seldom passes."""
+    family = families_of(covers, {port: 0}, {port: window_s})[0]
+    bins, matched = family.grid.bins, family.matched(separation.alone[port])[:, 0]
+    matched /= np.sqrt(separation.noise_variance)[:, None, None]
+    instants = [list(each) for each in family.instants[0] if family.energies[0, list(each)].any()]
+    rows = np.vstack([matched[:, each].sum(axis=1) / np.sqrt(family.energies[0, each].sum()) for each in instants])
+    parts = to_delays(bins.transform._replace(taper=np.ones(family.grid.pilots)), rows)
+    spectra = (parts[:, 0] + 1j * parts[:, 1]).reshape(len(instants), len(matched), -1)
+    inside, outside = np.hstack(list(spectra[..., bins.is_inside])), np.hstack(list(spectra[..., ~bins.is_inside]))
+    witnesses = (
+        witnesses_among(outside, outside.shape[1] * bins.fill) if outside.shape[1] >= _FEWEST_NOISE_VALUES else 1
+    )
+    values = witnesses * np.array([max(inside.shape[1] * bins.fill, 1), max(separation.freedom, _FEWEST_NOISE_VALUES)])
+    return float(np.sum(abs(inside) ** 2) / max(inside.size, 1)), float(fdtri(*2 * values, 1 - _FALSE_PORT_RATE))
