@@ -46,7 +46,8 @@ class Auto(TrackingEstimator[Options, Memory]):
 def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     grid, samples, wanted = observation.grid, observation.samples, len(observation.output_subcarriers)
     antennas, is_known = len(samples), observation.noise_variance is not None
-    hybrid = estimate_hybrid(model, np.concatenate([observation.output_subcarriers, grid.subcarriers]), wanted)
+    targets = np.concatenate([observation.output_subcarriers, grid.subcarriers])
+    hybrid = estimate_hybrid(model, targets, wanted, may_jitter=not observation.wants_profile)
     fitted, sharp = hybrid.response[:, wanted:], hybrid.sharp
     leftover = examine(grid, samples - fitted, model.tables.power[:antennas], hybrid.noise_variance, is_known)
     unexplained = fitted - response(grid, sharp.fit.delays, sharp.fit.amplitudes, grid.subcarriers)[:antennas]

@@ -18,7 +18,8 @@ from app.slots.covers import Covers
 from app.slots.groups import Group, Window, groups_of
 
 _ELEMENTS_FOR_A_PORT, _FEWEST_ELEMENTS = 24, 48  # In a piece. Windows then have skirts of a sixth of their room.
-_AS_LIKELY = 0.25
+_AS_LIKELY = 0.25  # In log-likelihood.
+_PURITY, _FEWEST_PURE_MODES = 8, 6.0  # A mode counts by its share of noise to this power, if so many are left.
 _RATIOS = np.append(0, 2.0 ** np.arange(-6, 35))
 
 
@@ -75,7 +76,17 @@ def _likeliest(patterns: list[_Pieces], modes: list[Complexes]) -> tuple[Floats,
     likelihoods = counts @ np.log(shares) - counts.sum() * np.log(variances)
     # Where the windows leave little room, any high ratio is as likely. The lowest claims the least.
     best = np.argmax(likelihoods > likelihoods.max(axis=1, keepdims=True) - _AS_LIKELY, axis=1)
-    return _RATIOS[best], variances[np.arange(len(best)), best], (counts @ shares)[best]
+    # A channel that does not fill its window misleads that variance. The modes that no window reaches cannot.
+    own = shares.T[best]
+    weights = own**_PURITY
+    freedom = weights @ counts
+    pure = np.vecdot(energies * own, weights) / (freedom + 1e-200) + 1e-200
+    has_room = freedom > _FEWEST_PURE_MODES
+    return (
+        _RATIOS[best],
+        np.where(has_room, pure, variances[np.arange(len(best)), best]),
+        np.where(has_room, freedom, own @ counts),
+    )
 
 
 def _cuts(covers: Covers, group: Group) -> Iterator[tuple[Integers, slice]]:

@@ -37,15 +37,16 @@ class Hybrid(NamedTuple):
     profile: Profile | None = None  # None where each band has its own.
 
 
-def estimate_hybrid(model: PathModel, targets: Integers, wanted: int) -> Hybrid:
+def estimate_hybrid(model: PathModel, targets: Integers, wanted: int, may_jitter: bool = True) -> Hybrid:
     """Starting from the paths in `model`.
 
     Args:
         targets: Subcarriers of the response. The error is the mean over the first `wanted`.
+        may_jitter: Whether to try delays of each antenna's own, which the profile cannot hold.
     """
     prior, antennas = propose(model), model.antennas
     if len(prior.delays) <= _MOST_TAPS:
-        return _in_one_band(model, prior, targets, wanted)
+        return _in_one_band(model, prior, targets, wanted, may_jitter)
 
     grid, parts, counts = model.grid, [], []
     result = np.zeros((antennas, len(targets)), complex)
@@ -55,7 +56,7 @@ def estimate_hybrid(model: PathModel, targets: Integers, wanted: int) -> Hybrid:
         part = find_paths(band.grid, samples, known, min(band.grid.pilots // 2, _MOST_PATHS_IN_A_BAND))
         part.earlier_rows, positions = model.earlier_rows, band.targets
         counts.append(int(np.searchsorted(positions, wanted)))
-        estimate = _in_one_band(part, propose(part), targets[positions], counts[-1])
+        estimate = _in_one_band(part, propose(part), targets[positions], counts[-1], may_jitter)
         result[:, positions] = estimate.response
         parts.append(estimate._replace(noise_variance=estimate.noise_variance * band.weight))
     error = sum(count * part.error_variance for count, part in zip(counts, parts, strict=True))
@@ -76,7 +77,7 @@ def _is_near(delays_s: Floats, model: PathModel) -> np.ndarray:
     return abs(delays_s[:, None] - model.delays_s).min(axis=1, initial=np.inf) < model.grid.resolution_s / 2
 
 
-def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int) -> Hybrid:
+def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int, may_jitter: bool) -> Hybrid:
     grid, antennas, posterior = model.grid, model.antennas, learn(model, prior)
     precision, determined = posterior.precision[:antennas], posterior.determined
     on_cells, changes, doubt = faint_paths(model, posterior)
@@ -90,7 +91,7 @@ def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int)
     probes = probe_vectors(grid, posterior.delays, targets[:wanted]).conj()
     from_taps = np.vdot(probes, posterior.covariance @ probes).real
     error = (from_taps + delay_freedom + doubt) / precision
-    if rival := _jittered_rival(model, posterior, precision):
+    if may_jitter and (rival := _jittered_rival(model, posterior, precision)):
         # Stein's unbiased estimate of each model's error, in noise variances, weighs the two.
         risk = posterior.residual[:antennas] @ precision + 2 * antennas * (determined.sum() + delay_freedom)
         rival_risk = np.concatenate([fit.residual for fit in rival.fits]) @ precision + 2 * rival.freedom
