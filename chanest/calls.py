@@ -48,7 +48,7 @@ class Calls(ABC, Generic[Body]):
             yield from outcomes(link, (self._frame_body(frame, configure) for frame in source), ahead)
 
     def simulate(self, **fields: Any) -> Simulation:
-        """Seeded frames with their true channels. `fields` must hold `layout` and `channel`."""
+        """Seeded frames with their true channels. `fields` must hold `channel`, and `layout` or `signal`."""
         return result(Simulation, self._post("/simulate", self._body(fields)))
 
     def bounds(self, **fields: Any) -> Bounds:

@@ -174,12 +174,17 @@ class Truth(Record):
     subcarriers: Integers
     frequency_response: Complexes
     noise_variance: Floats
+    # These are None unless the frame is a slot.
+    symbols: Integers = _ADDED
+    frequency_offset_hz: Floats = _ADDED
+    max_doppler_hz: Floats = _ADDED
+    data: Complexes = _ADDED
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedFrame(Record):
     request: dict[str, Any]
-    """For `estimate(**request)`, `batch` or `stream`."""
+    """For `estimate(**request)` or `estimate_slot(**request)`, `batch` or `stream`."""
     truth: Truth
 
 

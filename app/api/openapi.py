@@ -1,6 +1,7 @@
 """The OpenAPI schema. Routes read their own bodies, for speed, so their models are attached here."""
 
-from typing import Any
+from types import UnionType
+from typing import Any, get_args
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
@@ -24,13 +25,16 @@ _REFUSALS = {
 _models: dict[type[BaseModel], None] = {}
 
 
-def _content(model: type[BaseModel]) -> dict[str, Any]:
-    _models[model] = None
-    return {encoding.value: {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}} for encoding in Encoding}
+def _content(kind: type[BaseModel] | UnionType) -> dict[str, Any]:
+    models: tuple[Any, ...] = get_args(kind) or (kind,)
+    _models.update(dict.fromkeys(models))
+    references = [{"$ref": _REFERENCE.format(model=model.__name__)} for model in models]
+    schema = references[0] if len(models) == 1 else {"anyOf": references}
+    return {encoding.value: {"schema": schema} for encoding in Encoding}
 
 
 def documented(
-    reply: type[BaseModel], request: type[BaseModel] | None = None, example: object = None
+    reply: type[BaseModel], request: type[BaseModel] | UnionType | None = None, example: object = None
 ) -> dict[str, Any]:
     """Arguments of a route's decorator that describe its bodies."""
     extra: dict[str, Any] = {"responses": {"200": {"description": "Success.", "content": _content(reply)}}}

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 from app.api.exchange import exchange
 from app.api.openapi import documented
 from app.api.service import Service
-from app.models.simulation import SimulateReply, SimulateRequest
+from app.models.simulation import SimulateReply, SimulateRequest, SimulateSlotsRequest
 from app.simulation import simulator
 from chanest.encoding import Encoding, encode
 
@@ -24,7 +24,7 @@ async def _simulate(service: Service, message: object, size: int, encoding: Enco
     return await service.workers.run(lambda: encode(simulator.simulate(message, service.settings), encoding))
 
 
-@router.post("/simulate", **documented(SimulateReply, SimulateRequest, _EXAMPLE))
+@router.post("/simulate", **documented(SimulateReply, SimulateRequest | SimulateSlotsRequest, _EXAMPLE))
 async def simulate(request: Request) -> Response:
-    """Seeded frames, each a request ready to post to /estimate, with its true channel."""
+    """Seeded frames, or with `signal` slots: each a request that is ready to post, with its true channel."""
     return await exchange(request, _simulate)

@@ -53,7 +53,7 @@ def simulate(
             frames=frames,
             seed=seed,
         )
-        if not {"layout", "channel"} <= message.keys():
+        if "channel" not in message or not message.keys() & {"layout", "signal"}:
             fail("Give a layout (--layout, or --spacing-hz and --start) and a channel (--profile or --path).")
         reply = simulator.simulate(message, limits)
         for warning in reply["warnings"]:

@@ -7,9 +7,10 @@ from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, WithJso
 
 from app.errors import quoted, suggestion
 from app.layouts.registry import AnyLayout
-from app.models.reply import ComplexMatrix, ReplyModel, Row, WarningEntry
-from app.models.request import Defaults
+from app.models.reply import ComplexCube, ComplexCubes, ComplexMatrix, ReplyModel, Row, WarningEntry
+from app.models.request import FrameSettings, SlotSettings
 from app.numerics.types import Complexes, Floats
+from app.slots.signals.registry import AnySignal
 from app.wire.fields import (
     Count,
     Hertz,
@@ -28,6 +29,7 @@ from chanest.arrays import complex_array, real_array
 # Far past anything physical, and near enough that no product of them overflows.
 _LONGEST_S = 1e9
 _FARTHEST_M = 1e9
+_HIGHEST_HZ = 1e12
 _WIDEST_DB = 300
 _WIDEST_SCALE = 1e30
 
@@ -155,27 +157,20 @@ def _channel(given: object) -> ChannelSpec:
     raise FieldError("type", f"{complaint}. {suggestion(quoted(kind), _CHANNELS)}")
 
 
-class SimulateRequest(Defaults):
-    """A channel and a layout. The fields that /estimate knows, but for `noise_variance`, go into each request."""
+class Scene(WireModel):
+    """What frames of one symbol and slots have in common."""
 
     id: RequestId | None = None
     """Echoed in the reply and in errors."""
-    layout: AnyLayout
-    pilot_count: Count | None = None
-    """Pilots on each antenna, where neither the layout nor `reference` fixes their number."""
-    reference: Annotated[Reference, AfterValidator(_of_usable_scale)] | None = None
-    """The pilot symbols to send, [pilots]; ones by default."""
     channel: Annotated[ChannelSpec, PlainValidator(_channel, json_schema_input_type=ChannelSpec)]
     antennas: Count | None = None
     """1 by default, or what the channel implies."""
     snr_db: Decibels | None = None
-    """Per pilot and antenna, against the mean total power. With neither this nor `noise_variance`, no noise."""
+    """Per pilot and antenna; in a slot, for one port's data. With neither this nor `noise_variance`, no noise."""
     noise_variance: Annotated[Variances, _within(_WIDEST_SCALE**2)] | None = None
     """E|noise|² of one pilot: one number, or one per antenna."""
     frames: Count = 1
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), Whole] = 0
-    jitter_s: Duration = 0.0
-    """Each delay on each antenna is off by a uniform draw in ±`jitter_s`, afresh each frame."""
     drift_s_per_frame: Delays | None = None
     """One number, or one per path."""
 
@@ -183,6 +178,33 @@ class SimulateRequest(Defaults):
     def _check_noise(self) -> Self:
         _refuse_both(self, "snr_db", "noise_variance")
         return self
+
+
+class SimulateRequest(Scene, FrameSettings):
+    """A channel and a layout. The fields that /estimate knows, but for `noise_variance`, go into each request."""
+
+    layout: AnyLayout
+    pilot_count: Count | None = None
+    """Pilots on each antenna, where neither the layout nor `reference` fixes their number."""
+    reference: Annotated[Reference, AfterValidator(_of_usable_scale)] | None = None
+    """The pilot symbols to send, [pilots]; ones by default."""
+    jitter_s: Duration = 0.0
+    """Each delay on each antenna is off by a uniform draw in ±`jitter_s`, afresh each frame."""
+
+
+class SimulateSlotsRequest(Scene, SlotSettings):
+    """A channel and a signal. The fields that /estimate/slot knows, but for `noise_variance`, go into each request."""
+
+    signal: AnySignal
+    resource_blocks: Annotated[Count, Field(le=10_000)] | None = None
+    """The grid's width. Required, unless the signal is `custom`."""
+    max_doppler_hz: Annotated[RealVector, _within(_HIGHEST_HZ)] | None = None
+    """Of Jakes' spectrum. This and the next three are one number, or one for each transmitter; 0 by default."""
+    frequency_offset_hz: Annotated[RealVector, _within(_HIGHEST_HZ)] | None = None
+    timing_offset_s: Delays | None = None
+    """Added to every delay."""
+    power_db: Annotated[RealVector, _within(_WIDEST_DB)] | None = None
+    """Of each of the transmitter's ports."""
 
 
 class Truth(ReplyModel):
@@ -198,10 +220,26 @@ class Truth(ReplyModel):
     """[antennas]"""
 
 
+class SlotTruth(ReplyModel):
+    """Each field that /estimate/slot also gives has the same shape and meaning."""
+
+    toa_s: list[Row]
+    amplitudes: ComplexCube
+    symbols: list[int]
+    subcarriers: list[int]
+    """Of the grid's columns."""
+    frequency_response: ComplexCubes
+    noise_variance: Row
+    frequency_offset_hz: Row
+    max_doppler_hz: Row
+    data: ComplexCube
+    """[ports][symbols][subcarriers] what was sent, as `equalised` would give it."""
+
+
 class SimulatedFrame(ReplyModel):
     request: dict[str, Any]
-    """A body for /estimate, whose `id` is the frame's index."""
-    truth: Truth
+    """A body for /estimate or /estimate/slot, whose `id` is the frame's index."""
+    truth: Truth | SlotTruth
 
 
 class SimulateReply(ReplyModel):

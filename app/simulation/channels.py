@@ -1,9 +1,11 @@
 """From the description of a channel to the statistics of its paths, and draws of their amplitudes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import j0
 
 from app.errors import RequestError, quoted, suggestion
 from app.models.simulation import ChannelSpec, PathsChannel, ProfileChannel, Scatterer, SpatialChannel
@@ -15,6 +17,7 @@ from app.simulation.profiles import PROFILES, FixedProfile
 from app.wire.fields import canonical_name
 
 _PROFILES = {canonical_name(name): profile for name, profile in PROFILES.items()}
+_LINE_OF_SIGHT_SHIFT = 0.7  # Of the highest Doppler: a ray at 45° to the motion.
 _WIDEST_WAVELENGTHS = 1e7  # Beyond this, the Bessel functions lose too many digits.
 
 
@@ -43,6 +46,21 @@ class Channel:
         """[antennas, paths] of one frame."""
         return self.gains * np.ones((antennas, 1))
 
+    def over_time(self, rng: np.random.Generator, antennas: int, doppler_cycles: Floats) -> Complexes:
+        """[antennas, times, paths], at times that are given in periods of the highest Doppler shift.
+
+        A path that does not fade arrives from a random direction, and turns at that direction's shift.
+        """
+        cosines = np.cos(2 * np.pi * rng.random(len(self.toa_s)))
+        return self.amplitudes(rng, antennas)[:, None] * np.exp(2j * np.pi * np.outer(doppler_cycles, cosines))
+
+
+def _with_jakes_spectrum(draw: Callable[[], Complexes], doppler_cycles: Floats) -> Complexes:
+    """[antennas, times, paths] Gaussians that are each as one draw, and correlate over time as J₀(2π cycles)."""
+    values, vectors = np.linalg.eigh(j0(2 * np.pi * (doppler_cycles[:, None] - doppler_cycles)))
+    root = (vectors * np.sqrt(values * (values > 1e-13))) @ vectors.T
+    return root @ np.stack([draw() for _ in doppler_cycles], axis=1)
+
 
 @dataclass(frozen=True)
 class IndependentFading(Channel):
@@ -55,6 +73,14 @@ class IndependentFading(Channel):
             ray = np.exp(2j * np.pi * rng.random(antennas))
             fading[:, 0] = np.sqrt(1 - share) * fading[:, 0] + np.sqrt(share) * ray
         return self.gains * fading
+
+    def over_time(self, rng: np.random.Generator, antennas: int, doppler_cycles: Floats) -> Complexes:
+        fading = _with_jakes_spectrum(lambda: unit_gaussian(rng, antennas, len(self.toa_s)), doppler_cycles)
+        ray = np.exp(2j * np.pi * (rng.random((antennas, 1)) + _LINE_OF_SIGHT_SHIFT * doppler_cycles))
+        fading[..., 0] = (
+            np.sqrt(1 - self.line_of_sight_share) * fading[..., 0] + np.sqrt(self.line_of_sight_share) * ray
+        )
+        return self.gains[:, None] * fading
 
 
 @dataclass(frozen=True)
@@ -72,6 +98,9 @@ class SpatialFading(Channel):
 
     def amplitudes(self, rng: np.random.Generator, antennas: int) -> Complexes:
         return self.gains * np.einsum("kmn,nk->mk", self._roots, unit_gaussian(rng, antennas, len(self.toa_s)))
+
+    def over_time(self, rng: np.random.Generator, antennas: int, doppler_cycles: Floats) -> Complexes:
+        return _with_jakes_spectrum(lambda: self.amplitudes(rng, antennas), doppler_cycles)
 
     @cached_property
     def _roots(self) -> Complexes:

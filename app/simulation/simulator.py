@@ -10,6 +10,8 @@ from app.settings import Limits
 from app.simulation.draws import Purpose, generator, unit_gaussian
 from app.simulation.link import Paths, received, through_radio
 from app.simulation.plan import Plan, plan_of
+from app.simulation.slots import simulated_slot, slot_plan_of
+from app.wire.model import is_left_out
 
 _ROUNDING = 1e-9  # Of the window's width: a path placed on its edge is inside.
 
@@ -19,10 +21,16 @@ def simulate(message: object, limits: Limits) -> dict[str, Any]:
 
     The frames share what does not change between them, such as the layout, so copy before writing to it.
     """
-    plan = plan_of(message, limits)
-    frames = [_frame(plan, index) for index in range(plan.spec.frames)]
-    notices = _window_notices(np.array([frame["truth"]["toa_s"] for frame in frames]), plan.job.observation.window_s)
-    return {"id": plan.spec.id, "frames": frames, "warnings": [notice._asdict() for notice in notices]}
+    if isinstance(message, dict) and not is_left_out(message.get("signal")):
+        slots = slot_plan_of(message, limits)
+        frames = [simulated_slot(slots, index) for index in range(slots.spec.frames)]
+        request_id, window_s = slots.spec.id, slots.window_s
+    else:
+        plan = plan_of(message, limits)
+        frames = [_frame(plan, index) for index in range(plan.spec.frames)]
+        request_id, window_s = plan.spec.id, plan.job.observation.window_s
+    notices = _window_notices(np.array([frame["truth"]["toa_s"] for frame in frames]), window_s)
+    return {"id": request_id, "frames": frames, "warnings": [notice._asdict() for notice in notices]}
 
 
 def _paths(plan: Plan, index: int) -> Paths:
@@ -56,7 +64,7 @@ def _frame(plan: Plan, index: int) -> dict[str, Any]:
 
 
 def _window_notices(toa_s: Floats, window_s: tuple[float, float]) -> list[Notice]:
-    """For [frames, antennas, paths] true delays."""
+    """For [frames, antennas or ports, paths] true delays."""
     earliest_s, latest_s = window_s
     slack_s = _ROUNDING * (latest_s - earliest_s)
     is_outside = ((toa_s < earliest_s - slack_s) | (toa_s > latest_s + slack_s)).any(axis=(1, 2))
