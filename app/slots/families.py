@@ -10,7 +10,7 @@ from app.numerics.delay.grid import DelayGrid
 from app.numerics.kernels.cache import remember
 from app.numerics.types import Complexes, Floats, Integers
 from app.slots.covers import Covers
-from app.slots.groups import Ports, Window, groups_of
+from app.slots.groups import Instants, Ports, Window, groups_of
 
 
 class Family(NamedTuple):
@@ -23,7 +23,7 @@ class Family(NamedTuple):
     elements: Integers  # [ports, pilot symbols, pilots]
     sent: Complexes  # [ports, pilot symbols, pilots]
     energies: Floats  # |sent|²
-    instants: tuple[tuple[tuple[int, ...], ...], ...]  # For each port, as in `Group`.
+    instants: tuple[Instants, ...]  # For each port, as in `Group`.
     key: object  # Equal for equal families.
 
     def matched(self, values: Complexes) -> Complexes:

@@ -15,6 +15,8 @@ from app.slots.covers import Covers
 
 Ports = tuple[int, ...]
 """Positions among the reference's ports."""
+Instants = tuple[tuple[int, ...], ...]
+"""Runs of pilot symbols."""
 Window = tuple[float, float]
 
 _ALIKE = 0.7  # Two pulses that correlate more than this are aliases.
@@ -30,7 +32,7 @@ _ROOM_FOR_OTHERS = 1.1  # In widths of the window. A port that would leave less 
 
 class Group(NamedTuple):
     ports: Ports
-    instants: tuple[tuple[int, ...], ...]  # The shortest runs of pilot symbols that each measure all their ports.
+    instants: Instants  # The shortest runs of pilot symbols that each measure all their ports.
     alias_s: float  # A path looks like one so much later, of its own port or of another.
     room_s: float  # The widest window that leaves the ports apart and the noise in sight.
     reach_s: float  # The same, less the skirts that a narrow band gives a window. None grows past it unasked.
@@ -101,7 +103,7 @@ def _group(covers: Covers, ports: Ports) -> Group:
     return Group(ports, instants, *(each / covers.spacing_hz for each in (alias, room, reach)))
 
 
-def _instants(values: Complexes, subcarriers: Integers, guard: float) -> tuple[tuple[int, ...], ...]:
+def _instants(values: Complexes, subcarriers: Integers, guard: float) -> Instants:
     """Here and below, values are [ports, symbols, subcarriers], and delays are in units of 1 / spacing."""
     wanted = min(_NEARLY * guard, _range(values, subcarriers))
     instants: list[tuple[int, ...]] = []

@@ -27,6 +27,7 @@ class Separation(NamedTuple):
     alone: dict[int, Complexes]  # [antennas, elements] for each port; of use only where it sends.
     noise_variance: Floats  # [antennas]
     freedom: float  # The elements' worth of noise behind each of those.
+    leak: Floats | float = 0.0  # [antennas] the error in what was taken out of a port's pilots, in noise variances.
 
 
 class _Pieces(NamedTuple):
@@ -37,11 +38,12 @@ class _Pieces(NamedTuple):
     strengths: Floats  # [modes], the eigenvalues of C.
     to_modes: Complexes  # [size, modes]
     to_others: Complexes  # [ports, modes, core], by C - Cₚ.
+    leaks: Floats  # [ratios] the mean error of that, over the core and the ports, for unit noise.
 
 
 def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexes) -> Separation:
     """For the ports that have a window, from [antennas, elements] descrambled values."""
-    alone, energy, freedom = {}, np.zeros(len(received)), np.zeros(len(received))
+    alone, (energy, freedom, leak) = {}, np.zeros((3, len(received)))
     for group in groups_of(covers, tuple(windows_s)):
         own_s = tuple(windows_s[port] for port in group.ports)
         patterns = remember(("pieces", covers.key, group.ports, own_s), lambda: _patterns(covers, group, own_s))  # noqa: B023
@@ -55,6 +57,8 @@ def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexe
         if len(group.ports) == 1:
             alone[group.ports[0]] = received
             continue
+        shares = [each.elements[:, each.core].size for each in patterns]
+        leak = np.maximum(leak, np.average([each.leaks for each in patterns], 0, shares)[_RATIOS.searchsorted(ratios)])
         alone |= {port: np.zeros_like(received) for port in group.ports}
         for each, values, coordinates in zip(patterns, pieces, modes, strict=True):
             coordinates *= (ratios[:, None] / (1 + np.outer(ratios, each.strengths)))[:, None]
@@ -63,7 +67,7 @@ def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexe
                 alone[port][:, each.elements[:, each.core]] = values[..., each.core] - part.reshape(
                     *values.shape[:2], -1
                 )
-    return Separation(alone, energy / freedom, float(freedom.mean()))
+    return Separation(alone, energy / freedom, float(freedom.mean()), leak)
 
 
 def _likeliest(patterns: list[_Pieces], modes: list[Complexes]) -> tuple[Floats, Floats, Floats]:
@@ -116,6 +120,10 @@ def _patterns(covers: Covers, group: Group, windows_s: tuple[Window, ...]) -> li
         each = np.sinc(lags_hz * (latest_s - earliest_s)) * np.exp(-1j * np.pi * lags_hz * (earliest_s + latest_s))
         each *= sent[:, :, None] * sent[:, None].conj()
         strengths, vectors = np.linalg.eigh(each.sum(axis=0))
-        to_others = ((each.sum(axis=0) - each)[:, first:stop] @ vectors).transpose(0, 2, 1).copy()
-        patterns.append(_Pieces(np.array(pieces), slice(first, stop), strengths.clip(0), vectors.conj(), to_others))
+        others, strengths = (each.sum(axis=0) - each)[:, first:stop], strengths.clip(0)
+        to_others = (others @ vectors).transpose(0, 2, 1).copy()
+        # ρ Cₒ - ρ² Cₒ (ρ C + I)⁻¹ Cₒ, on its diagonal.
+        explained = (_RATIOS[:, None] / (1 + np.outer(_RATIOS, strengths))) @ np.mean(abs(to_others) ** 2, axis=(0, 2))
+        leaks = _RATIOS * (others.diagonal(first, 1, 2).real.mean() - explained).clip(0)
+        patterns.append(_Pieces(np.array(pieces), slice(first, stop), strengths, vectors.conj(), to_others, leaks))
     return patterns

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from app.numerics.delay.noise import peak_threshold, pool_if_alike
 from app.numerics.delay.transform import Transform, to_delays
 from app.numerics.kernels.cache import remember
-from app.numerics.types import Complexes, Floats, Integers
+from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.slots.families import Family
+from app.slots.groups import Instants, runs_of, usual_gap
 from app.slots.survey import hann_over_runs
 
 _FALSE_BIN_RATE = 0.1  # For the whole window. A bin of noise that is kept looks like a fast fade.
 _STAGGERED_SPAN = 0.75  # Instants on different subcarriers can be compared if each spans so much of the band.
 _FAINTEST = 1e-3
+_HARMLESS = 0.3  # Of the noise.
 
 
 class Snapshots(NamedTuple):
@@ -37,22 +40,37 @@ class _Camera(NamedTuple):
     times_s: Floats
     sizes: Floats
     independence: float
+    mismatch: float  # Of a path's power: how much it differs between instants that have different subcarriers.
 
 
 def snapshots_of(family: Family, times_s: Floats, matched: Complexes, noise_variance: Floats) -> list[Snapshots]:
     """From values as `Family.matched` gives them. Ports that were measured only once give none."""
     found = []
-    for camera in remember(("cameras", family.key), lambda: _cameras(family, times_s)):
-        rows: np.ndarray = (
-            np.add.reduceat(matched[:, camera.rows[:, None], camera.symbols], camera.starts, axis=2) * camera.filters
-        )
-        parts = to_delays(camera.transform, rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:3], 2, -1)
-        values: np.ndarray = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
-        values = values.reshape(-1, *values.shape[2:])
-        bins, powers = _expected_powers(np.mean(abs(values) ** 2, axis=1), len(camera.starts))
-        taps = values[..., bins].swapaxes(1, 2).reshape(-1, len(camera.starts))
-        found.append(Snapshots(camera.times_s, camera.sizes, taps, powers.ravel(), camera.independence))
+    for whole, parts in remember(("cameras", family.key), lambda: _cameras(family, times_s)):
+        excess = math.inf
+        if whole is not None:
+            values = _values(whole, matched, noise_variance)
+            excess = whole.mismatch * float(np.mean(abs(values) ** 2, axis=1).max()) / _HARMLESS
+            # The mismatch would pass for a fast fade, so it is kept below the noise.
+            found.append(_snapshots(whole, values / math.sqrt(excess) if excess > 1 else values))
+        if excess > 1:
+            found += [_snapshots(part, _values(part, matched, noise_variance)) for part in parts]
     return found
+
+
+def _values(camera: _Camera, matched: Complexes, noise_variance: Floats) -> Complexes:
+    """[antennas x ports, instants, bins], in units of the noise."""
+    rows: Complexes = np.add.reduceat(matched[:, camera.rows[:, None], camera.symbols], camera.starts, axis=2)
+    rows *= camera.filters
+    parts = to_delays(camera.transform, rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:3], 2, -1)
+    values = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
+    return values.reshape(-1, *values.shape[2:])
+
+
+def _snapshots(camera: _Camera, values: Complexes) -> Snapshots:
+    bins, powers = _expected_powers(np.mean(abs(values) ** 2, axis=1), len(camera.starts))
+    taps = values[..., bins].swapaxes(1, 2).reshape(-1, len(camera.starts))
+    return Snapshots(camera.times_s, camera.sizes, taps, powers.ravel(), camera.independence)
 
 
 def _expected_powers(powers: Floats, instants: int) -> tuple[Integers, Floats]:
@@ -67,26 +85,47 @@ def _expected_powers(powers: Floats, instants: int) -> tuple[Integers, Floats]:
     return bins, np.outer(pool_if_alike(levels, float(shape.sum() ** 2 / (shape @ shape))), shape)
 
 
-def _cameras(family: Family, times_s: Floats) -> list[_Camera]:
+def _cameras(family: Family, times_s: Floats) -> list[tuple[_Camera | None, list[_Camera]]]:
+    """For ports with the same instants: a camera for them all, and others for those on the same subcarriers."""
     alike = defaultdict(list)
     for row, instants in enumerate(family.instants):
         alike[tuple(each for each in instants if family.energies[row, list(each)].any())].append(row)
-    cameras = (_camera(family, times_s, np.array(rows), each) for each, rows in alike.items() if len(each) > 1)
-    return [camera for camera in cameras if camera]
+    cameras = []
+    for instants, rows in alike.items():
+        camera = partial(_camera, family, times_s, np.array(rows))
+        parts = [camera(part) for part in _by_pattern(family.energies[rows[0]], instants) if part != instants]
+        cameras.append((camera(instants), [part for part in parts if part]))
+    return cameras
 
 
-def _camera(family: Family, times_s: Floats, rows: Integers, instants: tuple[tuple[int, ...], ...]) -> _Camera | None:
-    """None if the instants see different parts of the band, as when the pilots hop."""
+def _by_pattern(energies: Floats, instants: Instants) -> list[Instants]:
+    """Instants that have most of their subcarriers in common, by one port's [pilot symbols, pilots] energies."""
+    is_sent, parts = {each: energies[list(each)].any(axis=0) for each in instants}, defaultdict(list)
+    for instant, own in is_sent.items():
+        parts[next(first for first in instants if 2 * np.sum(own & is_sent[first]) > own.sum())].append(instant)
+    return [tuple(part) for part in parts.values()]
+
+
+def _is_even_comb(subcarriers: Integers, is_sent: Booleans) -> bool:
+    """Over most of the band, and with no holes of its own."""
+    own = subcarriers[is_sent]
+    if np.ptp(own) < _STAGGERED_SPAN * np.ptp(subcarriers):
+        return False
+    gaps = np.concatenate([np.diff(subcarriers[run][is_sent[run]]) for run in runs_of(subcarriers)])
+    return bool(gaps.max(initial=0) < 1.5 * usual_gap(own))
+
+
+def _camera(family: Family, times_s: Floats, rows: Integers, instants: Instants) -> _Camera | None:
+    """None if the instants would see one path differently, as when the pilots hop, or some were lost."""
+    if len(instants) < 2:
+        return None
     grid, symbols, starts = family.grid, np.concatenate(instants), np.cumsum([0, *map(len, instants[:-1])])
     by_symbol = family.energies[rows[:, None], symbols]
     energies = np.add.reduceat(by_symbol, starts, axis=1)
     is_sent = energies > 0
     if (2 * is_sent.all(axis=1).sum(axis=1) >= is_sent.sum(axis=2).min(axis=1)).all():
         tapers = np.broadcast_to(energies.min(axis=1, keepdims=True), energies.shape)
-    elif all(
-        np.ptp(grid.subcarriers[own]) >= _STAGGERED_SPAN * np.ptp(grid.subcarriers)
-        for own in is_sent.reshape(-1, grid.pilots)
-    ):
+    elif all(_is_even_comb(grid.subcarriers, own) for own in is_sent.reshape(-1, grid.pilots)):
         tapers = hann_over_runs(grid.subcarriers) * is_sent  # Their pulses differ only through the band's edges.
     else:
         return None
@@ -103,4 +142,10 @@ def _camera(family: Family, times_s: Floats, rows: Integers, instants: tuple[tup
     weights = by_symbol.sum(axis=(0, 2))
     mean_times_s = np.add.reduceat(weights * times_s[symbols], starts) / np.add.reduceat(weights, starts)
     filters /= deviations[..., None]
-    return _Camera(rows, symbols, starts, filters, transform, mean_times_s, sizes / sizes.mean(), 1 / correlation)
+    lags = transform._replace(first=-transform.length, length=2 * transform.length)
+    gains = filters * energies / (sizes[:, None] / sizes.mean())
+    differences = to_delays(lags, (gains - gains[:, :1]).reshape(-1, grid.pilots) + 0j)
+    mismatch = float(np.square(differences).sum(axis=1).max() / gains[0, 0].sum() ** 2)
+    return _Camera(
+        rows, symbols, starts, filters, transform, mean_times_s, sizes / sizes.mean(), 1 / correlation, mismatch
+    )

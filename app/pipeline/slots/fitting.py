@@ -26,9 +26,12 @@ from app.pipeline.slots.prepare import SlotRecipe
 from app.slots.families import Family, families_of
 from app.slots.joint import Taps, solve_jointly
 from app.slots.motion import Motion, TimeModes, measure_motion, time_modes
+from app.slots.separation import Separation
 from app.slots.snapshots import snapshots_of
 
-_MOST_PASSES, _PASSES_WITHOUT_PROFILE = 5, 3
+_MOST_PASSES, _PASSES_WITHOUT_PROFILE = 8, 3
+_STEEPEST_FALL = 30.0  # Of the noise, in one pass. With more, false paths of different ports would prop each other up.
+_LEAK_MARGIN = 2.0  # It is worked out for channels that fill their windows evenly.
 _SURPRISING = 0.5  # As `Solution.surprise`. The rows that the profile was learnt from were then worth 2 dB less.
 _PRICE_OF_FREEDOM = 2.0  # Akaike's: what a wider window must explain for each further unknown, in noise variances.
 _NOISE_MOVED = 1.2
@@ -79,6 +82,8 @@ class SlotFit(NamedTuple):
 def fit_slot(recipe: SlotRecipe, placement: Placement, given: Floats | None, memory: SlotMemory | None) -> SlotFit:
     """With the [antennas] noise variance if it is known, and a memory if the slot is tracked."""
     fit = _Passes(recipe, placement, given, memory).run()
+    if revived := placement.revived(recipe, partial(_alone, fit)):
+        placement, fit = revived, _Passes(recipe, revived, given, memory).run()
     cramped = {
         each.family.transmitter
         for each in fit.fitted
@@ -93,6 +98,13 @@ def fit_slot(recipe: SlotRecipe, placement: Placement, given: Floats | None, mem
     return wide if gain > price or not fit.freedom else fit
 
 
+def _alone(fit: SlotFit, port: int) -> Separation:
+    """With the other ports taken out as they were fitted, for a port that has a family of its own."""
+    own, values = next(each for each in fit.fitted if port in each.family.ports), fit.residual.copy()
+    own.family.take_out(values, -own.shapes @ own.on_pilots)
+    return Separation({port: values}, fit.noise_variance, fit.placement.separation.freedom)
+
+
 def _energies(values: Complexes) -> Floats:
     return np.vecdot(values, values).real
 
@@ -103,11 +115,15 @@ class _Passes:
         self.covers, self.values, self.trust, _ = placement.reception
         self.families = families_of(self.covers, placement.transmitters, placement.windows_s)
         self.is_used = self.covers.values[list(placement.transmitters)].any(axis=0).ravel()
+        # Noise over this, if it were even, would do as much harm as each antenna's own.
+        self.kept = np.ones(len(self.values)) if self.trust is None else self.trust[:, self.is_used].mean(axis=1) + 1e-9
         self.least_noise = _QUIETEST * _energies(self.values) / self.is_used.sum() + 1e-100
-        _, outside, freedom = placement.separation
+        _, outside, freedom, leak = placement.separation
         outside = pool_if_alike(np.maximum(outside, self.least_noise), max(freedom, 1.0))
-        self.most_noise = outside * _MOST_MISFIT * np.exp(2 / np.sqrt(max(freedom, 0.1)))
-        self.noise = outside if given is None else np.maximum(given, self.least_noise)
+        # Until a fit parts the ports better, their leak counts as noise, or it would be fitted with paths.
+        self.floor = outside if given is None else np.maximum(given, self.least_noise)
+        self.noise = self.floor if np.max(leak) < 1 else np.maximum(self.floor, outside * _LEAK_MARGIN * leak)
+        self.most_noise = self.noise * (_MOST_MISFIT * np.exp(2 / np.sqrt(max(freedom, 0.1))) if given is None else 1)
         reference = recipe.pilots.reference
         self.targets = reference.subcarriers[reference.is_allocated]
         self.learns_profile = not is_plug_in(recipe.estimator) and recipe.estimator.learns_profile(recipe.options)
@@ -129,13 +145,15 @@ class _Passes:
             ]
             residual, freedom, surprise = self._solved(fitted)
             if any(each.taps is None for each in fitted):
-                is_settled = number >= (_PASSES_WITHOUT_PROFILE if self._are_modes_coupled() else 1)
+                is_coupled, self.noise = self._are_modes_coupled() or bool((noise > self.floor).any()), self.floor
+                is_settled = number >= (_PASSES_WITHOUT_PROFILE if is_coupled else 1)
             else:
                 self._measure_noise(residual, freedom)
                 is_settled = surprise < _SURPRISING and abs(np.log(self.noise / noise)).max() < np.log(_NOISE_MOVED)
-            # The first pass may take for strays what is only the leak of another port or mode.
-            leftovers = [each.complete.leftover for each in fitted if number == 1]
-            if is_settled and not any(each.is_inside or each.outside_delay_s is not None for each in leftovers):
+            # The first pass may take for strays what is only another port's leak, or noise that is still uneven.
+            leftovers = (each.complete.leftover for each in fitted)
+            is_doubtful = any(each.is_inside or each.outside_delay_s is not None for each in leftovers)
+            if is_settled and (number > 1 or not (is_doubtful or self.trust is not None)):
                 break
             channels = [each.shapes @ each.on_pilots for each in fitted]
             trusted = residual if self.trust is None else self.trust * residual
@@ -169,7 +187,7 @@ class _Passes:
         if channel is not None:
             split += (by_symbol / by_symbol.sum(axis=1, keepdims=True))[..., None] * channel
         rows = shapes.conj().swapaxes(1, 2) @ split
-        noise = np.outer(self.noise, 1 / totals.mean(axis=1)).ravel()
+        noise = np.outer(self.noise / self.kept, 1 / totals.mean(axis=1)).ravel()
         observation = self.recipe.observation(family, _frame(rows, 0), noise, _NO_SUBCARRIERS)
         begun = partial(Fitted, family, motion, modes, shapes, rows)
         if self.learns_profile:
@@ -210,16 +228,17 @@ class _Passes:
             own = replace(observation, samples=_frame(rows, mode))
             estimate, expected = estimated(self.recipe.estimator, self.recipe.options, own)[0], powers * shares[:, mode]
             spectrum = estimate.frequency_response.reshape(*shape, -1)
-            found = np.mean(abs(spectrum[..., pilots]) ** 2) * shape[0] * shape[1]
-            kept = min(expected.sum() / (found + 1e-300), 1.0)
+            kept = min(expected.mean() / (np.mean(abs(spectrum[..., pilots]) ** 2) + 1e-300), 1.0)
+            left = np.mean(abs(rows[:, :, mode] - spectrum[..., pilots]) ** 2 @ own.grid.weights)
+            missed = max(left - first.noise_variance.mean(), 0) * expected / (expected.mean() + 1e-300)
             error = errors[0] if estimate.error_variance is None else estimate.error_variance.reshape(shape)
             spectra.append(kept * spectrum)
-            errors.append(np.minimum(kept * error, expected) if found else expected)
+            errors.append(np.minimum(kept * error + missed, expected))
         return np.stack(spectra, axis=2), np.stack(errors, axis=2)
 
     def _solved(self, fitted: list[Fitted]) -> tuple[Complexes, float, float]:
         """Fill in the families that have taps. Returns the residual, the fit's freedom and the solution's surprise."""
-        residual, deviations = self.values * self.is_used, np.sqrt(self.noise)[:, None]
+        residual, deviations = self.values * self.is_used, np.sqrt(self.noise / self.kept)[:, None]
         for each in fitted:
             if each.taps is None:
                 each.family.take_out(residual, each.shapes @ each.on_pilots)
@@ -228,28 +247,26 @@ class _Passes:
             return residual, 0.0, 0.0
         sizes = deviations[..., None, None]
         starts = [each.rows * (1 / sizes) for each, _ in joint]
-        solution = solve_jointly([taps for _, taps in joint], starts, residual * (1 / deviations), self.trust)
+        trust = None if self.trust is None else self.trust / self.kept[:, None]
+        solution = solve_jointly([taps for _, taps in joint], starts, residual * (1 / deviations), trust)
         for (each, taps), amplitudes, spectra in zip(joint, solution.amplitudes, solution.spectra, strict=True):
             each.on_pilots, each.over_band = spectra * sizes, partial(taps.spectra, amplitudes * sizes, self.targets)
-            each.errors = self._worth_of_noise()[:, None, None] * taps.errors(self.targets)
+            each.errors = deviations[..., None] ** 2 * taps.errors(self.targets)
             leftover = each.complete.leftover
             each.errors[..., 0] += (leftover.inside + leftover.outside).reshape(each.errors.shape[:2])
         return solution.residual * deviations, sum(taps.freedom.sum() for _, taps in joint), solution.surprise
 
-    def _worth_of_noise(self) -> Floats:
-        """[antennas] the even noise that would do as much harm as each one's own."""
-        return self.noise if self.trust is None else self.noise / (self.trust[:, self.is_used].mean(axis=1) + 1e-9)
-
     def _measure_noise(self, residual: Complexes, freedom: float) -> None:
-        if self.given is not None:
-            return
         trust = self.trust
         counts = self.is_used.sum() if trust is None else np.count_nonzero(trust[:, self.is_used], axis=1)
         spare = np.maximum(counts - freedom, 1.0)
         noise = np.vecdot(residual, residual if trust is None else trust * residual).real / spare
-        if trust is None:
+        if trust is None or self.given is not None:
             noise = np.minimum(noise, self.most_noise)
-        self.noise = pool_if_alike(np.maximum(noise, self.least_noise), float(np.mean(spare)))
+        noise = np.maximum(noise, np.maximum(self.least_noise, self.noise / _STEEPEST_FALL))
+        self.noise = pool_if_alike(noise, float(np.mean(spare)))
+        if self.given is not None:
+            self.noise = np.where(noise > _MOST_MISFIT * self.floor, noise, self.floor)
 
 
 def _frame(spectra: Complexes, mode: int) -> Complexes:

@@ -1,6 +1,7 @@
 """Which ports a slot holds, and in which window each one's paths lie."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,17 @@ from app.slots.survey import Survey, survey, territory_s, witnesses_among
 
 _WINDOW_STEPS = 16  # A window grows by such parts of the usual one, so that the slots of a series share their filters.
 _FEW_PILOTS = 64  # With fewer, a channel may fill most delays, and no peak need stand out of the rest.
+_SURE_LEVEL = 3.0  # Where the window holds few samples, no level could be proof. A warning would then be mostly false.
 _FALSE_PORT_RATE, _FEWEST_NOISE_VALUES = 1e-4, 4.0
 # Of the strongest port: what taking it out leaves in another's window. Covers over symbols leave more, and so do its
 # paths outside its window, which must not pass for a port that was not asked for.
 _LEAK, _WIDE_LEAK = 1e-5, 0.02
+
+
+class _Level(NamedTuple):
+    level: float  # The power inside a port's window, over the noise.
+    threshold: float  # What noise seldom passes.
+    sure_threshold: float  # What a wrong reference seldom passes: it has the same bumps on every antenna.
 
 
 class Placement(NamedTuple):
@@ -36,6 +44,10 @@ class Placement(NamedTuple):
     is_foreign: Booleans  # [pilot symbols] those that do not hold the reference.
     separation: Separation
 
+    @property
+    def is_empty(self) -> bool:
+        return len(self.silent) == len(self.transmitters)
+
     def widened(self, transmitters: set[int]) -> "Placement":
         """With the whole territory for these."""
         windows_s = self.windows_s | {
@@ -43,6 +55,15 @@ class Placement(NamedTuple):
         }
         separation = separate(self.reception.covers, windows_s, self.reception.evened)
         return self._replace(windows_s=windows_s, separation=separation)
+
+    def revived(self, recipe: SlotRecipe, alone: Callable[[int], Separation]) -> "Placement | None":
+        """With the silent ports that a fit shows after all: a louder one's leak had hidden them. None if none."""
+        if self.is_empty:
+            return None
+        levels = {port: _level(self.reception.covers, port, self.windows_s[port], alone(port)) for port in self.silent}
+        found = {port: recipe.transmitters[port] for port, each in levels.items() if each.level > each.threshold}
+        silent = tuple(port for port in self.silent if port not in found)
+        return self._replace(transmitters=self.transmitters | found, silent=silent) if found else None
 
 
 def place(recipe: SlotRecipe, reception: Reception) -> Placement:
@@ -95,18 +116,18 @@ def _present(reception: Reception, seen: Survey, windows_s: dict[int, Window], a
     covers, present = reception.covers, {port for port, sighting in seen.sightings.items() if sighting.strength}
     if present.issuperset(asked) and np.count_nonzero(covers.values[0].any(axis=0)) >= _FEW_PILOTS:
         return present
-    separation = separate(covers, windows_s, reception.evened)
+    separation, is_sure = separate(covers, windows_s, reception.evened), bool(present)
     for group in groups_of(covers, tuple(windows_s)):
         levels = {port: _level(covers, port, windows_s[port], separation) for port in group.ports}
-        strongest, has_time_cover = max(level for level, _ in levels.values()), max(map(len, group.instants)) > 1
-        for port, (level, threshold) in levels.items():
+        strongest, has_time_cover = max(each.level for each in levels.values()), max(map(len, group.instants)) > 1
+        for port, (level, threshold, sure_threshold) in levels.items():
             if level > threshold + (_LEAK if port in asked and not has_time_cover else _WIDE_LEAK) * strongest:
                 present.add(port)
-    return present
+                is_sure |= level > min(sure_threshold, _SURE_LEVEL)
+    return present if is_sure else set()
 
 
-def _level(covers: Covers, port: int, window_s: Window, separation: Separation) -> tuple[float, float]:
-    """The power inside a port's window over the noise, and what noise alone seldom passes."""
+def _level(covers: Covers, port: int, window_s: Window, separation: Separation) -> _Level:
     family = families_of(covers, {port: 0}, {port: window_s})[0]
     bins, matched = family.grid.bins, family.matched(separation.alone[port])[:, 0]
     matched /= np.sqrt(separation.noise_variance)[:, None, None]
@@ -118,5 +139,6 @@ def _level(covers: Covers, port: int, window_s: Window, separation: Separation) 
     witnesses = (
         witnesses_among(outside, outside.shape[1] * bins.fill) if outside.shape[1] >= _FEWEST_NOISE_VALUES else 1
     )
-    values = witnesses * np.array([max(inside.shape[1] * bins.fill, 1), max(separation.freedom, _FEWEST_NOISE_VALUES)])
-    return float(np.sum(abs(inside) ** 2) / max(inside.size, 1)), float(fdtri(*2 * values, 1 - _FALSE_PORT_RATE))
+    values = np.array([max(inside.shape[1] * bins.fill, 1), max(separation.freedom, _FEWEST_NOISE_VALUES)])
+    thresholds = (float(fdtri(*2 * count * values, 1 - _FALSE_PORT_RATE)) for count in (witnesses, 1))
+    return _Level(float(np.sum(abs(inside) ** 2) / max(inside.size, 1)), *thresholds)

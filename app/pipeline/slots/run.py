@@ -37,7 +37,7 @@ def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[
         return fit_slot(recipe, place(recipe, reception), noise_variance, memory)
 
     fit, repair = fitted(reception_of(job.covers, values, weights), given), Repair()
-    is_foreign = fit.placement.is_foreign
+    first = fit
     if recipe.is_robust and shows_symptom(job, fit):
         try:
             shorten_deadline(spared_s)
@@ -48,9 +48,16 @@ def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[
                     fit, repair = fitted(whitened[0], None), repair._replace(mixing=whitened[1])
         except OutOfTimeError:
             repair = repair._replace(notices=(*repair.notices, fault_notices.OUT_OF_TIME))
-    placement = fit.placement._replace(is_foreign=is_foreign | fit.placement.is_foreign)
-    is_empty = len(placement.silent) == len(placement.transmitters)
-    return slot_reply(job, fit, repair, _presence(job, placement)), memory if is_empty else fit.memory
+    # Under a wrong reference, remedies find much to mend, and leave noise with bumps in it.
+    if first.placement.is_empty and not _is_clear(fit):
+        fit, repair = first, Repair()
+    placement = fit.placement._replace(is_foreign=first.placement.is_foreign | fit.placement.is_foreign)
+    return slot_reply(job, fit, repair, _presence(job, placement)), memory if placement.is_empty else fit.memory
+
+
+def _is_clear(fit: SlotFit) -> bool:
+    """Whether some port's channel is louder than the noise."""
+    return any((each.powers > fit.noise_variance[:, None]).any() for each in fit.fitted)
 
 
 def _descrambled(job: SlotJob) -> tuple[Complexes, Floats | None]:
@@ -65,7 +72,7 @@ def _descrambled(job: SlotJob) -> tuple[Complexes, Floats | None]:
 def _presence(job: SlotJob, placement: Placement) -> list[Notice]:
     """On the ports and the symbols that are not as the signal says."""
     reference, asked = job.recipe.pilots.reference, job.recipe.pilots.ports
-    if len(placement.silent) == len(placement.transmitters):
+    if placement.is_empty:
         return [notices.reference_mismatch(job.recipe.signal.likely_fields, _near_miss(job))]
     found = []
     if placement.is_foreign.any():
@@ -87,6 +94,8 @@ def _near_miss(job: SlotJob) -> str | None:
                 reference, ports, covers, descrambling, _ = pilots_of(signal, job.recipe.shape)
                 values = grid[:, reference.pilot_symbols].reshape(len(grid), -1) * (descrambling / job.scale)
                 seen = survey(covers, ports, values, job.recipe.window_s or default_window_s(covers, ports))
-                if any(each.strength > _SURE_STRENGTH for each in seen.sightings.values()):
+                if not seen.is_foreign.any() and any(
+                    each.strength > _SURE_STRENGTH for each in seen.sightings.values()
+                ):
                     return difference
     return None
