@@ -1,38 +1,55 @@
-function result = chanest_estimate(url, pilots, layout, varargin)
+function result = chanest_estimate(url, received, layout, varargin)
 %CHANEST_ESTIMATE Estimate a channel with the chanest service.
 %   RESULT = CHANEST_ESTIMATE(URL, PILOTS, LAYOUT, NAME, VALUE, ...) sends PILOTS, antennas by pilots, with the
 %   struct LAYOUT and any further fields of the request. RESULT has the fields of the reply: arrays have a row
 %   for each antenna, amplitudes and frequency_response are complex, and a missing number is NaN.
 %
+%   RESULT = CHANEST_ESTIMATE(URL, GRID, 'signal', SIGNAL, NAME, VALUE, ...) sends a slot, with the struct SIGNAL.
+%   Its arrays are in MATLAB's order, but numbers of symbols, blocks and ports still count from 0:
+%
+%       GRID                             subcarriers x symbols x antennas
+%       SIGNAL.reference, equalised      subcarriers x symbols x ports
+%       calibration                      subcarriers x antennas, or one vector for all
+%       frequency_response               subcarriers x symbols x antennas x ports
+%       error_variance                   symbols x antennas x ports
+%       amplitudes, crb.amplitude_std    paths x antennas x ports
+%       toa_s, crb.toa_std_s             paths x ports
+%       snr_db                           antennas x ports
+%       noise_variance                   antennas x 1
+%       a number for each port           1 x ports
+%
 %   The key comes from the environment variable CHANEST_API_KEY. A refusal is raised as chanest:<code>, with the
 %   service's message. Needs curl. Tested in Octave on Linux; MATLAB itself was not tried.
 
-if mod(numel(varargin), 2)
-    error('chanest:invalid_request', 'Fields must come as pairs of a name and a value.');
+% Some layouts and signals share a name, so only the word 'signal' marks a slot.
+if isstruct(layout) || ~any(cellfun(@(name) isequal(name, 'signal'), [{layout}, varargin(2:2:end)]))
+    result = estimate_frame(url, received, named_fields([{'layout', layout}, varargin]));
+else
+    result = estimate_slot(url, received, named_fields([{layout}, varargin]));
 end
+end
+
+function fields = named_fields(pairs)
+if mod(numel(pairs), 2)
+    error('chanest:invalid_request', ['Fields must come as pairs of a name and a value. ' ...
+          'A slot is sent as chanest_estimate(url, grid, ''signal'', signal, ...).']);
+end
+fields = struct();
+for k = 1:2:numel(pairs)
+    fields.(char(pairs{k})) = pairs{k + 1};
+end
+end
+
+function result = estimate_frame(url, pilots, request)
 if ~isnumeric(pilots) || ~ismatrix(pilots)
-    error('chanest:invalid_request', 'pilots must be a numeric matrix, antennas by pilots.');
+    error('chanest:invalid_request', ['pilots must be a numeric matrix, antennas by pilots. ' ...
+          'A slot is sent as chanest_estimate(url, grid, ''signal'', signal, ...).']);
 end
 if iscolumn(pilots)
     pilots = pilots.';  % One pilot on each of many antennas could not be estimated, so this is one antenna.
 end
-request = struct('pilots', pilots);
-request.layout = layout;
-for k = 1:2:numel(varargin)
-    request.(char(varargin{k})) = varargin{k + 1};
-end
-
-[text, status] = post([regexprep(char(url), '/+$', '') '/estimate'], to_json(request));
-try
-    result = jsondecode(text);
-catch
-    result = [];
-end
-if isfield(result, 'error') && isfield(result.error, 'code')
-    error(['chanest:' result.error.code], '%s', result.error.message);
-elseif ~isfield(result, 'toa_s')
-    error('chanest:bad_reply', 'HTTP %s: %s', status, text(1:min(end, 200)));
-end
+request.pilots = pilots;
+result = call(url, '/estimate', request);
 
 antennas = numel(result.num_paths);
 result.toa_s = by_antenna(result.toa_s, antennas);
@@ -42,8 +59,87 @@ for name = {'amplitudes', 'frequency_response'}
     result.(name{1}) = complex(by_antenna(parts.re, antennas), by_antenna(parts.im, antennas));
 end
 result.subcarriers = reshape(result.subcarriers, 1, []);
+end
+
+function result = estimate_slot(url, grid, request)
+request.grid = reversed('grid', grid, 3);
+if isfield(request.signal, 'reference')
+    request.signal.reference = reversed('signal.reference', request.signal.reference, 3);
+end
+if isfield(request, 'calibration') && ~isempty(request.calibration)
+    if isvector(request.calibration)
+        request.calibration = request.calibration(:);
+    end
+    request.calibration = reversed('calibration', request.calibration, 2);
+end
+result = call(url, '/estimate/slot', request);
+
+[subcarriers, grid_symbols, antennas] = size(grid);
+ports = numel(result.num_paths);
+paths = max(result.num_paths);
+symbols = numel(result.symbols);
+result.frequency_response = arranged(result.frequency_response, [antennas, ports, symbols, subcarriers], [4 3 1 2]);
+result.error_variance = arranged(result.error_variance, [antennas, ports, symbols], [3 1 2]);
+result.amplitudes = arranged(result.amplitudes, [antennas, ports, paths], [3 1 2]);
+result.crb.amplitude_std = arranged(result.crb.amplitude_std, [antennas, ports, paths], [3 1 2]);
+result.toa_s = arranged(result.toa_s, [ports, paths], [2 1]);
+result.crb.toa_std_s = arranged(result.crb.toa_std_s, [ports, paths], [2 1]);
+result.snr_db = arranged(result.snr_db, [antennas, ports], [1 2]);
+result.noise_variance = arranged(result.noise_variance, [antennas, 1], [1 2]);
+result.delay_resolution_s = arranged(result.delay_resolution_s, [1, 1], [1 2]);
+if ~isempty(result.equalised)
+    result.equalised = arranged(result.equalised, [ports, grid_symbols, subcarriers], [3 2 1]);
+end
+% What is still a column is a list, such as a number for each port.
+for name = setdiff(fieldnames(result), {'frequency_response', 'error_variance', 'amplitudes', 'toa_s', 'snr_db', ...
+                                        'noise_variance', 'equalised'}).'
+    if isnumeric(result.(name{1})) && iscolumn(result.(name{1}))
+        result.(name{1}) = result.(name{1}).';
+    end
+end
+end
+
+function result = call(url, route, request)
+[text, status] = post([regexprep(char(url), '/+$', '') route], to_json(request));
+try
+    result = jsondecode(text);
+catch
+    result = [];
+end
+if isfield(result, 'error') && isfield(result.error, 'code')
+    message = result.error.message;
+    if isfield(request, 'grid') && ~isempty(regexp(message, '\[(antennas|ports)\]\[', 'once'))
+        message = [message ' (chanest_estimate reverses the axes: give it subcarriers x symbols x antennas.)'];
+    end
+    error(['chanest:' result.error.code], '%s', message);
+elseif ~isfield(result, 'toa_s')
+    error('chanest:bad_reply', 'HTTP %s: %s', status, text(1:min(end, 200)));
+end
 if isempty(result.warnings)
     result.warnings = struct('code', {}, 'message', {});
+end
+end
+
+function binary = reversed(name, array, dimensions)
+% MATLAB's memory, read in C order, is the array with its axes reversed. Always complex, whatever it holds.
+if ~(isnumeric(array) || islogical(array)) || isempty(array) || ndims(array) > dimensions
+    error('chanest:invalid_request', '%s must be a numeric array of up to %d dimensions, subcarriers first.', ...
+          name, dimensions);
+end
+values = full(double(array(:).'));
+bytes = typecast(reshape([real(values); imag(values)], 1, []), 'uint8');
+binary = struct('dtype', '<c16', 'shape', arrayfun(@(k) size(array, k), dimensions:-1:1), ...
+                'data', matlab.net.base64encode(bytes));
+end
+
+function array = arranged(value, sizes, order)
+% SIZES are the service's. jsondecode drops axes of length 1, and makes [] of null and cells of empty rows.
+if isstruct(value)
+    array = complex(arranged(value.re, sizes, order), arranged(value.im, sizes, order));
+elseif isempty(value) || any(sizes == 0)
+    array = NaN(sizes(order));
+else
+    array = permute(reshape(value, sizes), order);
 end
 end
 
