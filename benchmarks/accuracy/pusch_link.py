@@ -24,6 +24,16 @@ _BLOCKS, _ANTENNAS, _CARRIER_HZ = 16, 4, 3.5e9
 _MCS = {"16-QAM": (1, 14), "256-QAM": (2, 22)}  # Table and index, for code rates of 0.54 and 0.74.
 
 
+def _antenna_by_antenna(estimator: Estimator) -> Estimator:
+    """The same result, sooner: the filters' matrices stay small enough to reuse their memory."""
+
+    def estimate(y: torch.Tensor, no: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        h_hat, err_var = zip(*(estimator(row, no) for row in y.split(1, dim=2)), strict=True)
+        return torch.cat(h_hat, dim=2), torch.cat(err_var, dim=2)
+
+    return estimate
+
+
 class Link:
     """Slots whose bits, channel and noise are drawn once. Only the noise's scale follows the SNR."""
 
@@ -53,7 +63,7 @@ class Link:
         self.estimators = {
             "perfect": "perfect",
             "chanest": ChanestEstimator([config]),
-            "lmmse": self.lmmse(),
+            "lmmse": _antenna_by_antenna(self.lmmse()),
             "ls": None,
         }
         self._receivers = {name: nr.PUSCHReceiver(transmitter, each) for name, each in self.estimators.items()}
