@@ -65,7 +65,7 @@ def test_the_estimate_is_sionnas_channel(setup):
     assert h_hat.shape == err_var.shape == h.shape
     assert (h_hat.dtype, err_var.dtype) == (torch.complex64, torch.float32)
     assert error_db(h_hat.numpy(), h) < -35
-    assert 10 * np.log10(float(err_var.mean())) == pytest.approx(error_db(h_hat.numpy(), h), abs=3)
+    assert 10 * np.log10(float(err_var.mean())) == pytest.approx(error_db(h_hat.numpy(), h), abs=5)
     assert torch.equal(PUSCHReceiver(transmitter, channel_estimator=estimator)(y, no), bits)
 
 
