@@ -23,17 +23,24 @@ _DELAYS_S = np.array([1e-6, 3e-6])
 
 
 def _requests() -> list[dict[str, Any]]:
-    """Frames that are noisy, jittered between antennas, long enough for Lanczos, split, and hit by a spur."""
+    """Frames that are noisy, jittered between antennas, long enough for Lanczos, split, and hit by a spur; a slot."""
     channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(_FREQUENCIES_HZ, _DELAYS_S).T
     noisy = channel + 0.05 * np.random.default_rng(0).standard_normal(channel.shape)
     layout = {"type": "dft", "subcarrier_spacing_hz": _SPACING_HZ, "start": 0}
     shared = {"id": "warm-up", "layout": layout, "delay_window_s": [0, 4e-6]}
+    signal = {
+        "type": "custom",
+        "subcarrier_spacing_hz": _SPACING_HZ,
+        "symbol_duration_s": 1.4e-5,
+        "reference": np.ones((2, 24)),
+    }
     return [
         shared | {"pilots": noisy},
         shared | {"pilots": channel * steering(_FREQUENCIES_HZ, np.array([0, 2e-8])).T, "noise_variance": 1e-4},
         shared | {"pilots": np.tile(noisy, 8), "num_paths": 2},
         shared | {"pilots": np.where(abs(np.arange(24) - 11.5) < 7, np.nan, noisy)},
         shared | {"pilots": noisy + 10 * (np.arange(24) == 5)},
+        {"id": "warm-up", "grid": np.stack([noisy, channel], axis=1), "signal": signal},
     ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import j0, softmax
 
 from app.numerics.kernels.cache import remember
-from app.numerics.types import Complexes, Floats
+from app.numerics.types import Complexes, Floats, Integers
 from app.slots.snapshots import Snapshots
 
 _RUNG = 2**0.25
@@ -59,16 +59,17 @@ class TimeModes(NamedTuple):
         return np.maximum(1 - np.vecdot(abs(self.shapes) ** 2, self.shares[:, None]), 0)
 
 
-def time_modes(motion: Motion, times_s: Floats, pilot_times_s: Floats, energies: Floats, most: int) -> TimeModes:
+def time_modes(motion: Motion, times_s: Floats, pilot_times_s: Floats, energies: Floats, most: Integers) -> TimeModes:
     """The covariance's eigenvectors on the pilot symbols, whose [ports, pilot symbols] energies weigh them.
 
-    They are extended to all the `times_s` by Nyström's formula, which is Wiener's interpolation.
+    They are extended to all the `times_s` by Nyström's formula, which is Wiener's interpolation. Each port gets at
+    `most` so many.
     """
     roots = np.sqrt(energies / energies.sum(axis=1, keepdims=True))
     covariance = motion.covariance(np.append(pilot_times_s, times_s)[:, None] - pilot_times_s) * roots[:, None]
     shares, vectors = np.linalg.eigh(roots[..., None] * covariance[:, : len(pilot_times_s)])
-    shares, vectors = shares[:, ::-1][:, :most], vectors[..., ::-1][..., :most]
-    is_seen = (shares * motion.strongest > _UNSEEN) & (shares > 1e-12)
+    shares, vectors = shares[:, ::-1], vectors[..., ::-1]
+    is_seen = (shares * motion.strongest > _UNSEEN) & (shares > 1e-12) & (np.arange(shares.shape[1]) < most[:, None])
     is_seen[:, 0] = True
     shapes = covariance[:, len(pilot_times_s) :] @ (vectors * (is_seen / np.maximum(shares, 1e-12))[:, None])
     count = int(is_seen.sum(axis=1).max())

@@ -18,6 +18,7 @@ from app.slots.covers import Covers
 from app.slots.groups import Group, Window, groups_of
 
 _ELEMENTS_FOR_A_PORT, _FEWEST_ELEMENTS = 24, 48  # In a piece. Windows then have skirts of a sixth of their room.
+_LOUD = 300.0
 _AS_LIKELY = 0.25  # In log-likelihood.
 _PURITY, _FEWEST_PURE_MODES = 8, 6.0  # A mode counts by its share of noise to this power, if so many are left.
 _RATIOS = np.append(0, 2.0 ** np.arange(-6, 35))
@@ -28,6 +29,7 @@ class Separation(NamedTuple):
     noise_variance: Floats  # [antennas]
     freedom: float  # The elements' worth of noise behind each of those.
     leak: Floats | float = 0.0  # [antennas] the error in what was taken out of a port's pilots, in noise variances.
+    spare: float = np.inf  # The elements of an instant that would be left to the noise by a loud channel, on average.
 
 
 class _Pieces(NamedTuple):
@@ -44,6 +46,7 @@ class _Pieces(NamedTuple):
 def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexes) -> Separation:
     """For the ports that have a window, from [antennas, elements] descrambled values."""
     alone, (energy, freedom, leak) = {}, np.zeros((3, len(received)))
+    spares: list[float] = []
     for group in groups_of(covers, tuple(windows_s)):
         own_s = tuple(windows_s[port] for port in group.ports)
         patterns = remember(("pieces", covers.key, group.ports, own_s), lambda: _patterns(covers, group, own_s))  # noqa: B023
@@ -54,6 +57,8 @@ def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexe
         ]
         ratios, noise_variance, own_freedom = _likeliest(patterns, modes)
         energy, freedom = energy + noise_variance * own_freedom, freedom + own_freedom
+        left = sum(each.elements[:, each.core].size * np.mean(1 / (1 + _LOUD * each.strengths)) for each in patterns)
+        spares.append(float(left) / len(group.instants))
         if len(group.ports) == 1:
             alone[group.ports[0]] = received
             continue
@@ -67,7 +72,7 @@ def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexe
                 alone[port][:, each.elements[:, each.core]] = values[..., each.core] - part.reshape(
                     *values.shape[:2], -1
                 )
-    return Separation(alone, energy / freedom, float(freedom.mean()), leak)
+    return Separation(alone, energy / freedom, float(freedom.mean()), leak, sum(spares) / len(spares))
 
 
 def _likeliest(patterns: list[_Pieces], modes: list[Complexes]) -> tuple[Floats, Floats, Floats]:

@@ -61,9 +61,9 @@ def snapshots_of(family: Family, times_s: Floats, matched: Complexes, noise_vari
 def _values(camera: _Camera, matched: Complexes, noise_variance: Floats) -> Complexes:
     """[antennas x ports, instants, bins], in units of the noise."""
     rows: Complexes = np.add.reduceat(matched[:, camera.rows[:, None], camera.symbols], camera.starts, axis=2)
-    rows *= camera.filters
+    rows = np.multiply(rows, camera.filters, order="C")
     parts = to_delays(camera.transform, rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:3], 2, -1)
-    values = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
+    values: Complexes = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
     return values.reshape(-1, *values.shape[2:])
 
 
@@ -144,7 +144,7 @@ def _camera(family: Family, times_s: Floats, rows: Integers, instants: Instants)
     filters /= deviations[..., None]
     lags = transform._replace(first=-transform.length, length=2 * transform.length)
     gains = filters * energies / (sizes[:, None] / sizes.mean())
-    differences = to_delays(lags, (gains - gains[:, :1]).reshape(-1, grid.pilots) + 0j)
+    differences = to_delays(lags, (gains - gains[:, :1]).reshape(-1, grid.pilots).astype(complex, order="C"))
     mismatch = float(np.square(differences).sum(axis=1).max() / gains[0, 0].sum() ** 2)
     return _Camera(
         rows, symbols, starts, filters, transform, mean_times_s, sizes / sizes.mean(), 1 / correlation, mismatch

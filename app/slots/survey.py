@@ -75,7 +75,9 @@ def survey(covers: Covers, ports: Ports, received: Complexes, window_s: Window) 
     for group in groups_of(covers, ports):
         lens = remember(("lens", covers.key, group.ports), lambda: _lens(covers, group))  # noqa: B023
         matched = np.add.reduceat(received.take(lens.elements, axis=1)[:, None] * lens.filters, lens.starts, axis=2)
-        parts = to_delays(lens.transform, matched.reshape(-1, matched.shape[-1])).reshape(*matched.shape[:3], 2, -1)
+        parts = to_delays(lens.transform, np.ascontiguousarray(matched.reshape(-1, matched.shape[-1]))).reshape(
+            *matched.shape[:3], 2, -1
+        )
         spectra = parts[..., 0, :] ** 2 + parts[..., 1, :] ** 2
         floors = np.median(spectra[:, 0], axis=2) / math.log(2) + _ROUNDING * spectra.max(axis=(1, 2, 3))[:, None]
         floors = np.maximum(floors, 1e-200)

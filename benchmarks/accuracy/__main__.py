@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
-from benchmarks.accuracy import captures, delays, hardware, mechanisms, profiles, tracking
+from benchmarks.accuracy import block_errors, captures, delays, hardware, mechanisms, profiles, slots, tracking
 from benchmarks.accuracy.setting import Run
 from benchmarks.markdown import print_table
 
@@ -17,13 +17,16 @@ TABLES = {
     "false-paths": delays.false_paths,
     "profiles": profiles.table,
     "tracking": tracking.table,
+    "slots": slots.table,
     "faults": hardware.table,
     "first-arrival": hardware.first_arrivals,
     "mechanisms": mechanisms.table,
 }
+ON_REQUEST = {"block-errors": block_errors.table}  # It needs Sionna, and is slow.
 
 parser = argparse.ArgumentParser(prog="scripts/accuracy", description=__doc__)
-parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(TABLES)}, captures; all by default")
+names = f"any of {', '.join(TABLES)}, which are the default; {', '.join(ON_REQUEST)}; captures"
+parser.add_argument("tables", nargs="*", metavar="TABLE", help=names)
 parser.add_argument("--captures", type=Path, metavar="FOLDER", help="of .npz files; docs/accuracy.md has their format")
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--quick", action="store_true", help="a tenth of the frames")
@@ -35,13 +38,13 @@ if arguments.captures:
         TABLES["captures"] = partial(captures.table, captures.load_folder(arguments.captures))
     except ValueError as error:
         parser.error(str(error))
-for name in set(arguments.tables) - set(TABLES):
+for name in set(arguments.tables) - set(TABLES | ON_REQUEST):
     parser.error(f"{name} needs --captures" if name == "captures" else f"there is no table named {name!r}")
 
 warm_up(load_registry())
 with threadpool_limits(1):
     for name in arguments.tables or TABLES:
         print(f"## {name}\n")
-        print_table(TABLES[name](Run(arguments.seed, 0.1 if arguments.quick else 1.0)))
+        print_table((TABLES | ON_REQUEST)[name](Run(arguments.seed, 0.1 if arguments.quick else 1.0)))
 if not arguments.tables and not arguments.captures:
     print("Name a folder with --captures for the table of real channels.")

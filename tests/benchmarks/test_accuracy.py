@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.accuracy import captures, delays, mechanisms, profiles, tracking
+from benchmarks.accuracy import captures, delays, mechanisms, profiles, slots, tracking
 from benchmarks.accuracy.setting import Run
 from benchmarks.pilots import Pilots, even_over, exponential, of_paths
+from benchmarks.slot_cases import SlotCase
 from tests.channels import DELAYS_S, GAINS, PAPER, gaussian, vectors, wiener
 from tests.servers import ROOT
+from tests.slots.scenes import PUSCH, Scene, Sender
 
 FINE_S = (np.arange(20_000) + 0.5) * 0.2e-9
 
@@ -83,3 +85,18 @@ def test_the_script_names_a_capture_that_it_cannot_use(tmp_path):
     run = subprocess.run([ROOT / "scripts/accuracy", "--captures", "."], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 2
     assert "lab.npz: it lacks subcarriers" in run.stderr
+
+
+def test_the_slots_oracle_has_the_error_that_it_expects(rng):
+    sender = Sender(doppler_hz=200, offset_hz=150)
+    scene = Scene(rng, PUSCH | {"ports": [0, 1]}, sender, blocks=4, antennas=400, noise=0.1)
+    case = SlotCase(scene.signal, 4, 400, "", sender.doppler_hz, sender.offset_hz)
+    response = case.wiener(scene.grid, of_paths(np.array(sender.delays_s), np.array(sender.powers)), 0.1)
+    assert_allclose(scene.error({"frequency_response": response}), scene.oracle_error(), rtol=0.06)
+
+
+def test_slots_are_near_the_oracle_and_know_their_error():
+    found = slots.scores("2 layers", 15, Run(seed=1, share=0.25))
+    assert found.behind_oracle_db < 1
+    assert found.ahead_of_windowed_db > 5
+    assert abs(found.claimed_over_true_error_db) < 1

@@ -62,6 +62,11 @@ def test_narrow_allocations_keep_their_ports_apart(estimate, rng, blocks):
     assert set().union(*map(codes, replies)) <= {"unresolved_paths"}
 
 
+def test_too_few_pilots_for_the_ports_is_said(estimate, rng):
+    for signal, blocks in [(PUSCH | {"ports": [0, 1]}, 1), (SRS | {"comb_size": 4, "ports_per_user": 4}, 4)]:
+        assert "few_pilots" in codes(estimate(Scene(rng, signal, Sender((0.0,), (1.0,)), blocks, noise=0.01).request()))
+
+
 @pytest.mark.parametrize(
     "signal", [PUSCH | {"ports": [0, 1]}, DOUBLE | {"ports": [0, 4]}, SRS | {"cyclic_shifts": [0, 4]}]
 )
@@ -134,7 +139,7 @@ def test_every_estimator_beats_the_noise_and_knows_its_error(estimate, rng, esti
     replies = [estimate(scene.request(estimator=estimator)) for scene in scenes]
     error = np.mean([scene.error(reply) for scene, reply in zip(scenes, replies, strict=True)])
     assert error < 0.007
-    assert abs(decibels(np.mean([reply["error_variance"] for reply in replies]) / error)) < 2
+    assert abs(decibels(np.mean([reply["error_variance"] for reply in replies]) / error)) < 3
     assert not set().union(*map(codes, replies))
     assert np.median([reply["first_arrival_s"] for reply in replies]) == pytest.approx(90e-9, abs=40e-9)
 

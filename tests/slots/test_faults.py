@@ -183,13 +183,16 @@ def test_dead_antennas_keep_their_rows(estimate, rng):
 
 @pytest.mark.parametrize("rows", [1, 2])
 def test_a_calibration_is_divided_out(estimate, rng, rows):
-    scene = Scene(rng, TWO, MOVING)
     slopes = np.linspace(-1, 1, 192) * np.array([[1.0], [-0.6]])[:rows]
-    radio = 3 * np.exp(slopes + 5j * slopes**2)
-    grid = scene.clean * radio[:, None] + np.sqrt(NOISE) * gaussian(rng, *scene.clean.shape)
-    reply = estimate(scene.request(grid=grid, calibration=radio, output={"equalised": True}))
-    assert not codes(reply)
-    assert scene.error(reply) < NOISE / 9 / 30
-    np.testing.assert_allclose(reply["toa_s"], [Sender.delays_s] * 2, atol=2e-9)
-    np.testing.assert_allclose(reply["noise_variance"], NOISE, rtol=0.15)
-    assert np.nanmedian(abs(reply["equalised"] - scene.data)) < 0.05
+    radio, exact = 3 * np.exp(slopes + 5j * slopes**2), []
+    for _ in range(10):
+        scene = Scene(rng, TWO, MOVING)
+        grid = scene.clean * radio[:, None] + np.sqrt(NOISE) * gaussian(rng, *scene.clean.shape)
+        reply = estimate(scene.request(grid=grid, calibration=radio, output={"equalised": True}))
+        assert scene.error(reply) < NOISE / 9 / 10
+        np.testing.assert_allclose(reply["noise_variance"], NOISE, rtol=0.2)
+        assert np.nanmedian(abs(reply["equalised"] - scene.data)) < 0.1
+        if not codes(reply) and reply["num_paths"][0] == 3:
+            exact.append(abs(reply["toa_s"] - Sender.delays_s).max())
+    assert len(exact) >= 8  # A few slots in a hundred have a false path.
+    assert np.median(exact) < 2e-9

@@ -118,7 +118,7 @@ class _Passes:
         # Noise over this, if it were even, would do as much harm as each antenna's own.
         self.kept = np.ones(len(self.values)) if self.trust is None else self.trust[:, self.is_used].mean(axis=1) + 1e-9
         self.least_noise = _QUIETEST * _energies(self.values) / self.is_used.sum() + 1e-100
-        _, outside, freedom, leak = placement.separation
+        _, outside, freedom, leak, _ = placement.separation
         outside = pool_if_alike(np.maximum(outside, self.least_noise), max(freedom, 1.0))
         # Until a fit parts the ports better, their leak counts as noise, or it would be fitted with paths.
         self.floor = outside if given is None else np.maximum(given, self.least_noise)
@@ -181,7 +181,8 @@ class _Passes:
         """From the last pass's [antennas, ports, pilot symbols, pilots] channel, and the matched rest."""
         check_deadline()
         reference, by_symbol, totals = self.recipe.pilots.reference, family.energies.sum(2), family.energies.sum(1)
-        modes = time_modes(motion, reference.times_s, self.covers.times_s, by_symbol, max(map(len, family.instants)))
+        most = np.array([len(each) for each in family.instants])
+        modes = time_modes(motion, reference.times_s, self.covers.times_s, by_symbol, most)
         shapes = modes.shapes[:, reference.pilot_symbols]
         split = left * (1 / totals[:, None])
         if channel is not None:
@@ -218,7 +219,7 @@ class _Passes:
     def _mode_by_mode(
         self, observation: Observation, first: Complete, rows: Complexes, shares: Floats
     ) -> tuple[Complexes, Floats]:
-        """Spectra on the observation's outputs, and their errors. A mode is shrunk to the power that it should have."""
+        """Spectra on the observation's outputs, and their errors. A mode is shrunk where it is mostly noise."""
         shape = rows.shape[:2]
         spectra, errors = [first.frequency_response.reshape(*shape, -1)], [first.error_variance.reshape(shape)]
         pilots = np.searchsorted(observation.output_subcarriers, observation.grid.subcarriers)
@@ -228,12 +229,13 @@ class _Passes:
             own = replace(observation, samples=_frame(rows, mode))
             estimate, expected = estimated(self.recipe.estimator, self.recipe.options, own)[0], powers * shares[:, mode]
             spectrum = estimate.frequency_response.reshape(*shape, -1)
-            kept = min(expected.mean() / (np.mean(abs(spectrum[..., pilots]) ** 2) + 1e-300), 1.0)
-            left = np.mean(abs(rows[:, :, mode] - spectrum[..., pilots]) ** 2 @ own.grid.weights)
-            missed = max(left - first.noise_variance.mean(), 0) * expected / (expected.mean() + 1e-300)
             error = errors[0] if estimate.error_variance is None else estimate.error_variance.reshape(shape)
+            found, noise = np.mean(abs(spectrum[..., pilots]) ** 2) + 1e-300, first.noise_variance.mean()
+            kept = min(max(expected.mean() / found, 1 - np.fmin(error.mean(), noise) / found), 1.0)
+            left = np.mean(abs(rows[:, :, mode] - spectrum[..., pilots]) ** 2 @ own.grid.weights)
+            missed = max(left - noise, 0) * expected / (expected.mean() + 1e-300)
             spectra.append(kept * spectrum)
-            errors.append(np.minimum(kept * error + missed, expected))
+            errors.append(np.minimum(kept * error + missed, np.maximum(expected, found)))
         return np.stack(spectra, axis=2), np.stack(errors, axis=2)
 
     def _solved(self, fitted: list[Fitted]) -> tuple[Complexes, float, float]:

@@ -27,7 +27,7 @@ from app.pipeline.slots import notices
 from app.pipeline.slots.fitting import SlotFit
 from app.pipeline.slots.prepare import SlotJob
 from app.slots.covers import Covers
-from app.slots.groups import Ports, groups_of
+from app.slots.groups import Ports, groups_of, usual_gap
 from app.slots.reception import Reception, reception_of
 
 _EXACT = 1e-7  # Noise under this share of the power is the fit's own error, which is far from even.
@@ -62,12 +62,21 @@ class Repair(NamedTuple):
     mixing: Mixing | None = None
 
 
+def _even_combs(columns: Integers) -> list[Integers]:
+    """Pilots in pairs as two combs. Together they would give every path fringes, and a slow search."""
+    if len(columns) < 2 * FEWEST_PILOTS or (least := np.diff(columns).min()) == usual_gap(columns):
+        return [columns]
+    places = columns % (least + usual_gap(columns))
+    return [columns[places == place] for place in np.unique(places)] if len(set(places)) == 2 else [columns]
+
+
 def _patterns(covers: Covers, ports: Ports) -> list[_Pattern]:
     def build() -> Iterator[_Pattern]:
         for group in groups_of(covers, ports):
             sizes, alike = abs(covers.values[list(group.ports)]).max(axis=0), defaultdict(list)
             for symbol, own in enumerate(sizes):
-                alike[tuple(np.flatnonzero(own))].append(symbol)
+                for comb in _even_combs(np.flatnonzero(own)):
+                    alike[tuple(comb)].append(symbol)
             for columns, symbols in ((np.array(key), np.array(own)) for key, own in alike.items()):
                 if len(columns) >= FEWEST_PILOTS:
                     subcarriers, elements = covers.subcarriers[columns], symbols[:, None] * sizes.shape[1] + columns
@@ -107,6 +116,7 @@ def mended(job: SlotJob, fit: SlotFit, values: Complexes, known: Floats | None) 
     covers, live = job.covers.times(~fit.placement.is_foreign[:, None]), np.flatnonzero(job.is_live)
     known = np.ones(values.shape) if known is None else known
     patterns, is_at_limit = _patterns(covers, tuple(fit.placement.transmitters)), at_limits(job.received)
+    patterns = [each for each in patterns if each.rows(values).any(axis=1).all()]
     are_delays_common = len(live) > 1 and any(each.complete.has_common_delays for each in fit.fitted)
     weights, fitted, found, outliers, diagnoses = known.copy(), values.copy(), [], [np.empty(0, np.int64)], []
     for pattern in patterns:

@@ -6,6 +6,12 @@ from app.layouts.observation import Notice
 from app.numerics.types import Booleans, Integers
 from app.pipeline.fault_notices import listed
 
+FEW_PILOTS = Notice(
+    "few_pilots",
+    "The ports' delay windows take up nearly every pilot, so the noise, the reference and the parting of the ports "
+    "cannot be checked, and error_variance may be far too low. Send more blocks, or a narrower delay_window_s.",
+)
+
 
 def _ports(numbers: list[int]) -> str:
     return f"port{'s' * (len(numbers) > 1)} {listed(numbers)}"
@@ -61,6 +67,14 @@ def uneven_symbols(ratio: float, symbol: int) -> Notice:
         "uneven_noise",
         f"The noise differs by up to {10 * np.log10(ratio):.0f} dB between the pilots of different symbols or ports, "
         f"and is loudest on symbol {symbol}. They were weighted by it. Look for an interferer there.",
+    )
+
+
+def noise_understated(ratio: float) -> Notice:
+    return Notice(
+        "poor_fit",
+        f"The pilots hold up to {10 * np.log10(ratio):.0f} dB more noise than noise_variance says, so expect false "
+        "paths and bounds that are too tight. It is E|noise|² of one element; leave it out to have it measured.",
     )
 
 

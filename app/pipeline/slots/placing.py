@@ -21,6 +21,7 @@ from app.slots.survey import Survey, survey, territory_s, witnesses_among
 _WINDOW_STEPS = 16  # A window grows by such parts of the usual one, so that the slots of a series share their filters.
 _FEW_PILOTS = 64  # With fewer, a channel may fill most delays, and no peak need stand out of the rest.
 _SURE_LEVEL = 3.0  # Where the window holds few samples, no level could be proof. A warning would then be mostly false.
+_FEWEST_SPARE_PILOTS = 1.5  # In each instant.
 _FALSE_PORT_RATE, _FEWEST_NOISE_VALUES = 1e-4, 4.0
 # Of the strongest port: what taking it out leaves in another's window. Covers over symbols leave more, and so do its
 # paths outside its window, which must not pass for a port that was not asked for.
@@ -47,6 +48,11 @@ class Placement(NamedTuple):
     @property
     def is_empty(self) -> bool:
         return len(self.silent) == len(self.transmitters)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the windows take up nearly every pilot, so that nothing is left to check the ports by."""
+        return self.separation.spare < _FEWEST_SPARE_PILOTS
 
     def widened(self, transmitters: set[int]) -> "Placement":
         """With the whole territory for these."""
@@ -117,6 +123,8 @@ def _present(reception: Reception, seen: Survey, windows_s: dict[int, Window], a
     if present.issuperset(asked) and np.count_nonzero(covers.values[0].any(axis=0)) >= _FEW_PILOTS:
         return present
     separation, is_sure = separate(covers, windows_s, reception.evened), bool(present)
+    if separation.spare < _FEWEST_SPARE_PILOTS:
+        return set(asked)
     for group in groups_of(covers, tuple(windows_s)):
         levels = {port: _level(covers, port, windows_s[port], separation) for port in group.ports}
         strongest, has_time_cover = max(each.level for each in levels.values()), max(map(len, group.instants)) > 1
@@ -133,7 +141,7 @@ def _level(covers: Covers, port: int, window_s: Window, separation: Separation) 
     matched /= np.sqrt(separation.noise_variance)[:, None, None]
     instants = [list(each) for each in family.instants[0] if family.energies[0, list(each)].any()]
     rows = np.vstack([matched[:, each].sum(axis=1) / np.sqrt(family.energies[0, each].sum()) for each in instants])
-    parts = to_delays(bins.transform._replace(taper=np.ones(family.grid.pilots)), rows)
+    parts = to_delays(bins.transform._replace(taper=np.ones(family.grid.pilots)), np.ascontiguousarray(rows))
     spectra = (parts[:, 0] + 1j * parts[:, 1]).reshape(len(instants), len(matched), -1)
     inside, outside = np.hstack(list(spectra[..., bins.is_inside])), np.hstack(list(spectra[..., ~bins.is_inside]))
     witnesses = (

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from app.errors import RequestError
 from app.estimators.protocol import Estimator, Options
@@ -31,7 +33,7 @@ from chanest.arrays import declared_shape
 
 _MOST_PORTS, _MOST_PILOT_SYMBOLS = 64, 64
 _BYTES_OF_A_VALUE = 8
-_MOST_ZEROS = 0.4  # Of a port's pilots. More are a port or a symbol that is silent, and not values that were lost.
+_MOST_ZEROS, _RUN_OF_ZEROS = 0.2, 4  # Zeros were lost if they are under this share of a symbol, or in such runs.
 
 
 class Pilots(NamedTuple):
@@ -213,9 +215,13 @@ def _lost(pilots: Pilots, is_missing: Booleans, is_empty: Booleans, calibration:
     shape = pilots.covers.values.shape[1:]
     is_lost = is_missing.reshape(shape)
     if (is_zero := (is_empty & ~is_missing).reshape(shape)).any():
-        for is_sent in pilots.covers.values[: len(pilots.ports)] != 0:
-            if is_zero[is_sent].mean() < _MOST_ZEROS:
-                is_lost = is_lost | (is_zero & is_sent)
+        is_lost = is_lost.copy()
+        for symbol, sent in product(range(shape[0]), pilots.covers.values[: len(pilots.ports)]):
+            columns = np.flatnonzero(sent[symbol])
+            # Without noise, a silent port leaves only zeros, and two like ports cancel on every other pilot.
+            if not (own := is_zero[symbol, columns]).all():
+                is_rare = np.count_nonzero(own) < _MOST_ZEROS * len(own)
+                is_lost[symbol, columns] |= own if is_rare else binary_opening(own, np.ones(_RUN_OF_ZEROS))
     if calibration is not None:
         is_lost = is_lost | (~calibration.shapes.all(axis=0) & (pilots.descrambling != 0).reshape(shape))
     return is_lost

@@ -18,8 +18,10 @@ from app.pipeline.slots.prepare import SlotJob, pilots_of
 from app.pipeline.slots.report import slot_reply
 from app.slots.groups import default_window_s
 from app.slots.reception import Reception, reception_of
+from app.slots.separation import Separation
 from app.slots.survey import survey
 
+_UNDERSTATED = 1.5
 _SEARCHED_ANTENNAS = 4
 _SURE_STRENGTH = 1.5  # Of a sighting, when some tens of signals are tried.
 
@@ -42,8 +44,8 @@ def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[
         try:
             shorten_deadline(spared_s)
             with suppress(RequestError):  # Too few pilots may be left, or the options may name another window.
-                if found := mended(job, fit, values, weights):
-                    fit, repair = fitted(found[0], given if np.allclose(found[1].loudness, 1) else None), found[1]
+                if mend := mended(job, fit, values, weights):
+                    fit, repair = fitted(mend[0], given if np.allclose(mend[1].loudness, 1) else None), mend[1]
                 if whitened := unmixed(fit):
                     fit, repair = fitted(whitened[0], None), repair._replace(mixing=whitened[1])
         except OutOfTimeError:
@@ -52,7 +54,8 @@ def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[
     if first.placement.is_empty and not _is_clear(fit):
         fit, repair = first, Repair()
     placement = fit.placement._replace(is_foreign=first.placement.is_foreign | fit.placement.is_foreign)
-    return slot_reply(job, fit, repair, _presence(job, placement)), memory if placement.is_empty else fit.memory
+    found = _presence(job, placement) + _on_given_noise(given, first.placement.separation, repair)
+    return slot_reply(job, fit, repair, found), memory if placement.is_empty else fit.memory
 
 
 def _is_clear(fit: SlotFit) -> bool:
@@ -74,7 +77,7 @@ def _presence(job: SlotJob, placement: Placement) -> list[Notice]:
     reference, asked = job.recipe.pilots.reference, job.recipe.pilots.ports
     if placement.is_empty:
         return [notices.reference_mismatch(job.recipe.signal.likely_fields, _near_miss(job))]
-    found = []
+    found = [notices.FEW_PILOTS] * placement.is_crowded
     if placement.is_foreign.any():
         found.append(notices.foreign_symbols(reference.pilot_symbols[placement.is_foreign]))
     if placement.silent:
@@ -82,6 +85,16 @@ def _presence(job: SlotJob, placement: Placement) -> list[Notice]:
     if others := [reference.ports[port] for port in placement.transmitters if port not in asked]:
         found.append(notices.other_port(others))
     return found
+
+
+def _on_given_noise(given: Floats | None, separation: Separation, repair: Repair) -> list[Notice]:
+    """A variance that is too low would be met with false paths, and leave no other sign."""
+    if given is None or repair.notices or not given.all():
+        return []
+    ratio = float(np.max(separation.noise_variance / given))
+    return [notices.noise_understated(ratio)] * bool(
+        ratio > _UNDERSTATED * np.exp(4 / np.sqrt(separation.freedom + 0.1))
+    )
 
 
 def _near_miss(job: SlotJob) -> str | None:
