@@ -10,6 +10,7 @@ from scipy.special import j0
 from app.numerics.types import Complexes
 from app.settings import Limits
 from app.simulation.simulator import simulate
+from app.slots.signals.base import Reference, Signal
 from app.slots.signals.registry import AnySignal
 from benchmarks.pilots import Correlation
 
@@ -37,6 +38,10 @@ class SlotCase:
     doppler_hz: float = 0.0
     offset_hz: float = 0.0
 
+    def reference(self) -> Reference:
+        signal: Signal = TypeAdapter(AnySignal).validate_python(self.signal)
+        return signal.reference_for((self.antennas, 14, 12 * self.blocks))
+
     def slots(self, snr_db: float, count: int, seed: int = 0, **fields: Any) -> list[dict[str, Any]]:
         """Each has its `request` and its `truth`."""
         spec = {"signal": self.signal, "resource_blocks": self.blocks, "antennas": self.antennas, "snr_db": snr_db}
@@ -47,11 +52,12 @@ class SlotCase:
 
     def wiener(self, grids: Complexes, correlation: Correlation, noise_variance: float) -> Complexes:
         """[..., ports, symbols, subcarriers] from [..., symbols, subcarriers], with all ports solved together."""
-        reference = TypeAdapter(AnySignal).validate_python(self.signal).reference_for(grids.shape[-3:])
-        lags_s, width = np.subtract.outer(reference.times_s, reference.times_s), grids.shape[-1]
+        reference = self.reference()
+        lags_s, lags = (np.subtract.outer(each, each) for each in (reference.times_s, reference.subcarriers))
         in_time = _root(j0(2 * np.pi * self.doppler_hz * lags_s) * np.exp(2j * np.pi * self.offset_hz * lags_s))
-        by_lag, places = correlation(np.arange(1 - width, width) * reference.spacing_hz), np.arange(width)
-        in_frequency = _root(by_lag[np.subtract.outer(places, places) + width - 1])
+        in_frequency = _root(
+            correlation(np.arange(lags.min(), lags.max() + 1) * reference.spacing_hz)[lags - lags.min()]
+        )
         rows, columns = np.nonzero(reference.values.any(axis=0))
         symbols = reference.pilot_symbols[rows]
         design = np.einsum(

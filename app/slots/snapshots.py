@@ -63,7 +63,8 @@ def _values(camera: _Camera, matched: Complexes, noise_variance: Floats) -> Comp
     rows: Complexes = np.add.reduceat(matched[:, camera.rows[:, None], camera.symbols], camera.starts, axis=2)
     rows = np.multiply(rows, camera.filters, order="C")
     parts = to_delays(camera.transform, rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:3], 2, -1)
-    values: Complexes = (parts[..., 0, :] + 1j * parts[..., 1, :]) / np.sqrt(noise_variance)[:, None, None, None]
+    values: Complexes = parts[..., 0, :] + 1j * parts[..., 1, :]
+    values *= 1 / np.sqrt(noise_variance)[:, None, None, None]
     return values.reshape(-1, *values.shape[2:])
 
 

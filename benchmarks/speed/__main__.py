@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
 from benchmarks.markdown import print_table
-from benchmarks.speed import cost, in_process, transport
+from benchmarks.speed import cost, in_process, slots, transport
 
 _TIME_AND_ERROR = "{median_ms:.3g} / {error_db:.1f}"
 _PARTS = {
@@ -18,6 +18,7 @@ _PARTS = {
         "The same on TDLC300": partial(in_process.table, "TDLC300", _TIME_AND_ERROR),
         "Peak MB, on the sparse channel": partial(in_process.table, "sparse", "{peak_mb:.1f}"),
     },
+    "slots": {"Median ms / error in dB / peak MB": slots.table},
     "transport": {"Round trips": transport.rows},
     "cost": {"Expected time over measured time, on TDLC300": cost.table},
 }

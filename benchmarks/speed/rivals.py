@@ -1,6 +1,5 @@
 """What a user would run instead. Each maker returns a function from pilots to the response, or None to be skipped."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 
@@ -10,10 +9,9 @@ from scipy import linalg
 
 from app.numerics.delay.synthesis import steering
 from app.numerics.subspace.toeplitz import even_runs
-from benchmarks.pilots import even_over
+from benchmarks.pilots import Pilots, even_over
 from benchmarks.speed.cases import NOISE_VARIANCE, Case
-
-Contender = Callable[[np.ndarray], np.ndarray]
+from benchmarks.speed.racing import Contender
 
 _MOST_PILOTS = 1000  # Past this, a dense rival takes minutes or gigabytes.
 _WEAKEST_MODE = 1e-3  # Of the noise.
@@ -36,21 +34,23 @@ def textbook(case: Case, paths: int) -> Contender | None:
     return estimate if len(case.subcarriers) <= _MOST_PILOTS else None
 
 
-def low_rank_lmmse(case: Case, paths: int) -> Contender | None:
+def low_rank_filter(pilots: Pilots, subcarriers: np.ndarray, noise_variance: float) -> Contender:
     """The window's Wiener filter, told the noise: two thin products in single precision, built before the clock starts.
 
     Modes far below the noise get no gain, so leaving them out changes no error.
     """
-    if len(case.subcarriers) > _MOST_PILOTS:
-        return None
-    correlation = even_over(case.window_s)
-    strengths, modes = np.linalg.eigh(case.covariance(correlation, case.subcarriers))
-    is_kept = strengths > _WEAKEST_MODE * NOISE_VARIANCE
+    correlation = even_over(pilots.window_s)
+    strengths, modes = np.linalg.eigh(pilots.covariance(correlation, pilots.subcarriers))
+    is_kept = strengths > _WEAKEST_MODE * noise_variance
     strengths, modes = strengths[is_kept], modes[:, is_kept]
     to_modes = np.ascontiguousarray(modes.conj(), np.complex64)
-    to_band = case.covariance(correlation, case.band) @ modes / (strengths + NOISE_VARIANCE)
+    to_band = pilots.covariance(correlation, subcarriers) @ modes / (strengths + noise_variance)
     from_modes = np.ascontiguousarray(to_band.T, np.complex64)
-    return lambda pilots: pilots.astype(np.complex64) @ to_modes @ from_modes
+    return lambda received: received.astype(np.complex64, copy=False) @ to_modes @ from_modes
+
+
+def low_rank_lmmse(case: Case, paths: int) -> Contender | None:
+    return low_rank_filter(case, case.band, NOISE_VARIANCE) if len(case.subcarriers) <= _MOST_PILOTS else None
 
 
 def _sionna(case: Case, is_lmmse: bool) -> Contender:
