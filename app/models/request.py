@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator
 
 from app.layouts.registry import AnyLayout
 from app.numerics.types import Integers
@@ -25,7 +25,7 @@ from app.wire.fields import (
     Window,
     integer_vector,
 )
-from app.wire.model import WireModel
+from app.wire.model import FieldError, WireModel
 
 
 class SubcarrierRange(WireModel):
@@ -40,32 +40,33 @@ def _output_subcarriers(value: object) -> "SubcarrierRange | Integers":
     return integer_vector(value)
 
 
-class _Output(WireModel):
+class SlotOutput(WireModel):
     precision: Annotated[Literal["double", "single"], Named] = "double"
     """Of `frequency_response`, and of `equalised`."""
+    symbols: IntegerVector | None = None
+    """Of a slot: those whose response is wanted, from 0; `[]` leaves it out. By default, all."""
+    equalised: Flag = False
+    """Of a slot: return the data with the channel taken out."""
 
     @classmethod
     def _is_left_out(cls, name: str, value: object) -> bool:
         return value is None if name in ("subcarriers", "symbols") else super()._is_left_out(name, value)
 
 
-class FrameOutput(_Output):
+class Output(SlotOutput):
+    """In defaults, frames and slots each take the fields that apply to them."""
+
     subcarriers: (
         Annotated[Any, PlainValidator(_output_subcarriers, json_schema_input_type=SubcarrierRange | IntegerVector)]
         | None
     ) = None
-    """Where the response is wanted; `[]` leaves it out. By default, the layout's whole band."""
+    """Of a frame: where the response is wanted; `[]` leaves it out. By default, the layout's whole band."""
 
 
-class SlotOutput(_Output):
-    symbols: IntegerVector | None = None
-    """Those whose response is wanted, from 0; `[]` leaves it out. By default, all."""
-    equalised: Flag = False
-    """Return the data with the channel taken out."""
-
-
-class Output(FrameOutput, SlotOutput):
-    """For frames of one symbol and for slots. Each takes the fields that apply to it."""
+def _of_a_frame(output: Output) -> Output:
+    if strangers := sorted(output.model_fields_set & {"symbols", "equalised"}):
+        raise FieldError(strangers[0], "applies only to a slot, which has a grid and a signal")
+    return output
 
 
 class _Settings(WireModel):
@@ -93,7 +94,7 @@ class FrameSettings(_Settings):
     layout: AnyLayout | None = None
     reference: Reference | None = None
     """The transmitted pilot symbols, [pilots]; ones by default."""
-    output: FrameOutput | None = None
+    output: Annotated[Output, AfterValidator(_of_a_frame)] | None = None
 
 
 class SlotSettings(_Settings):

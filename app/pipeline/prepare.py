@@ -14,7 +14,7 @@ from app.layouts.calibration import Calibration, calibration_of
 from app.layouts.geometry import Geometry, geometry_of
 from app.layouts.observation import FIRST_ARRIVAL_RANGE_DB, Notice, Observation
 from app.layouts.reduction import Reduction, reduce_frame
-from app.models.request import Defaults, Frame, FrameOutput, Output, SubcarrierRange
+from app.models.request import Defaults, Frame, Output, SubcarrierRange
 from app.numerics import cost
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.types import Complexes, Floats, Integers
@@ -186,9 +186,7 @@ def _check_shape(pilots: Complexes, layout: Layout, reference: Complexes | None,
         raise RequestError("calibration", f"calibration is {rows} x {columns}, but there are {count} pilots.{hint}")
 
 
-def output_subcarriers(
-    output: FrameOutput, layout: Layout, geometry: Geometry, antennas: int, limits: Limits
-) -> Integers:
+def output_subcarriers(output: Output, layout: Layout, geometry: Geometry, antennas: int, limits: Limits) -> Integers:
     """The signed subcarriers at which the response is wanted."""
     field, wanted = "output.subcarriers", output.subcarriers
     first, last = geometry.band

@@ -171,7 +171,7 @@ SINGLE = {"output": {"precision": "single"}}
         ({"pilots": [PAIRS[0].tolist(), None]}, "pilots", "null in the place of a row"),
         ({"pilots": [PILOTS[0], PILOTS[1, 1:]]}, "pilots", "rows of different"),
         ({"pilots": [PILOTS[0], PILOTS[1].real]}, "pilots", "real and complex rows"),
-        ({"pilots": [PAIRS, PAIRS]}, "pilots", "more than 3 axes"),
+        ({"pilots": [PAIRS, PAIRS]}, "pilots", "has shape [2, 2, 63]"),
         ({"pilots": [[True, False]] * 63}, "pilots", "True"),
         ({"pilots": ["1+2i"] * 63}, "pilots", "'1+2i'"),
         ({"pilots": PILOTS[None]}, "pilots", "[1, 2, 63]"),

@@ -37,7 +37,6 @@ _WIDTH_SHARE, _LEAST_WIDTH_LEVEL = 0.003, 2.0  # With this share of its power, a
 _LONE_SAMPLES = 0.5  # A path with a nearer neighbour has its width in that neighbour.
 _HAT_BINS = 1.5  # A mean under a triangle is as steady as a flat one over 3/2 of the triangle's area.
 _FREE_BUMPS = 20  # So many are tried at the plain margin. Past that it grows as the highest of n Gaussians does.
-_FREE_BUMPS_IN_NOISE, _RAISED_SIGMAS = 0.2, 2.0  # The same, unless the residual as a whole is so far above the noise.
 
 
 class Prior(NamedTuple):
@@ -83,8 +82,6 @@ def propose(model: PathModel) -> Prior:
 
     raised = np.mean(abs(residual_on_cells(model, pulses(tables, paths), amplitudes, precision)) ** 2, axis=0) - 1
     crowded = np.bincount(paths.round().astype(int), powers * (nearest < _NEIGHBOURHOOD), len(raised))
-    is_raised = raised.mean() > _RAISED_SIGMAS / math.sqrt(rows * len(raised) / tables.sample)
-    free_bumps = _FREE_BUMPS if is_raised else _FREE_BUMPS_IN_NOISE
     centres, half_widths, bump_levels, bump_margins = [], [], [], []
     for samples in _BUMP_HALF_WIDTHS:
         reach = samples * tables.sample
@@ -93,10 +90,9 @@ def propose(model: PathModel) -> Prior:
         margin = _BUMP_MARGIN / np.sqrt(_HAT_BINS * rows * area / tables.sample)
         excess, crowd = _under_hats(raised, reach, len(at)) / area, _under_hats(crowded, reach, len(at))
         level = _CROWD_SHARE * crowd / (1 + samples) + np.maximum(excess, _LEAST_BUMP_LEVEL)
-        # The more bumps there are, the higher noise raises some of them. Those beside a path are few.
-        strictness = max(math.sqrt(2 * math.log(max(len(at) / free_bumps, 1))) / _BUMP_MARGIN, 1)
-        is_near = abs(at[:, None] - paths).min(axis=1, initial=np.inf) < _NEIGHBOURHOOD * tables.sample
-        is_wanted = (crowd > 0) | (excess > margin * np.where(is_near, 1, strictness))
+        # The more bumps there are, the higher noise raises some of them.
+        strictness = math.sqrt(2 * math.log(max(len(at) / _FREE_BUMPS, 1))) / _BUMP_MARGIN
+        is_wanted = (crowd > 0) | (excess > margin * max(strictness, 1))
         centres.append(at[is_wanted])
         half_widths.append(np.full(is_wanted.sum(), reach))
         bump_levels.append(level[is_wanted])
