@@ -1,6 +1,10 @@
 FROM python:3.11-slim-bookworm
 
+# The kernels are compiled for this kind of processor, and not for the one that builds the image.
+ARG CPU=generic
 ENV PATH=/opt/chanest/venv/bin:$PATH \
+    NUMBA_CPU_NAME=$CPU \
+    NUMBA_CPU_FEATURES="" \
     CHANEST_CACHE_DIR=/opt/chanest/cache \
     PYTHONUNBUFFERED=1
 WORKDIR /opt/chanest
@@ -11,7 +15,6 @@ RUN python -m venv venv && pip install --no-cache-dir --require-hashes --require
 COPY pyproject.toml README.md source/
 COPY app source/app
 COPY chanest source/chanest
-# The kernels are compiled for this processor. On another kind, the first start compiles them again.
 RUN pip install --no-cache-dir --no-deps ./source && rm -r source && chanest compile && chmod -R a+rX cache
 
 USER 10001:10001

@@ -5,6 +5,8 @@ x-replica: &replica
   pull_policy: never # Built here, or brought in with `docker load`.
   environment:
     CHANEST_API_KEY: ${CHANEST_API_KEY:-}
+    CHANEST_ALLOWED_ORIGINS: ${CHANEST_ALLOWED_ORIGINS:-}
+  mem_limit: 1600m # One worker's ceiling of 1300 MiB, and 300 for the sockets' buffers and /tmp.
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]

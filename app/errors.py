@@ -7,6 +7,7 @@ from collections.abc import Iterable
 STATUS_OF_CODE = {
     "undecodable": 400,
     "unauthorized": 401,
+    "forbidden": 403,
     "not_found": 404,
     "method_not_allowed": 405,
     "timeout": 408,

@@ -26,7 +26,7 @@ _ROUTES: dict[str, Callable[[Pipeline, object], Reply]] = {
     "/estimate": Pipeline.estimate,
     "/estimate/slot": Pipeline.estimate_slot,
     "/estimate/batch": _batch,
-    "/simulate": lambda pipeline, message: simulate(message, pipeline.limits),
+    "/simulate": lambda pipeline, message: simulate(message, pipeline.limits, pipeline.registry),
     "/bounds": lambda pipeline, message: compute_bounds(message, pipeline.limits),
 }
 

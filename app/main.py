@@ -16,6 +16,7 @@ from app.api.admission import Admission
 from app.api.exchange import error_response
 from app.api.negotiation import reply_encoding
 from app.api.openapi import build_schema
+from app.api.origins import OriginGuard
 from app.api.service import Service
 from app.api.shutdown import drain_streams_before_exit
 from app.api.workers import Workers
@@ -78,6 +79,7 @@ def create_app(settings: Settings | None = None, registry: Registry | None = Non
     app.include_router(read.router)
     app.include_router(stream.router)
     app.include_router(pages.router)
+    app.add_middleware(OriginGuard)
     app.add_exception_handler(HTTPException, _no_such_route)
     app.openapi = cache(lambda: build_schema(app))  # type: ignore[method-assign]
     return app

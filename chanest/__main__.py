@@ -1,5 +1,6 @@
 """The `chanest` command, and `python -m chanest`."""
 
+import io
 import sys
 
 from chanest.errors import ChanestError
@@ -7,6 +8,9 @@ from chanest.locating import check_app, prefer_our_app
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # A legacy code page lacks signs such as é and ±.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="replace")
     prefer_our_app()
     try:
         check_app()

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _MOST_AXES = 4
+_BASE64_PIECE = 1 << 20
 _DTYPE = re.compile(r"[<>=|]?([iu][1248]|f[248]|c8|c16)|u?int(8|16|32|64)|float(16|32|64)|complex(64|128)")
 _PART_NAMES = (("re", "im"), ("real", "imag"))
 _NUMBER_TYPES = {int, float, complex, type(None)}
@@ -82,7 +83,7 @@ def from_binary(dtype: object, shape: object, data: object) -> NDArray[Any]:
         raise ArrayError(f"has shape {reprlib.repr(shape)}, which is not a list of up to {_MOST_AXES} sizes")
     if isinstance(data, str):
         try:
-            data = base64.b64decode("".join(data.split()), validate=True)
+            data = _from_base64(data)
         except (binascii.Error, ValueError):
             raise ArrayError("has data that is not base64") from None
     if not isinstance(data, bytes):
@@ -94,6 +95,19 @@ def from_binary(dtype: object, shape: object, data: object) -> NDArray[Any]:
     if max(sizes, default=0) > 2**18 and not needed:
         raise ArrayError(f"is empty, with shape {sizes}")
     return np.frombuffer(data, dtype).reshape(sizes)
+
+
+def _from_base64(text: str) -> bytes:
+    """Piece by piece, so that other threads get the GIL."""
+    parts, rest = [], ""
+    for start in range(0, len(text), _BASE64_PIECE):
+        piece = rest + "".join(text[start : start + _BASE64_PIECE].split())
+        whole = max(len(piece) - 1, 0) // 4 * 4  # The last four may be the padded ones.
+        if piece[whole - 1 : whole] == "=":
+            raise ValueError
+        parts.append(base64.b64decode(piece[:whole], validate=True))
+        rest = piece[whole:]
+    return b"".join([*parts, base64.b64decode(rest, validate=True)])
 
 
 def _converted(array: NDArray[Any], dtype: type) -> NDArray[Any]:
@@ -116,7 +130,7 @@ def _numbers(value: object) -> NDArray[Any]:
     if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
         return value
     if not isinstance(value, dict):
-        return _from_lists(value)
+        return listed_numbers(value)
     if is_binary_form(value):
         return from_binary(value["dtype"], value["shape"], value["data"])
     if b"nd" in value:  # As the msgpack-numpy package writes it.
@@ -136,8 +150,8 @@ def _from_rows(rows: list[NDArray[Any]]) -> NDArray[Any]:
         return np.stack(rows)
 
 
-def _from_lists(value: object) -> NDArray[Any]:
-    """Level by level, because NumPy would take `true` and "1" for numbers."""
+def listed_numbers(value: object) -> NDArray[Any]:
+    """Nested lists as an array. Level by level, because NumPy would take `true` and "1" for numbers."""
     items: list[Any] = [value]
     shape: list[int] = []
     while (types := set(map(type, items))) and types <= {list, tuple}:

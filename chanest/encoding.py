@@ -1,7 +1,6 @@
 """Messages with NumPy arrays in them, as JSON or msgpack."""
 
 from enum import StrEnum
-from typing import Any
 
 import msgpack
 import numpy as np
@@ -36,15 +35,8 @@ def _for_json(value: object) -> object:
     if not isinstance(value, np.ndarray | np.generic):
         raise TypeError(f"Cannot encode a {type(value).__name__}.")
     if value.dtype.kind == "c":
-        return {"re": _in_pieces(value.real), "im": _in_pieces(value.imag)}
+        return {"re": value.real.copy(), "im": value.imag.copy()}
     return value.tolist()
-
-
-def _in_pieces(part: Any) -> object:
-    """orjson holds the GIL until it is done, so a large matrix goes row by row."""
-    if part.ndim < 2 or part.size < 1 << 16:
-        return part.copy()
-    return [orjson.Fragment(encode(_in_pieces(row), Encoding.JSON)) for row in part]
 
 
 def _for_msgpack(value: object) -> object:

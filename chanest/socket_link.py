@@ -19,7 +19,7 @@ from chanest.replies import decoded, refusal
 from chanest.retries import BUSY_STATUSES, Transient
 
 T = TypeVar("T")
-_CLOSE_CODES = {1009: "limit_exceeded", 1012: "unavailable"}
+_CLOSE_CODES = {1009: "limit_exceeded", 1012: "unavailable", 1013: "overloaded"}
 
 
 class SocketLink:

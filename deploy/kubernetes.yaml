@@ -1,5 +1,6 @@
-# kubectl apply -f deploy/kubernetes.yaml
-# To ask for a key, first: kubectl create secret generic chanest --from-literal=api-key=...
+# A pod reads its key only as it starts, so if you want one, make the Secret first:
+#   kubectl create secret generic chanest --from-literal=api-key=...
+#   kubectl apply -f deploy/kubernetes.yaml
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -32,10 +33,10 @@ spec:
             - name: CHANEST_API_KEY
               valueFrom:
                 secretKeyRef: {name: chanest, key: api-key, optional: true}
-          resources:
-            requests: {cpu: "1", memory: 1Gi}
-            limits: {cpu: "2", memory: 2Gi}
-          startupProbe: # On another kind of processor than the image's, the start compiles for over a minute.
+          resources: # One worker's ceiling of 1300 MiB, and 300 for the sockets' buffers and /tmp.
+            requests: {cpu: "1", memory: 1600Mi}
+            limits: {cpu: "2", memory: 1600Mi}
+          startupProbe: # A plug-in's kernels, or another NUMBA_CPU_NAME, make the start compile for over a minute.
             httpGet: {path: /health, port: http}
             periodSeconds: 2
             timeoutSeconds: 2

@@ -224,7 +224,12 @@ if ~isempty(key)
 end
 write(request, body);
 write(config, settings);
-[failed, status] = system(['curl -q --silent --show-error --globoff --config ' for_shell(config) ' 2>&1']);
+curl = 'curl';
+if isunix
+    % MATLAB puts its own libcurl on these paths, with which the system's curl may not start.
+    curl = 'env -u LD_LIBRARY_PATH -u LD_PRELOAD -u DYLD_LIBRARY_PATH curl';
+end
+[failed, status] = system([curl ' -q --silent --show-error --globoff --config ' for_shell(config) ' 2>&1']);
 if failed
     error('chanest:connection_failed', 'Cannot reach %s: %s', url, strtrim(regexprep(status, '\d{3}\s*$', '')));
 end

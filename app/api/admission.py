@@ -1,104 +1,53 @@
-"""What one worker takes on at once: requests, streams, and bytes on their way in or out."""
+"""What one worker takes on at once: requests, streams, and the memory that they hold."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from app.api import metrics
+from app.api.budget import Pool
 from app.errors import RequestError
 from app.settings import Settings
 
-_SMALL_BYTES = 1 << 18  # Always let in, so that large transfers cannot starve ordinary frames.
-_STALLED_S = 1.0
-_SLOWEST_BYTES_PER_S = 1 << 16
+SMALL_BODY_BYTES = 1 << 18  # The server's own buffers hold as much for any connection, so these are not counted.
+
+# Parts of the budget; by default each is 8 MiB. A body waits for room to work in, so each has a pool of its own.
+_PARTS, _BODIES, _MEDIUM_BODIES, _SMALL_WORK, _KEPT = 112, 16, 2, 6, 6
+_WORK = _PARTS - _BODIES - _MEDIUM_BODIES - _SMALL_WORK - _KEPT
 
 
 def overloaded(cause: str) -> RequestError:
     return RequestError(None, f"{cause} Try again shortly.", "overloaded")
 
 
-@dataclass(eq=False)
-class Transfer:
-    """A body or a reply in memory, while it waits on its client."""
-
-    timeout: asyncio.Timeout
-    patience_s: float
-    held_bytes: int = 0
-
-    def progress(self, moved_bytes: int) -> None:
-        """Bytes buy time, but never more than the patience: a trickle runs out as a stall does."""
-        if not self.timeout.expired():
-            latest_s = asyncio.get_running_loop().time() + self.patience_s
-            self.timeout.reschedule(min((self.timeout.when() or 0) + moved_bytes / _SLOWEST_BYTES_PER_S, latest_s))
-
-    def drop_if_stalled(self) -> bool:
-        now_s = asyncio.get_running_loop().time()
-        is_stalled = (self.timeout.when() or 0) - now_s < self.patience_s - _STALLED_S
-        if is_stalled and not self.timeout.expired():
-            self.timeout.reschedule(now_s)
-        return is_stalled
-
-
 class Admission:
     """Used from the event loop only."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._requests = self._request_bytes = 0
-        self._transfers: set[Transfer] = set()
-        self.streams = self.inbox_bytes = 0
+        self._settings, self._requests, self.streams = settings, 0, 0
         self.draining = asyncio.Event()
+        part = settings.memory_budget_bytes // _PARTS
+        bodies, small_work = min(_BODIES * part, settings.max_buffered_bytes), _SMALL_WORK * part
+        medium_bodies = bodies * _MEDIUM_BODIES // _BODIES
+        self.bodies = Pool((medium_bodies // 4, medium_bodies), (bodies, bodies))
+        self.work = Pool((small_work // 2, small_work), (_WORK * part, _WORK * part))  # It holds unsent replies too.
+        self.kept = Pool((_KEPT * part, _KEPT * part))  # Streams' defaults, and what tracking has learnt.
 
-    def check_queue(self) -> None:
-        if self._requests >= self._settings.max_queue:
-            raise overloaded(f"{self._requests} requests are waiting already (CHANEST_MAX_QUEUE).")
-
-    def check_room(self, size: int) -> None:
-        """Before so many more bytes are held. Clients that have stalled are dropped to make room."""
-        most = self._settings.max_buffered_bytes
-        if self._request_bytes + sum(transfer.held_bytes for transfer in self._transfers) + size > most:
-            moving = [t.held_bytes for t in self._transfers if not t.drop_if_stalled()]
-            if (held := self._request_bytes + sum(moving)) and held + size > most:
-                raise overloaded("Other requests and replies fill the buffers (CHANEST_MAX_BUFFERED_BYTES).")
-
-    def has_inbox_room(self, own_bytes: int) -> bool:
-        """Whether a stream that holds so many unanswered bytes may read more. They never count against requests."""
-        most = self._settings.max_buffered_bytes
-        return own_bytes < most // 16 and self.inbox_bytes < most // 4
-
-    def hold(self, transfer: Transfer, size: int) -> None:
-        """Count a body's next chunk."""
-        if transfer.held_bytes + size > _SMALL_BYTES:
-            self._transfers.add(transfer)
-            self.check_room(size)
-        transfer.held_bytes += size
-        transfer.progress(size)
-
-    @asynccontextmanager
-    async def transfer(self, reply_bytes: int = 0) -> AsyncIterator[Transfer]:
-        """Raises TimeoutError when the client stalls."""
-        async with asyncio.timeout(self._settings.stall_timeout_s) as timeout:
-            transfer = Transfer(timeout, self._settings.stall_timeout_s, reply_bytes)
-            if reply_bytes:
-                self._transfers.add(transfer)
-            try:
-                yield transfer
-            finally:
-                self._transfers.discard(transfer)
+    def check_uploads(self) -> None:
+        if self.bodies.waiting >= self._settings.max_queue:
+            raise overloaded(f"{self.bodies.waiting} large bodies are waiting for memory (CHANEST_MAX_MEMORY_BYTES).")
 
     @contextmanager
-    def request(self, size: int) -> Iterator[None]:
+    def request(self) -> Iterator[None]:
         """A place in the queue, for a request whose body has arrived."""
-        self.check_queue()
-        # A small request may ask for a large reply, so unread replies must be able to stop it.
-        self.check_room(0 if size <= _SMALL_BYTES else size)
-        self._requests, self._request_bytes = self._requests + 1, self._request_bytes + size
+        if self._requests >= self._settings.max_queue:
+            raise overloaded(f"{self._requests} requests are waiting already (CHANEST_MAX_QUEUE).")
+        self._requests += 1
         try:
             with metrics.ADMITTED.track_inprogress():
                 yield
         finally:
-            self._requests, self._request_bytes = self._requests - 1, self._request_bytes - size
+            self._requests -= 1
 
     @contextmanager
     def stream(self) -> Iterator[None]:

@@ -1,8 +1,10 @@
 """One HTTP request that computes: admit it, read it, run it, and answer in the right encoding."""
 
+import asyncio
 import time
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import ExitStack, asynccontextmanager, suppress
+from functools import partial
 from typing import Any
 
 from starlette.requests import ClientDisconnect, Request
@@ -10,62 +12,71 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from app.api import metrics
-from app.api.admission import Admission
+from app.api.admission import SMALL_BODY_BYTES
 from app.api.auth import check_key
+from app.api.budget import Client, Lease, Pace
+from app.api.errand import Errand
 from app.api.negotiation import declared_encoding, reply_encoding
 from app.api.service import Service, service_of
 from app.errors import RequestError
-from app.pipeline import id_of
-from app.wire.decoding import decode, sniff
+from app.wire.decoding import Body, sniff
+from app.wire.parts import Part, chunks_of
 from chanest.encoding import Encoding, encode
 
-Handler = Callable[[Service, Any, int, Encoding], Awaitable[bytes | list[bytes]]]
-"""Turns a decoded message, of so many bytes, into the encoded reply, whole or in parts."""
+Handler = Callable[[Errand], Awaitable[list[Part]]]
 
-_INLINE_BYTES = {Encoding.JSON: 1 << 15, Encoding.MSGPACK: 1 << 16}  # Decoded faster than a hop to a thread and back.
 _CHUNK_BYTES = 1 << 20
+_UNWATCHED_BYTES = 1 << 16  # The server's own buffer takes a reply of this size without waiting.
 _HEADERS_OF_STATUS = {401: {"www-authenticate": "Bearer"}, 408: {"connection": "close"}, 503: {"retry-after": "1"}}
 
 
-def _chunks(parts: list[bytes]) -> Iterator[bytes]:
-    """Small parts joined and large ones cut, so that a reply is never copied whole."""
-    held, held_bytes = [], 0
-    for part in parts:
-        for start in range(0, len(part), _CHUNK_BYTES):
-            held.append(part[start : start + _CHUNK_BYTES])
-            if (held_bytes := held_bytes + len(held[-1])) >= _CHUNK_BYTES:
-                yield b"".join(held)
-                held, held_bytes = [], 0
-    yield b"".join(held)
+class _HttpClient(Client):
+    def __init__(self, patience_s: float) -> None:
+        super().__init__(lambda: self._expire_in(0))
+        self._patience_s = patience_s
+        self._timeout: asyncio.Timeout | None = None
+
+    def _expire_in(self, seconds: float) -> None:
+        if self._timeout is not None and not self._timeout.expired():
+            self._timeout.reschedule(asyncio.get_running_loop().time() + seconds)
+
+    def progress(self, pace: Pace, moved_bytes: int) -> None:
+        pace.progress(moved_bytes)
+        self._expire_in(pace.due_s + self._patience_s - time.monotonic())
+
+    @asynccontextmanager
+    async def awaited(self, pace: Pace) -> AsyncIterator[None]:
+        """Raises TimeoutError when it falls too far behind, or is dropped."""
+        try:
+            async with asyncio.timeout(self._patience_s) as self._timeout:
+                pace.start()
+                yield
+        finally:
+            self._timeout = None
+            pace.stop()
 
 
 class _PacedResponse(Response):
     """A large reply, handed over as the client takes it, and dropped if the client stops."""
 
-    def __init__(self, parts: list[bytes], encoding: Encoding, admission: Admission) -> None:
-        self._parts, self._size, self._admission = parts, sum(map(len, parts)), admission
-        super().__init__(headers={"content-length": str(self._size)}, media_type=encoding)
+    def __init__(self, parts: list[Part], errand: Errand, client: _HttpClient) -> None:
+        self._parts, self._errand, self._client = parts, errand, client
+        super().__init__(headers={"content-length": str(errand.reply_bytes)}, media_type=errand.reply_encoding)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with suppress(TimeoutError):
-            async with self._admission.transfer(self._size) as transfer:
-                await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
-                for chunk in _chunks(self._parts):
-                    await send({"type": "http.response.body", "body": chunk, "more_body": True})
-                    transfer.progress(len(chunk))
-                await send({"type": "http.response.body"})
-
-
-def _response(parts: list[bytes], encoding: Encoding, admission: Admission) -> Response:
-    if sum(map(len, parts)) > _CHUNK_BYTES:
-        return _PacedResponse(parts, encoding, admission)
-    return Response(b"".join(parts), media_type=encoding)
-
-
-async def decoded(service: Service, body: bytes | str, encoding: Encoding) -> Any:
-    if len(body) <= _INLINE_BYTES[encoding]:
-        return decode(body, encoding, service.settings)
-    return await service.workers.run(decode, body, encoding, service.settings)
+        try:
+            with suppress(TimeoutError):
+                async with self._client.awaited(self._client.reading):
+                    await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+                    for chunk in chunks_of(self._parts, _CHUNK_BYTES):
+                        await send({"type": "http.response.body", "body": chunk, "more_body": True})
+                        self._client.progress(self._client.reading, len(chunk))
+                        if len(chunk) == _CHUNK_BYTES:
+                            await asyncio.sleep(0)  # A quick reader never makes `send` wait, nor others get a turn.
+                    await send({"type": "http.response.body"})
+        finally:
+            self._parts.clear()
+            self._errand.close()
 
 
 def error_response(
@@ -75,34 +86,58 @@ def error_response(
     return Response(body, error.status, _HEADERS_OF_STATUS.get(error.status), encoding)
 
 
+def computed_by(compute: Callable[[Any], object]) -> Handler:
+    """For a function from the decoded message to the reply."""
+    return lambda errand: errand.run(lambda message: partial(compute, message))
+
+
 async def exchange(request: Request, handler: Handler) -> Response:
     service, route, start_s = service_of(request), request.scope["route"].path, time.perf_counter()
-    body, message = b"", None
-    try:
-        check_key(request, service.settings.api_key)
-        declared = declared_encoding(request.headers)
-        body = await _read_body(request, service)
-        with service.admission.request(len(body)):
-            message = await decoded(service, body, declared or sniff(body))
+    client, errand = _HttpClient(service.settings.stall_timeout_s), None
+    held, encoding = Lease(service.admission.bodies, client), None
+    with ExitStack() as leases:
+        leases.callback(held.release)
+        try:
+            check_key(request, service.settings.api_key)
+            declared = declared_encoding(request.headers)
+            body = await _read_body(request, service, client, held)
             encoding = reply_encoding(request.headers, body)
-            reply = await handler(service, message, len(body), encoding)
-        response = _response([reply] if isinstance(reply, bytes) else reply, encoding, service.admission)
-    except RequestError as error:
-        response = error_response(error, reply_encoding(request.headers, body), route, id_of(message))
+            errand = Errand(service, body, held, declared or sniff(body), encoding)
+            leases.callback(errand.close)
+            del body
+            with service.admission.request():
+                parts = await handler(errand)
+            if errand.reply_bytes <= _UNWATCHED_BYTES:
+                response = Response(b"".join(parts), media_type=encoding)
+            else:
+                response = _PacedResponse(parts, errand, client)
+                leases.pop_all()
+        except RequestError as error:
+            response = error_response(
+                error, encoding or reply_encoding(request.headers), route, errand.id if errand else None
+            )
     metrics.REQUESTS.labels(route, response.status_code).inc()
     metrics.REQUEST_SECONDS.labels(route).observe(time.perf_counter() - start_s)
     return response
 
 
-async def _read_body(request: Request, service: Service) -> bytes:
-    limits, admission, chunks = service.settings, service.admission, []
-    limits.check("max_body_bytes", int(request.headers.get("content-length", 0)), None, "bytes")
+async def _read_body(request: Request, service: Service, client: _HttpClient, held: Lease) -> Body:
+    limits, declared = service.settings, int(request.headers.get("content-length", 0))
+    limits.check("max_body_bytes", declared, None, "bytes")
+    body, chunks = bytearray(), request.stream()
     try:
-        async with admission.transfer() as transfer:
-            async for chunk in request.stream():
-                limits.check("max_body_bytes", transfer.held_bytes + len(chunk), None, "bytes or more")
-                admission.hold(transfer, len(chunk))
-                chunks.append(chunk)
+        while True:
+            async with client.awaited(client.sending):
+                async for chunk in chunks:
+                    limits.check("max_body_bytes", len(body) + len(chunk), None, "bytes or more")
+                    body += chunk
+                    client.progress(client.sending, len(chunk))
+                    if len(body) > SMALL_BODY_BYTES and not held.covers(len(body)):
+                        break
+                else:
+                    return body
+            if declared > held.pool.ceiling(0):
+                service.admission.check_uploads()
+            await held.resize(declared or len(body), may_grow=not declared)
     except (TimeoutError, ClientDisconnect):
         raise RequestError(None, "The body stopped coming (CHANEST_STALL_TIMEOUT_S).", "timeout") from None
-    return b"".join(chunks)

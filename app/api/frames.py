@@ -2,68 +2,109 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from itertools import chain
+from typing import Any
 
+from app.api.errand import Errand, Shortfall, Work
 from app.api.metrics import record_frame
-from app.api.service import Service
+from app.errors import RequestError
+from app.numerics.kernels.claims import with_claims_to
 from app.pipeline import Series
-from app.pipeline.batch import finish_block, prepare_batch
+from app.pipeline.batch import Batch, finish_block, prepare_batch
+from app.pipeline.fault_notices import UNCHECKED
 from app.pipeline.prepare import Job
 from app.pipeline.run import is_slot
 from app.pipeline.slots.prepare import SlotJob
 from app.runtime.cores import call_on_own_core
-from chanest.encoding import Encoding, encode, list_in_parts
+from app.wire.parts import Part
+from chanest.encoding import list_in_parts
 
 _TINY_BYTES = 1 << 14
+_LOOP_S = 0.02  # The most that a frame may take on the event loop. It leaves no time to look for faults.
 _SHARE_S = 0.05  # Work handed to a thread at a time, so that other requests get their turn during a batch.
+_DECODED_PER_BYTE = 4  # A listed number of 9 bytes becomes an object of 32.
 
 
-def start_frame(
-    service: Service, message: object, size: int, series: Series | None, encoding: Encoding
-) -> bytes | asyncio.Future[bytes]:
-    """The encoded reply to a message of `size` bytes, or its future. Either may raise RequestError."""
-    pipeline, workers, track = service.pipeline, service.workers, series.track if series else None
+def work_on(errand: Errand, job: Job | SlotJob, series: Series | None = None) -> Work:
+    return lambda: record_frame(errand.service.pipeline.run(job, series.track if series else None))
 
-    def finish(job: Job | SlotJob | None) -> bytes:
-        return encode(record_frame(pipeline.run(job or pipeline.prepare(message, series), track)), encoding)
 
-    job = (
-        pipeline.prepare(message, series)
-        if size <= _TINY_BYTES and not is_slot(message) and workers.lend_loop()
-        else None
-    )
+def answer_at_once(errand: Errand, series: Series | None) -> list[Part] | None:
+    """The reply to a tiny frame, made on the event loop; None if it needs a thread. Raises RequestError."""
+    pipeline = errand.service.pipeline
+    if errand.size > _TINY_BYTES or (series and series.track) or not errand.service.workers.lend_loop():
+        return None
+    if is_slot(message := errand.message()) or (series and isinstance(message, dict) and "configure" in message):
+        return None
+
+    def claim(work_bytes: int, reply_values: int) -> None:
+        errand.note(work_bytes, reply_values)
+        if errand.needed > errand.lease.pool.ceiling(0):
+            raise Shortfall
+
+    try:
+        job = with_claims_to(claim, pipeline.prepare_frame, message, series)
+    except Shortfall:
+        return None
     # A given noise variance that is far too low makes the search a hundred times longer.
-    if isinstance(job, Job) and job.is_tiny and track is None and job.recipe.noise_variance is None:
-        return finish(job)
-    return workers.run(finish, job)
+    if job.is_tiny and job.recipe.noise_variance is None:
+        with suppress(RequestError):  # The thread will meet it again, unless it was the lack of time.
+            reply = pipeline.run(job, None, min(_LOOP_S, pipeline.limits.max_work_s / 2))
+            if all(warning["code"] != UNCHECKED.code for warning in reply["warnings"]):
+                return errand.finished(errand.encoded(record_frame(reply)))
+    errand.work = work_on(errand, job, series)
+    return None
 
 
-async def run_slot(service: Service, message: object, encoding: Encoding) -> bytes:
-    return await service.workers.run(lambda: encode(record_frame(service.pipeline.estimate_slot(message)), encoding))
+async def run_frame(errand: Errand) -> list[Part]:
+    pipeline = errand.service.pipeline
+    return answer_at_once(errand, None) or await errand.run(lambda message: work_on(errand, pipeline.prepare(message)))
 
 
-async def run_batch(service: Service, message: object, encoding: Encoding) -> list[bytes]:
-    """The encoded reply, in parts. Each thread takes the next block that no other has."""
-    pipeline, workers = service.pipeline, service.workers
-    blocks = await workers.run(prepare_batch, pipeline, message)
-    unclaimed = iter(range(len(blocks)))
-    replies: list[list[bytes]] = [[]] * len(blocks)
-    spent_s: list[float] = []
+async def run_slot(errand: Errand) -> list[Part]:
+    return await errand.run(lambda message: work_on(errand, errand.service.pipeline.prepare_slot(message)))
+
+
+async def run_batch(errand: Errand) -> list[Part]:
+    return await errand.retried(lambda: _attempt_batch(errand))
+
+
+def _planned_batch(errand: Errand) -> tuple[Batch, int]:
+    """With the number of threads for which there is memory."""
+    batch = prepare_batch(errand.service.pipeline, errand.message())
+    batch.held_bytes += _DECODED_PER_BYTE * errand.size * batch.keeps_message
+    errand.note(0, batch.output_values)
+    spare_bytes = errand.lease.pool.largest - errand.reply_bytes
+    lanes = max(min(errand.service.workers.threads, len(batch), (spare_bytes - batch.held_bytes) // batch.job_bytes), 1)
+    errand.claim(min(batch.held_bytes + lanes * batch.job_bytes, spare_bytes) + errand.reply_bytes, 0)
+    return batch, lanes
+
+
+async def _attempt_batch(errand: Errand) -> list[Part]:
+    """Each thread takes the next block that no other has."""
+    pipeline, encoding = errand.service.pipeline, errand.reply_encoding
+    blocks, lanes = await errand.in_thread(_planned_batch, errand)
+    unclaimed, spent_s, sizes = iter(range(len(blocks))), [0.0], [blocks.held_bytes]
+    replies: list[list[Any]] = [[]] * len(blocks)
 
     def finish_some() -> bool:
-        left_s, start_s = service.settings.max_work_s - sum(spent_s), time.thread_time()
+        left_s, start_s = pipeline.limits.max_work_s - sum(spent_s), time.thread_time()
         for index in unclaimed:
-            finished = finish_block(pipeline, blocks[index], left_s)
-            replies[index] = [encode(record_frame(reply), encoding) for reply in finished]
+            finished, blocks[index] = finish_block(pipeline, blocks[index], left_s), []
+            replies[index] = [b"".join(errand.encoded(record_frame(reply))) for reply in finished]
+            sizes.append(sum(map(len, replies[index])))
             if (share_s := time.thread_time() - start_s) > _SHARE_S:
                 spent_s.append(share_s)
+                errand.claim(sum(sizes), 0)  # Tables of paths can outgrow the responses, and could not be foreseen.
                 return True
         return False
 
     async def lane(number: int) -> None:
-        while await workers.run(call_on_own_core, finish_some, number, lanes):
+        while await errand.in_thread(call_on_own_core, finish_some, number, lanes):
             pass
 
-    lanes = min(workers.threads, len(blocks))
-    await asyncio.gather(*map(lane, range(lanes)))
-    return list_in_parts("results", list(chain.from_iterable(replies)), encoding)
+    for fault in await asyncio.gather(*map(lane, range(lanes)), return_exceptions=True):
+        if fault is not None:
+            raise fault
+    return [*list_in_parts("results", list(chain.from_iterable(replies)), encoding)]

@@ -5,37 +5,60 @@ client, sending ahead, would wait for ever.
 """
 
 import asyncio
-import sys
 
-from app.api.admission import Admission
+from app.api.admission import SMALL_BODY_BYTES
+from app.api.budget import Client, Lease
+from app.api.link import Arriving, Link, Message
+from app.api.service import Service
+
+_OVERHEAD_BYTES = 512  # Of the objects about a message, which bound the number of empty ones.
 
 
 class Inbox:
-    """A queue bounded in bytes, for one task that puts and one that gets."""
+    """A queue bounded in bytes, for one task that fills it and one that gets."""
 
-    def __init__(self, admission: Admission) -> None:
-        self._admission, self._held_bytes = admission, 0
-        self._messages: asyncio.Queue[bytes | str] = asyncio.Queue()
-        self._was_taken = asyncio.Event()
+    def __init__(self, service: Service, client: Client) -> None:
+        self._pool, self._client = service.admission.bodies, client
+        self._held_bytes, self._most_bytes = 0, service.settings.max_buffered_bytes // 16
+        self._messages: asyncio.Queue[tuple[Message, Lease]] = asyncio.Queue()
+        self._was_taken, self._next = asyncio.Event(), Lease(self._pool, client)
 
-    async def put(self, body: bytes | str) -> None:
-        """Returns when there is room for the next."""
-        self._messages.put_nowait(body)
-        self._count(sys.getsizeof(body))
+    async def fill(self, link: Link) -> None:
+        """Until the client leaves."""
+        pace = self._client.sending
+        while (event := await link.receive()) is not None:
+            if not isinstance(event, Arriving):
+                pace.stop()
+                await self._put(event)
+                del event  # Or an idle stream would hold its last message.
+            elif self._next.covers(event.size + _OVERHEAD_BYTES):
+                pace.progress(event.moved_bytes)
+            else:
+                pace.stop()
+                await self._next.resize(event.size + _OVERHEAD_BYTES, event.may_grow)
+                pace.start()
+
+    async def _put(self, message: Message) -> None:
+        size = len(message.body) + _OVERHEAD_BYTES
+        if self._next.size or self._held_bytes or size > SMALL_BODY_BYTES:
+            if self._next.size and not self._next.covers(size):
+                self._next.release()
+            await self._next.resize(size)
+        self._messages.put_nowait((message, self._next))
+        self._held_bytes, self._next = self._held_bytes + size, Lease(self._pool, self._client)
+        del message
         await asyncio.sleep(0)  # Or a fast client's messages would all be read before one is answered.
-        while self._held_bytes and not self._admission.has_inbox_room(self._held_bytes):
+        while self._held_bytes >= self._most_bytes:
             self._was_taken.clear()
             await self._was_taken.wait()
 
-    async def get(self) -> bytes | str:
-        body = await self._messages.get()
-        self._count(-sys.getsizeof(body))
+    async def get(self) -> tuple[Message, Lease]:
+        message, lease = await self._messages.get()
+        self._held_bytes -= len(message.body) + _OVERHEAD_BYTES
         self._was_taken.set()
-        return body
+        return message, lease
 
     def close(self) -> None:
-        self._count(-self._held_bytes)
-
-    def _count(self, size: int) -> None:
-        self._held_bytes += size
-        self._admission.inbox_bytes += size
+        self._next.release()
+        while not self._messages.empty():
+            self._messages.get_nowait()[1].release()

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import psutil
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
 
 from app.errors import RequestError
@@ -50,10 +51,7 @@ def exposition() -> bytes:
     if not folder:
         return generate_latest(REGISTRY)
     for path in Path(folder).glob("gauge_live*.db"):
-        pid = int(path.stem.rpartition("_")[2])
-        try:
-            os.kill(pid, 0)
-        except ProcessLookupError:
+        if not psutil.pid_exists(int(path.stem.rpartition("_")[2])):
             path.unlink(missing_ok=True)  # A killed worker's streams are gone; its counts remain.
     registry = CollectorRegistry()
     multiprocess.MultiProcessCollector(registry)

@@ -3,7 +3,7 @@
 from starlette.datastructures import Headers
 
 from app.errors import RequestError, quoted
-from app.wire.decoding import sniff
+from app.wire.decoding import Body, sniff
 from chanest.encoding import Encoding
 
 _NAMED = {
@@ -33,7 +33,7 @@ def declared_encoding(headers: Headers) -> Encoding | None:
     return _NAMED.get(media_type)
 
 
-def reply_encoding(headers: Headers, body: bytes = b"") -> Encoding:
+def reply_encoding(headers: Headers, body: Body = b"") -> Encoding:
     """The one that `Accept` prefers, else the request's."""
     own = _NAMED.get(_media_type(headers.get("content-type", ""))) or sniff(body)
     offers = [

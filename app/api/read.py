@@ -1,25 +1,28 @@
 """The route that turns a file into requests."""
 
 import base64
+from functools import partial
 from typing import Any
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
 
+from app.api.errand import Errand
 from app.api.exchange import exchange
 from app.api.openapi import documented
-from app.api.service import Service
 from app.errors import RequestError
 from app.files.reading import read_requests, sniff_format
 from app.models import examples
 from app.models.read import ReadReply, ReadRequest
 from app.models.request import EstimateRequest
 from app.settings import Limits
+from app.wire.parts import Part, parts_of
 from chanest.encoding import Encoding, encode
 
 _EXAMPLE = {"name": "frame.json", "data": base64.b64encode(encode(examples.ESTIMATE, Encoding.JSON)).decode()}
 # Their parsers are native code, which a crafted file could crash, and every other client's request with it.
 _UNSAFE_FORMATS = ("mat", "mat73")
+_COPIES = 8  # Of a file at the limit: unpacked, as complex frames, as a preview, and in the reply.
 
 router = APIRouter()
 
@@ -64,25 +67,28 @@ def _sendable(frames: list[dict[str, Any]], limits: Limits, encoding: Encoding) 
     for frame in frames:
         requests.append(_as_text(frame) if encoding is Encoding.JSON else frame)
         try:
-            size += len(encode(requests[-1], encoding))
+            size += sum(map(len, parts_of(requests[-1], encoding)))
         except (TypeError, ValueError, OverflowError):
             raise RequestError("data", "The file holds a value that a request cannot carry.") from None
         limits.check("max_body_bytes", size, "data", "bytes or more of requests")
     return requests
 
 
-def _reply(message: Any, limits: Limits, encoding: Encoding) -> bytes:
-    file = ReadRequest.parse(message)
+def _reply(errand: Errand, message: Any) -> object:
+    file, limits = ReadRequest.parse(message), errand.service.settings
     if sniff_format(file.data, file.name) in _UNSAFE_FORMATS:
         raise RequestError("data", "The service does not open MAT files. Run 'chanest estimate' on the file instead.")
+    # Only reading a file shows what it unpacks to.
+    errand.claim(min(_COPIES * limits.max_body_bytes, errand.lease.pool.largest), 0)
     layout = None if file.layout is None else message["layout"]
     frames = read_requests(file.data, file.name, limits, variable=file.variable, axes=file.axes, layout=layout)
+    errand.note(0, min(sum(frame["pilots"].size for frame in frames), limits.max_output_values))
     preview = _preview(frames[0], limits) if file.preview else None
-    return encode({"requests": _sendable(frames, limits, encoding), "preview": preview}, encoding)
+    return {"requests": _sendable(frames, limits, errand.reply_encoding), "preview": preview}
 
 
-async def _read(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
-    return await service.workers.run(_reply, message, service.settings, encoding)
+async def _read(errand: Errand) -> list[Part]:
+    return await errand.run(lambda message: partial(_reply, errand, message))
 
 
 @router.post("/read", **documented(ReadReply, ReadRequest, _EXAMPLE))

@@ -7,18 +7,18 @@ from prometheus_client import CONTENT_TYPE_LATEST
 import chanest
 from app.api.admission import overloaded
 from app.api.exchange import error_response, exchange
-from app.api.frames import run_batch, run_slot, start_frame
+from app.api.frames import run_batch, run_frame, run_slot
 from app.api.metrics import exposition
 from app.api.negotiation import reply_encoding
 from app.api.openapi import documented
-from app.api.service import Service, service_of
+from app.api.service import service_of
 from app.layouts.registry import describe_layouts
 from app.models import examples
 from app.models.listings import LayoutList, SignalList
 from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health, SlotReply
 from app.models.request import BatchRequest, EstimateRequest, SlotRequest
 from app.slots.signals.registry import describe_signals
-from chanest.encoding import Encoding, encode
+from chanest.encoding import encode
 
 VERSION = chanest.__version__
 
@@ -30,35 +30,22 @@ def _listing(request: Request, content: object) -> Response:
     return Response(encode(content, encoding), media_type=encoding)
 
 
-async def _estimate(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
-    reply = start_frame(service, message, size, None, encoding)
-    return reply if isinstance(reply, bytes) else await reply
-
-
-async def _estimate_slot(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
-    return await run_slot(service, message, encoding)
-
-
-async def _estimate_batch(service: Service, message: object, size: int, encoding: Encoding) -> list[bytes]:
-    return await run_batch(service, message, encoding)
-
-
 @router.post("/estimate", **documented(EstimateReply, EstimateRequest, examples.ESTIMATE))
 async def estimate(request: Request) -> Response:
     """Estimate one frame: paths, their Cramér-Rao bounds, and the frequency response."""
-    return await exchange(request, _estimate)
+    return await exchange(request, run_frame)
 
 
 @router.post("/estimate/slot", **documented(SlotReply, SlotRequest, examples.SLOT))
 async def estimate_slot(request: Request) -> Response:
     """Estimate a resource grid: every port's channel on every element, with its timing, offset and Doppler."""
-    return await exchange(request, _estimate_slot)
+    return await exchange(request, run_slot)
 
 
 @router.post("/estimate/batch", **documented(BatchReply, BatchRequest, examples.BATCH))
 async def estimate_batch(request: Request) -> Response:
     """Estimate many frames or slots, in order. A bad one gets an error in its place."""
-    return await exchange(request, _estimate_batch)
+    return await exchange(request, run_batch)
 
 
 @router.get("/estimators", **documented(EstimatorList))

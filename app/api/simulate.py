@@ -1,13 +1,14 @@
 """The simulator's route."""
 
+from functools import partial
+
 from fastapi import APIRouter, Request, Response
 
-from app.api.exchange import exchange
+from app.api.exchange import computed_by, exchange
 from app.api.openapi import documented
-from app.api.service import Service
+from app.api.service import service_of
 from app.models.simulation import SimulateReply, SimulateRequest, SimulateSlotsRequest
 from app.simulation import simulator
-from chanest.encoding import Encoding, encode
 
 _EXAMPLE = {
     "layout": {"type": "dft", "subcarrier_spacing_hz": 312.5e3, "start": -24, "step": 3, "count": 16},
@@ -20,11 +21,10 @@ _EXAMPLE = {
 router = APIRouter()
 
 
-async def _simulate(service: Service, message: object, size: int, encoding: Encoding) -> bytes:
-    return await service.workers.run(lambda: encode(simulator.simulate(message, service.settings), encoding))
-
-
 @router.post("/simulate", **documented(SimulateReply, SimulateRequest | SimulateSlotsRequest, _EXAMPLE))
 async def simulate(request: Request) -> Response:
     """Seeded frames, or with `signal` slots: each a request that is ready to post, with its true channel."""
-    return await exchange(request, _simulate)
+    pipeline = service_of(request).pipeline
+    return await exchange(
+        request, computed_by(partial(simulator.simulate, limits=pipeline.limits, registry=pipeline.registry))
+    )

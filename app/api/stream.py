@@ -1,48 +1,64 @@
 """WS /stream: one reply to each message, in order, while the client sends ahead."""
 
 import asyncio
+from collections import deque
+from concurrent.futures import Future
 from contextlib import suppress
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 
+from app.api.admission import overloaded
 from app.api.auth import check_key
-from app.api.exchange import decoded, error_response
-from app.api.frames import start_frame
+from app.api.budget import Client, Lease
+from app.api.errand import Errand, Work
+from app.api.exchange import error_response
+from app.api.frames import answer_at_once, work_on
 from app.api.inbox import Inbox
+from app.api.link import link_of
 from app.api.metrics import record_refusal
 from app.api.service import Service, service_of
 from app.errors import RequestError
 from app.models.request import StreamDefaults
-from app.pipeline import Series, id_of
+from app.numerics.kernels.cache import size_bytes
+from app.pipeline import Series
+from app.wire.parts import Part
 from chanest.encoding import Encoding, encode
 
 _ROUTE, _SUBPROTOCOL = "/stream", "chanest"
 _MOST_AHEAD = 8
+_MOST_UNSENT_BYTES = 32 << 20  # A stream that is owed more starts nothing new.
+_STALLED = "The stream stalled while others needed its memory. Resend what has no reply."
+_FORGOTTEN = {
+    "code": "tracking_reset",
+    "message": "Streams fill the memory for tracking (CHANEST_MAX_MEMORY_BYTES), so the next frame starts afresh.",
+}
 
 router = APIRouter()
 
 
 class Pending(NamedTuple):
-    reply: asyncio.Future[bytes] | bytes
-    id: str | int | None
-    encoding: Encoding
+    errand: Errand
+    reply: asyncio.Task[list[Part]] | list[Part]
 
 
 class Stream:
     """Messages pass from the inbox to a few running at once. When both are full, TCP slows the client down."""
 
     def __init__(self, socket: WebSocket, service: Service) -> None:
-        self.socket, self.service = socket, service
-        self.series = Series(StreamDefaults())
-        self.inbox = Inbox(service.admission)
-        self.pending: asyncio.Queue[Pending] = asyncio.Queue(min(service.workers.threads, _MOST_AHEAD))
-        self.unsent = 0
+        self.socket, self.link, self.service = socket, link_of(socket), service
+        self.series, self.is_dropped = Series(StreamDefaults()), asyncio.Event()
+        self.client = Client(self.is_dropped.set)
+        self.inbox, self.kept = Inbox(service, self.client), Lease(service.admission.kept, self.client)
+        self.defaults_bytes = 0
+        self.unsent: deque[Pending] = deque()
+        self.has_started, self.has_sent = asyncio.Event(), asyncio.Event()
         self.is_accepting = asyncio.Lock()  # Held from a message's start until its reply is sent or queued.
 
     async def serve(self) -> None:
-        parts = self._read(), self._answer(), self._write(), self._close_when_draining()
-        tasks = [asyncio.create_task(part) for part in parts]
+        parts = self.inbox.fill(self.link), self._answer(), self._write(), self._close_when_draining()
+        tasks: list[asyncio.Task[Any]] = [asyncio.create_task(part) for part in (*parts, self.is_dropped.wait())]
         try:
             for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
                 with suppress(WebSocketDisconnect):
@@ -50,36 +66,128 @@ class Stream:
         finally:
             for task in tasks:
                 task.cancel()
-            self.inbox.close()
-            while not self.pending.empty():
-                if not isinstance(reply := self.pending.get_nowait().reply, bytes) and not reply.cancel():
-                    reply.exception()  # Seen, so that asyncio does not log a refusal that nobody will read.
+            if self.is_dropped.is_set():
+                record_refusal(overloaded(_STALLED), None, _ROUTE)
+                self.link.cut(status.WS_1013_TRY_AGAIN_LATER, _STALLED)
+            self._let_go()
 
-    async def _read(self) -> None:
-        while (event := await self.socket.receive())["type"] == "websocket.receive":
-            body = event.get("bytes")
-            await self.inbox.put(event["text"] if body is None else body)
+    def _let_go(self) -> None:
+        self.inbox.close()
+        self.kept.release()
+        while self.unsent:
+            errand, reply = self.unsent.pop()
+            if isinstance(reply, list):
+                errand.close()
+            else:
+                reply.cancel()
+                reply.add_done_callback(partial(self._after_thread, errand))
+
+    def _after_thread(self, errand: Errand, _: object) -> None:
+        errand.close()
+        self.kept.release()
 
     async def _answer(self) -> None:
+        most = min(self.service.workers.threads, _MOST_AHEAD) + 1
         while True:
-            body = await self.inbox.get()
-            encoding = Encoding.JSON if isinstance(body, str) else Encoding.MSGPACK
+            while len(self.unsent) > most or sum(each.errand.reply_bytes for each in self.unsent) > _MOST_UNSENT_BYTES:
+                await self._one_sent()
+            errand = await self._next()
             async with self.is_accepting:
-                if len(body) > self.service.settings.max_body_bytes:
+                if errand.size > self.service.settings.max_body_bytes:
+                    errand.close()
                     return await self._close(status.WS_1009_MESSAGE_TOO_BIG, "Past CHANEST_MAX_BODY_BYTES.")
-                started = await self._start(body, encoding)
-                if isinstance(started.reply, bytes) and not self.unsent:
-                    await self._send(started)  # Nothing is ahead of it, so it need not wait for the writer to wake.
-                else:
-                    self.unsent += 1
-                    await self.pending.put(started)
+                await self._start(errand)
             await asyncio.sleep(0)  # Let other connections in, even if more messages wait.
+
+    async def _next(self) -> Errand:
+        (body, is_text), held = await self.inbox.get()
+        encoding = Encoding.JSON if is_text else Encoding.MSGPACK
+        return Errand(self.service, body, held, encoding, encoding)
+
+    async def _start(self, errand: Errand) -> None:
+        """Memory is leased in the order of the messages, or a later reply could hold what an earlier one waits for."""
+        earlier = self.unsent[-1] if self.unsent else None
+        self.unsent.append(Pending(errand, []))
+        if earlier is not None:
+            await self._until_planned(earlier)
+        try:
+            reply = answer_at_once(errand, self.series)
+        except RequestError as error:
+            reply = _refusal(errand, error)
+        if reply is None:
+            errand.planned = Future()
+        self.unsent[-1] = Pending(errand, reply or asyncio.create_task(self._run(errand)))
+        if reply is not None and len(self.unsent) == 1:
+            await self._send_first()  # Nothing is ahead of it, so it need not wait for the writer to wake.
+        else:
+            self.has_started.set()
+
+    async def _until_planned(self, pending: Pending) -> None:
+        """By then a `configure` has taken effect. A tracked frame must end, since the next needs what it teaches."""
+        errand, reply = pending
+        if isinstance(reply, list) or errand.planned is None:
+            return
+        if not errand.planned.done():
+            either: list[asyncio.Future[Any]] = [asyncio.wrap_future(errand.planned), reply]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        if self.series.track is not None and not reply.done():
+            await asyncio.wait([reply])
+        while len(self.unsent) > 1 and errand.reply_bytes > _MOST_UNSENT_BYTES:
+            await self._one_sent()
+
+    async def _run(self, errand: Errand) -> list[Part]:
+        try:
+            return await errand.run(partial(self._plan, errand))
+        except RequestError as error:
+            return _refusal(errand, error)
+
+    def _plan(self, errand: Errand, message: object) -> Work:
+        if series := self.service.pipeline.configure(message):
+            size = size_bytes(series.defaults)
+            if size > self.kept.pool.largest or not self.kept.try_resize(size):
+                raise overloaded("Streams' defaults fill the memory that is kept for them (CHANEST_MAX_MEMORY_BYTES).")
+            self.series, self.defaults_bytes = series, size
+            return lambda: {"configured": True}
+        work = work_on(errand, self.service.pipeline.prepare(message, self.series), self.series)
+        return work if self.series.track is None else partial(self._tracked, work)
+
+    def _tracked(self, work: Work) -> object:
+        reply: Any = work()
+        track = self.series.track
+        assert track is not None
+        size = self.defaults_bytes + size_bytes((track.memory, track.slot_memory))
+        if size > self.kept.pool.largest or not self.kept.try_resize(size):
+            track.forget()
+            self.kept.try_resize(self.defaults_bytes)
+            reply["warnings"].append(_FORGOTTEN)
+        return reply
 
     async def _write(self) -> None:
         while True:
-            await self._send(await self.pending.get())
-            self.unsent -= 1
-            self.pending.task_done()
+            await self.has_started.wait()
+            self.has_started.clear()
+            while self.unsent and self.unsent[0].reply:
+                await self._send_first()
+
+    async def _send_first(self) -> None:
+        (errand, reply), pace = self.unsent[0], self.client.reading
+        parts = reply if isinstance(reply, list) else await asyncio.shield(reply)
+        pace.start()
+        try:
+            for chunk, is_last in self.link.chunks(parts):
+                await self.link.send(chunk, errand.reply_encoding is Encoding.JSON, is_last)
+                pace.progress(len(chunk))
+                if not is_last:
+                    await asyncio.sleep(0)
+        finally:
+            parts.clear()
+        pace.stop()
+        self.unsent.popleft().errand.close()
+        self.has_sent.set()
+
+    async def _one_sent(self) -> None:
+        self.has_sent.clear()
+        await self.has_sent.wait()
 
     async def _close_when_draining(self) -> None:
         await self.service.admission.draining.wait()
@@ -87,34 +195,14 @@ class Stream:
             await self._close(status.WS_1012_SERVICE_RESTART, "The service is stopping. Resend what has no reply.")
 
     async def _close(self, code: int, reason: str) -> None:
-        await self.pending.join()
+        while self.unsent:
+            await self._one_sent()
         with suppress(RuntimeError):  # The client has closed first.
             await self.socket.close(code, reason)
 
-    async def _send(self, pending: Pending) -> None:
-        reply, frame_id, encoding = pending
-        try:
-            body = reply if isinstance(reply, bytes) else await reply
-        except RequestError as error:
-            body = encode(record_refusal(error, frame_id, _ROUTE), encoding)
-        try:
-            await (self.socket.send_text(body.decode()) if encoding is Encoding.JSON else self.socket.send_bytes(body))
-        except RuntimeError:  # The server has closed the connection under us.
-            raise WebSocketDisconnect from None
 
-    async def _start(self, body: bytes | str, encoding: Encoding) -> Pending:
-        message = None
-        try:
-            message = await decoded(self.service, body, encoding)
-            if series := self.service.pipeline.configure(message):
-                self.series = series
-                return Pending(encode({"configured": True}, encoding), None, encoding)
-            reply = start_frame(self.service, message, len(body), self.series, encoding)
-            if self.series.track is not None and not isinstance(reply, bytes):
-                reply = await reply  # The next frame needs what this one teaches.
-        except RequestError as error:
-            reply = encode(record_refusal(error, id_of(message), _ROUTE), encoding)
-        return Pending(reply, id_of(message), encoding)
+def _refusal(errand: Errand, error: RequestError) -> list[Part]:
+    return errand.finished([encode(record_refusal(error, errand.id, _ROUTE), errand.reply_encoding)])
 
 
 @router.websocket(_ROUTE)

@@ -7,6 +7,7 @@ import numpy as np
 from app.errors import RequestError
 from app.models.bounds import BoundsRequest
 from app.numerics import cost
+from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Floats, Integers
 from app.settings import Limits
 
@@ -68,6 +69,7 @@ def _check_limits(request: BoundsRequest, pilots: int, limits: Limits) -> None:
     limits.check("max_trials", request.trials if is_fading else 0, "trials", "trials")
     work = cost.bounds_s(pilots, paths, antennas, request.trials if is_fading else 1, request.correlation is not None)
     limits.check("max_work_s", work, "trials" if is_fading else None, "seconds of work, by estimate")
+    claim_memory(cost.bounds_bytes(pilots, paths, antennas), 4 * antennas * paths)
 
 
 def _pilots(request: BoundsRequest, count: int) -> tuple[Integers, Floats, Floats]:

@@ -1,5 +1,6 @@
 """`chanest estimate`."""
 
+import json
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -121,5 +122,5 @@ def _print_json(replies: list[dict[str, Any]]) -> None:
     from chanest.encoding import Encoding, encode
 
     text = encode(replies[0] if len(replies) == 1 else {"results": replies}, Encoding.JSON).decode()
-    # JSON may hold these control characters bare, and some terminals obey them.
-    typer.echo(re.sub("[\x7f-\x9f]", lambda match: f"\\u{ord(match[0]):04x}", text))
+    # As ASCII, it survives any code page, and holds no control characters that a terminal would obey.
+    typer.echo(re.sub("[^\0-~]+", lambda match: json.dumps(match[0])[1:-1], text))

@@ -28,6 +28,7 @@ def serve(
     """Run the service. CHANEST_* variables set its key and limits."""
     import uvicorn
 
+    from app.numerics.kernels.cache_folder import CACHE_FOLDER
     from app.runtime.cores import usable_cores
     from app.runtime.logs import log_config
     from app.settings import Settings
@@ -44,13 +45,16 @@ def serve(
             os.environ["CHANEST_THREADS"] = str(settings.threads or max(usable_cores() // workers, 1))
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="chanest-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-            compile_in_child()  # Once for all workers.
+            if CACHE_FOLDER:  # It may be a copy of a read-only one, which the workers must share.
+                os.environ["CHANEST_CACHE_DIR"] = str(CACHE_FOLDER)
+                compile_in_child()  # Once for all workers.
         uvicorn.run(
             "app.main:app",
             host=host,
             port=port,
             workers=workers,
             http="app.api.one_write:OneWriteProtocol",
+            ws="app.api.piecewise:PiecewiseProtocol",
             log_config=logs,
             access_log=False,
             timeout_keep_alive=75,  # Longer than a proxy's, so that it never reuses a connection as we close it.
@@ -65,7 +69,7 @@ def serve(
 def compile_kernels() -> None:
     """Compile the numerical kernels now, so that the first start is as quick as later ones."""
     from app.estimators.registry import load_registry
-    from app.numerics.kernels.machine_code import CACHE_FOLDER
+    from app.numerics.kernels.cache_folder import CACHE_FOLDER
     from app.runtime.warmup import warm_up
 
     warm_up(load_registry())

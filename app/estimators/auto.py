@@ -9,10 +9,12 @@ from app.layouts.observation import Notice, Observation
 from app.numerics import cost
 from app.numerics.delay.residual import examine
 from app.numerics.delay.spread import tap_statistics
+from app.numerics.delay.survey import mean_power
 from app.numerics.delay.synthesis import response
 from app.numerics.diffuse.hybrid import estimate_hybrid
 from app.numerics.sparse.paths import PathModel
 from app.numerics.tracking import Memory
+from app.numerics.types import Complexes, Floats
 
 _REFINED = FriOptions()
 _POOR_FIT = Notice(
@@ -43,15 +45,25 @@ class Auto(TrackingEstimator[Options, Memory]):
         return fit_work_s(observation, _REFINED, antennas) + cost.hybrid_s(observation.grid, antennas, outputs)
 
 
+def _share_beside(sharp: PathModel, fitted: Complexes) -> Floats:
+    """[antennas] ‖fitted - A c‖² / ‖fitted‖², for the paths' vectors A and amplitudes c."""
+    grid, amplitudes = sharp.grid, sharp.fit.amplitudes[:, : len(fitted)].T
+    vectors = response(grid, sharp.fit.delays, np.eye(len(sharp.fit.delays), dtype=complex), grid.subcarriers)
+    weighted, power = (vectors.conj() * grid.weights).T, mean_power(fitted, grid.weights)
+    explained = np.vecdot(amplitudes, 2 * (fitted @ weighted) - amplitudes @ (vectors @ weighted)).real
+    return np.clip((power - explained) / (power + 1e-300), 0, 1)
+
+
 def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     grid, samples, wanted = observation.grid, observation.samples, len(observation.output_subcarriers)
     antennas, is_known = len(samples), observation.noise_variance is not None
     targets = np.concatenate([observation.output_subcarriers, grid.subcarriers])
     hybrid = estimate_hybrid(model, targets, wanted, may_jitter=not observation.wants_profile)
-    fitted, sharp = hybrid.response[:, wanted:], hybrid.sharp
-    leftover = examine(grid, samples - fitted, model.tables.power[:antennas], hybrid.noise_variance, is_known)
-    unexplained = fitted - response(grid, sharp.fit.delays, sharp.fit.amplitudes, grid.subcarriers)[:antennas]
-    diffuse_fraction = (abs(unexplained) ** 2 @ grid.weights) / (abs(fitted) ** 2 @ grid.weights + 1e-300)
+    residual, sharp = hybrid.response(grid.subcarriers), hybrid.sharp
+    diffuse_fraction = _share_beside(sharp, residual)
+    np.subtract(samples, residual, out=residual)
+    leftover = examine(grid, residual, model.tables.power[:antennas], hybrid.noise_variance, is_known)
+    del residual
 
     listed = model if observation.num_paths is not None else sharp
     table = report_on(listed, observation, observation.output_subcarriers[:0])[0]
@@ -63,7 +75,7 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     warnings = path_notices(paths) if paths.toa_s.size or not len(model.delays_s) else []
     arrival, doubts = first_arrival_of(model, observation, table[2][0])
     return Estimate(
-        frequency_response=hybrid.response[:, :wanted],
+        frequency_response=hybrid.response(observation.output_subcarriers),
         error_variance=hybrid.error_variance + leftover.inside if wanted else None,
         noise_variance=hybrid.noise_variance,
         paths=paths,
@@ -71,6 +83,6 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
         leftover=leftover._replace(**model.verdict.symptoms),
         delay_statistics=statistics,
         first_arrival=arrival,
-        diffuse_fraction=np.minimum(diffuse_fraction, 1),
+        diffuse_fraction=diffuse_fraction,
         profile=hybrid.profile,
     )

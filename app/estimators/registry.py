@@ -3,6 +3,8 @@
 import logging
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -24,6 +26,11 @@ logger = logging.getLogger("chanest")
 
 class DuplicateEstimatorError(RuntimeError):
     """Two estimators have one name, so a request could not say which it means."""
+
+
+@cache
+def _default_options(model: type[Options]) -> Options:
+    return model.parse({}, "options")
 
 
 class Registry:
@@ -48,6 +55,18 @@ class Registry:
             raise RequestError("estimator", f"estimator is {quoted(name)}, which is not installed. {hint}")
         return self._estimators[name]
 
+    def options_of(self, name: str, given: object) -> Options:
+        """Raises RequestError, also for a fault in a plug-in's own checks, whose cause goes to the log."""
+        model = self[name].options_model
+        try:
+            return model.parse(given, "options") if given else _default_options(model)
+        except RequestError:
+            raise
+        except (Exception, SystemExit):
+            logger.exception("The estimator %s failed on its options.", name)
+            message = f"The estimator {name} failed on its options. The service's log has the cause."
+            raise RequestError("options", message, "estimator_failed") from None
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._estimators)
 
@@ -63,6 +82,15 @@ def is_plug_in(estimator: Estimator[Any]) -> bool:
     return type(estimator) not in BUILT_IN
 
 
+def _try_options(estimator: Estimator[Any]) -> None:
+    """Those that it names itself. Its defaults may be refused, where an option is required, but may not fail."""
+    with suppress(RequestError):
+        estimator.options_model.parse({}, "options")
+    for options in estimator.warm_up_options:
+        with suppress(RequestError):
+            estimator.options_model.parse(dict(options), "options")
+
+
 def load_registry() -> Registry:
     """The built-in estimators and every installed plug-in. A broken plug-in is logged and left out."""
     registry = Registry()
@@ -73,6 +101,7 @@ def load_registry() -> Registry:
             estimator = entry_point.load()()
             if not isinstance(estimator, Estimator):
                 raise TypeError(f"{entry_point.value} does not derive from app.estimators.Estimator.")
+            _try_options(estimator)
             registry.add(estimator)
         except DuplicateEstimatorError:
             raise

@@ -6,8 +6,10 @@ import numpy as np
 
 from app.errors import RequestError
 from app.layouts.base import Layout
+from app.numerics import cost
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.kernels.cache import remember
+from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Integers
 from app.settings import Limits
 
@@ -47,6 +49,7 @@ def _build(layout: Layout, count: int, window_s: tuple[float, float] | None, lim
     gaps = np.diff(subcarriers)
     span = int(gaps.sum() // np.gcd.reduce(gaps))
     limits.check("max_span_subcarriers", span, "layout", "steps from the lowest pilot to the highest")
+    claim_memory(cost.grid_bytes(span))
     range_s = 1 / (float(np.median(gaps)) * comb.spacing_hz)
     usual_s = comb.window_s or default_window_s(range_s)
     window_s = checked_window_s(window_s or usual_s, range_s)

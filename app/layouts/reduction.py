@@ -48,7 +48,7 @@ def reduce_frame(
     is_window_given: bool,
     calibration: Calibration | None = None,
 ) -> Reduction:
-    """Reduce [antennas, pilots] coefficients, sent as [pilots] `reference`."""
+    """Reduce [antennas, pilots] coefficients, sent as [pilots] `reference`. They are overwritten."""
     received, scale, loudest, is_live, is_missing, is_left_out, is_whole = survey(pilots)
     check_scale("pilots", loudest)
     notices = []
@@ -87,7 +87,7 @@ def reduce_frame(
         subcarriers, positions = subcarriers[kept], kept if positions is None else positions[kept]
         divisors = None if divisors is None else divisors[:, kept]
         window_s = _unambiguous_window_s(grid, subcarriers, is_window_given, notices)
-    samples = values if positions is None else values[:, positions]
+    samples = values if positions is None else values.take(positions, axis=1)
     if divisors is not None:
         if calibration is None:
             weights = abs(divisors[0]) ** 2
@@ -97,8 +97,12 @@ def reduce_frame(
             weights = 1 / np.mean((levels[:, None] / abs(divisors)) ** 2, axis=0)
             unit = math.sqrt(weights.mean())
             divisors, weights, scale = divisors / (unit * levels[:, None]), weights / unit**2, scale * unit
-            received, samples, antenna_scales = received / unit, samples / unit, 1 / (gains * levels)
-        samples, weights = samples / divisors, None if abs(weights - 1).max() < 1e-6 else weights
+            antenna_scales = 1 / (gains * levels)
+            received /= unit
+            if samples is not received:
+                samples /= unit
+        samples = np.divide(samples, divisors, out=None if samples is received else samples)
+        weights = None if abs(weights - 1).max() < 1e-6 else weights
     if weights is not None or len(subcarriers) < grid.pilots:
         weights = np.ones(len(subcarriers)) if weights is None else weights
         grid = DelayGrid.of(subcarriers, grid.spacing_hz, weights, window_s)
@@ -122,7 +126,7 @@ def check_scale(field: str, peak: float) -> None:
 
 def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Booleans) -> tuple[Complexes, float, Booleans]:
     """The reference on the subcarriers, with unit mean power and no zeros; its scale; the pilots to leave out."""
-    peak, is_missing = survey(reference[None])[2], np.isnan(reference)
+    peak, is_missing = survey(reference[None].copy())[2], np.isnan(reference)
     check_scale("reference", peak)
     if (is_wrong := is_missing & ~is_left_out).any():
         raise RequestError("reference", f"reference lacks a number for pilot {is_wrong.argmax()}.")

@@ -1,7 +1,7 @@
-"""Every estimate of running time, in seconds on one core, for refusing a request before the work.
+"""Every estimate of running time and of memory, for refusing a request or making it wait before the work.
 
-Each is a count of operations times what one takes, fitted to timings on a Zen 3 core. They need only be right
-within a few times, because a deadline stops an estimate that takes longer. `scripts/benchmark cost` checks them.
+A time, in seconds on one core, is a count of operations times what one takes on a Zen 3 core. It need only be right
+within a few times, because a deadline stops an estimate that takes longer. `scripts/benchmark cost` checks that.
 """
 
 import math
@@ -95,3 +95,53 @@ def spatial_fading_s(antennas: int, scatterers: int, bessel_terms: int, frames: 
     """Each scatterer's correlation, its square root, and the draws. `bessel_terms` is summed over the scatterers."""
     series_s = 1e-5 * (math.comb(antennas, 2) + 1) * bessel_terms  # `jv` at its slowest: orders of some tens.
     return series_s + 4e-9 * scatterers * antennas**2 * (antennas + frames)
+
+
+# Memory, in bytes. Each counts the complex arrays that are alive at the peak, and must not be too low:
+# `scripts/benchmark memory` checks them.
+_VALUE_BYTES = 16
+_COPIES_IN_MENDING = 30
+MOST_PATH_CELLS = 1 << 23  # A search holds each path's pulse over the whole window.
+
+
+def grid_bytes(span: int) -> int:
+    """Building a `DelayGrid` for pilots that lie so many lattice steps apart."""
+    return 600 * span
+
+
+def _pulses_bytes(cells: int) -> int:
+    """The pulses of 128 paths over the window, or the matrices of a solve for 400 taps."""
+    return _VALUE_BYTES * max(2 * min(128 * cells, MOST_PATH_CELLS), 6 * min(cells, 400) ** 2)
+
+
+def frame_values(grid: DelayGrid, antennas: int) -> int:
+    """On the pilots, or over all delays if those are more."""
+    return antennas * max(grid.pilots, len(grid.bins.delays_s))
+
+
+def frame_bytes(grid: DelayGrid, antennas: int, outputs: int, copies: int, may_mend: bool) -> int:
+    """The most of three stages: the search, the test of its residual, and the reply. `copies` are of the pilots."""
+    pilots, delays, response = frame_values(grid, antennas), antennas * grid.cells, antennas * outputs
+    values = copies * pilots + max(0.1 * pilots + 3.3 * delays, 1.15 * pilots + 1.1 * delays + response, 3.3 * response)
+    cells = 2 * len(grid.bins.delays_s) if may_mend else grid.cells
+    values += _COPIES_IN_MENDING * pilots * may_mend
+    return int(_VALUE_BYTES * values) + 40 * outputs + 200 * grid.fft_size + _pulses_bytes(max(cells, grid.cells))
+
+
+def slot_bytes(
+    shape: tuple[int, int, int], ports: int, elements: int, outputs: int, reads_data: bool, may_mend: bool
+) -> int:
+    """For a grid of this shape, with so many elements on its pilot symbols, and so many values of the reply."""
+    antennas, symbols, width = shape
+    values = symbols * width * (antennas + (antennas + 8 * ports) * reads_data) + 2 * outputs
+    values += antennas * elements * max(10 + 5 * ports, (_COPIES_IN_MENDING + 4 * ports) * may_mend)
+    return _VALUE_BYTES * values + _pulses_bytes(width)
+
+
+def bounds_bytes(pilots: int, paths: int, antennas: int) -> int:
+    return _VALUE_BYTES * (8 * pilots * paths + 8 * antennas**2 + 30 * antennas * paths) + (16 << 20)
+
+
+def simulation_bytes(values: int, paths: int, frequencies: int) -> int:
+    """So many values of the reply, and the paths' vectors at so many frequencies."""
+    return _VALUE_BYTES * (5 * values + 3 * min(paths * frequencies, 1 << 21)) + (8 << 20)

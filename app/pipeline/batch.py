@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,35 +13,56 @@ from app.models.request import BatchRequest
 from app.numerics.kernels.deadline import work_time_s
 from app.pipeline.prepare import Job
 from app.pipeline.report import Reply
-from app.pipeline.run import Pipeline, id_of
+from app.pipeline.run import Pipeline, Series, id_of
 from app.pipeline.slots.prepare import SlotJob
 
 _MOST_TOGETHER = 16
+_MOST_HELD_BYTES = (
+    64 << 20
+)  # Jobs past this are let go once they are checked, and prepared again when their turn comes.
 
 Block = list[Job | SlotJob]
+
+
+class Deferred(NamedTuple):
+    frame: object
+    series: Series
+
+
+class Batch(list[Block | Deferred | Reply]):
+    """In the frames' order: blocks of jobs that start together, and an error for each bad frame."""
+
+    held_bytes = output_values = 0
+    job_bytes = 1  # The most that one job takes as it runs.
+    keeps_message = False
+
 
 logger = logging.getLogger("chanest")
 
 
-def prepare_batch(pipeline: Pipeline, message: object) -> list[Block | Reply]:
-    """In the frames' order: blocks of jobs that start together, and an error for each bad frame.
-
-    Raises RequestError if the batch as a whole is wrong.
-    """
-    blocks: list[Block | Reply] = []
-    block: Block = []
-    for entry in _entries(pipeline, message):
+def prepare_batch(pipeline: Pipeline, message: object) -> Batch:
+    """Raises RequestError if the batch as a whole is wrong."""
+    batch = Batch()
+    for entry, deferred in _entries(pipeline, message):
         if isinstance(entry, dict):
-            blocks.append(entry)
-            block = []
-        elif 0 < len(block) < _MOST_TOGETHER and _can_join(entry, block[0]):
-            block.append(entry)
+            batch.append(entry)
+            continue
+        batch.output_values += entry.recipe.output_values
+        batch.job_bytes = max(batch.job_bytes, entry.recipe.work_bytes)
+        if batch.held_bytes + entry.held_bytes > _MOST_HELD_BYTES:
+            batch.append(deferred)
+            batch.keeps_message = True
+            del entry  # Before the next is made.
+            continue
+        batch.held_bytes += entry.held_bytes
+        if batch and isinstance(last := batch[-1], list) and len(last) < _MOST_TOGETHER and _can_join(entry, last[0]):
+            last.append(entry)
         else:
-            blocks.append(block := [entry])
-    return blocks
+            batch.append([entry])
+    return batch
 
 
-def _entries(pipeline: Pipeline, message: object) -> Iterator[Job | SlotJob | Reply]:
+def _entries(pipeline: Pipeline, message: object) -> Iterator[tuple[Job | SlotJob | Reply, Deferred]]:
     """A job for each good frame and an error for each bad one. The limits count the good ones together."""
     limits = pipeline.limits
     if isinstance(message, dict) and isinstance(frames := message.get("requests"), list):
@@ -52,17 +74,18 @@ def _entries(pipeline: Pipeline, message: object) -> Iterator[Job | SlotJob | Re
         try:
             job = pipeline.prepare(frame, series)
         except RequestError as error:
-            yield error.reply(id_of(frame))
+            yield error.reply(id_of(frame)), Deferred(frame, series)
             continue
         recipe = job.recipe
         if isinstance(job, Job) and job.setup_s:
-            setup = job.observation.grid, recipe.estimator, repr(recipe.options)
+            setup = hash(job.observation.grid.key), recipe.estimator, repr(recipe.options)
             work_s += job.setup_s * (setup not in setups)
             setups.add(setup)
         output_values, work_s = output_values + recipe.output_values, work_s + job.work_s
         limits.check("max_output_values", output_values, "requests", "output values or more in all")
         limits.check("max_work_s", work_s, "requests", "seconds of work or more in all, by estimate")
-        yield job
+        yield job, Deferred(frame, series)
+        del job
 
 
 def _can_join(job: Job | SlotJob, first: Job | SlotJob) -> bool:
@@ -83,10 +106,15 @@ def _can_join(job: Job | SlotJob, first: Job | SlotJob) -> bool:
     )
 
 
-def finish_block(pipeline: Pipeline, block: Block | Reply, left_s: float) -> list[Reply]:
+def finish_block(pipeline: Pipeline, block: Block | Deferred | Reply, left_s: float) -> list[Reply]:
     """The reply, or the error in its place, for each frame. Together they may take `left_s` of processor time."""
-    if not isinstance(block, list):
+    if isinstance(block, dict):
         return [block]
+    if isinstance(block, Deferred):
+        try:
+            block = [pipeline.prepare(*block)]
+        except RequestError as error:  # Only a plug-in could refuse now what it took before.
+            return [error.reply(id_of(block[0]))]
     start_s, deadline_s = time.perf_counter(), work_time_s() + left_s
     calls = _started(block) if len(block) > 1 and left_s > 0 else [None] * len(block)
     share_s, replies = (time.perf_counter() - start_s) / len(block), []

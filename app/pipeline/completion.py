@@ -10,6 +10,7 @@ from app.estimators.protocol import Estimate, Paths
 from app.layouts.observation import Notice, Observation
 from app.numerics.delay.residual import Leftover
 from app.numerics.delay.spread import DelayStatistics, FirstArrival, spectrum_statistics, tap_statistics
+from app.numerics.delay.survey import mean_power
 from app.numerics.linear.wiener import SmoothProfile, filter_channel
 from app.numerics.sparse.paths import find_paths
 from app.numerics.types import Complexes, Floats
@@ -120,7 +121,7 @@ def _window_leftover(observation: Observation) -> Leftover:
 
 
 def _outside_notice(observation: Observation, leftover: Leftover) -> Notice:
-    share = leftover.outside.sum() / np.sum(abs(observation.samples) ** 2 @ observation.grid.weights)
+    share = leftover.outside.sum() / mean_power(observation.samples, observation.grid.weights).sum()
     return Notice(
         "energy_outside_window",
         f"About {100 * share:.2g} % of the power lies outside the delay window, most of it near "

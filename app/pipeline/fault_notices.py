@@ -14,10 +14,15 @@ from app.numerics.types import Booleans, Integers
 
 _MOST_LISTED = 16
 
-OUT_OF_TIME = Notice(
+UNCHECKED = Notice(
     "unchecked",
     "The frame shows signs of a radio's fault, but looking for it would pass CHANEST_MAX_WORK_S, so the pilots were "
     "taken at face value. Send fewer frames in a batch, or raise that limit.",
+)
+TOO_LARGE_TO_CHECK = Notice(
+    UNCHECKED.code,
+    "The pilots show signs of a radio's fault, but are too many to look for it, so they were taken at face value. Send "
+    "fewer antennas at a time, or raise CHANEST_MAX_OUTPUT_VALUES.",
 )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.estimators.path_report import SHAPED_PULSE
 from app.layouts.observation import Notice, Observation
+from app.numerics.cost import MOST_PATH_CELLS
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.synthesis import response
 from app.numerics.impairments.clipping import at_limits
@@ -18,7 +19,7 @@ from app.numerics.sparse.refinement import solve
 from app.numerics.types import Booleans, Complexes, Floats
 from app.pipeline import fault_notices
 from app.pipeline.completion import Complete
-from app.pipeline.prepare import MOST_PATH_CELLS, Job
+from app.pipeline.prepare import Job
 from app.pipeline.symptoms import needs_own_weights
 
 _PILOTS_FOR_A_PATH = 3  # With fewer, the paths would absorb any fault.

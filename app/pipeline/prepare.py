@@ -1,7 +1,6 @@
 """From a request to a job: everything is checked, and nothing costly is done yet."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from app.layouts.reduction import Reduction, reduce_frame
 from app.models.request import Defaults, Frame, Output, SubcarrierRange
 from app.numerics import cost
 from app.numerics.delay.grid import DelayGrid
+from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats, Integers
 from app.pipeline.defaults import estimator_name, with_defaults
 from app.settings import Limits
@@ -24,7 +24,7 @@ from app.wire.fields import LARGEST_INDEX
 
 _DEFAULT_OUTPUT = Output()
 _TINY_PILOTS = 128
-MOST_PATH_CELLS = 1 << 23  # The search holds each path's pulse over the whole window.
+_MENDED_SHARE = 6  # Mending takes thirty copies of a frame, which may so have a sixth of the most output values.
 _WIDEST_SINGLE = 1e30  # Leaves room for peaks and fades before float32 turns them to infinity or zero.
 
 
@@ -47,6 +47,8 @@ class Recipe(NamedTuple):
     calibration: Calibration | None
     is_robust: bool
     first_arrival_range_db: float
+    may_mend: bool  # Whether it is small enough for that.
+    work_bytes: int
 
     @property
     def output_values(self) -> int:
@@ -62,6 +64,14 @@ class Job(NamedTuple):
     setup_s: float  # More work, which frames with the same grid and options share.
 
     @property
+    def held_bytes(self) -> int:
+        """As if it shared nothing with other jobs."""
+        observation = self.observation
+        return (
+            3 * observation.samples.nbytes + 100 * observation.grid.fft_size + 2 * observation.output_subcarriers.nbytes
+        )
+
+    @property
     def is_tiny(self) -> bool:
         """Mostly Python, and with too few pilots for a search to grow long."""
         return self.work_s + self.setup_s < cost.TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
@@ -73,13 +83,7 @@ def choose_estimator(
     """The estimator's name, itself and its checked options."""
     name, options = estimator_name(fields, usual), fields.get("options")
     estimator = registry[name]
-    model = estimator.options_model
-    return name, estimator, model.parse(options, "options") if options else _default_options(model)
-
-
-@cache
-def _default_options(model: type[Options]) -> Options:
-    return model.parse({}, "options")
+    return name, estimator, registry.options_of(name, options)
 
 
 def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Limits) -> Recipe:
@@ -104,6 +108,12 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
     grid = geometry.grid
     delay_values = antennas * max(grid.cells // 2, int(grid.range_s / grid.resolution_s) // 4)
     limits.check("max_output_values", delay_values, "delay_window_s", "values over delay (antennas x samples)")
+    is_robust = given.get("robust", True) and options.allows_mending
+    may_mend = is_robust and is_mendable(cost.frame_values(grid, antennas), limits)
+    is_copied = layout.is_transformed or reference is not None or geometry.order is not None or calibration is not None
+    copies = 1 + is_copied + layout.is_transformed + (0 if calibration is None else 5 * len(calibration) // antennas)
+    work_bytes = cost.frame_bytes(grid, antennas, len(subcarriers), copies, may_mend)
+    claim_memory(work_bytes, antennas * len(subcarriers))
     return Recipe(
         shape=frame.pilots.shape,
         estimator_name=name,
@@ -119,9 +129,15 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
         output_indices=layout.indices(subcarriers),
         is_single_precision=output.precision == "single",
         calibration=None if calibration is None else calibration_of(calibration, antennas, layout, geometry),
-        is_robust=given.get("robust", True) and options.allows_mending,
+        is_robust=is_robust,
         first_arrival_range_db=given.get("first_arrival_range_db", FIRST_ARRIVAL_RANGE_DB),
+        may_mend=may_mend,
+        work_bytes=work_bytes,
     )
+
+
+def is_mendable(values: int, limits: Limits) -> bool:
+    return _MENDED_SHARE * values <= limits.max_output_values
 
 
 def _at(places: Integers | None, values: Any, coefficients: int) -> Any:
@@ -137,6 +153,8 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
     reduction = reduce_frame(
         layout, recipe.geometry, pilots, recipe.reference, recipe.is_window_given, recipe.calibration
     )
+    gaps_bytes = reduction.samples.nbytes * (reduction.grid.pilots < recipe.geometry.grid.pilots)
+    claim_memory(recipe.work_bytes + gaps_bytes, recipe.output_values + len(subcarriers) // 2)
     if antennas > count and layout.pilot_count is None and recipe.reference is None:
         message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
         reduction.notices.append(Notice("maybe_transposed", message))
@@ -158,7 +176,7 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
 
 
 def most_paths(grid: DelayGrid, limits: Limits) -> int:
-    return min(grid.pilots // 2, limits.max_paths, MOST_PATH_CELLS // grid.cells or 1)
+    return min(grid.pilots // 2, limits.max_paths, cost.MOST_PATH_CELLS // grid.cells or 1)
 
 
 def check_precision(is_single: bool, scale: float) -> None:
@@ -194,6 +212,7 @@ def output_subcarriers(output: Output, layout: Layout, geometry: Geometry, anten
         wanted = geometry.allocated
     count = last - first + 1 if wanted is None else wanted.count if isinstance(wanted, SubcarrierRange) else len(wanted)
     limits.check("max_output_values", antennas * count, field, "output values (antennas x output.subcarriers)")
+    claim_memory(32 * count, antennas * count)
     if wanted is None:
         return np.arange(first, last + 1)
     if isinstance(wanted, SubcarrierRange):

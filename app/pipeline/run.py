@@ -17,7 +17,7 @@ from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_de
 from app.numerics.types import Complexes
 from app.pipeline.completion import Complete, completed, estimate_of_silence
 from app.pipeline.estimating import estimated
-from app.pipeline.fault_notices import OUT_OF_TIME
+from app.pipeline.fault_notices import TOO_LARGE_TO_CHECK, UNCHECKED
 from app.pipeline.mending import repair_of
 from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.pipeline.report import Reply, build_reply
@@ -46,6 +46,9 @@ class Track:
     memory: object = None
     slot_estimator: Estimator[Any] | None = None  # Another, where the stream names none: slots have their own default.
     slot_memory: SlotMemory = field(default_factory=SlotMemory)
+
+    def forget(self) -> None:
+        self.memory, self.slot_memory = None, SlotMemory()
 
 
 @dataclass
@@ -114,12 +117,14 @@ def _mended(job: Job, first: Complete, track: Track | None) -> tuple[Reply, obje
 def _run_frame(job: Job, track: Track | None, started: Callable[[], Estimate] | None, spared_s: float) -> Reply:
     estimate, memory = _estimated(job, job.observation, track, started)
     first, mended = completed(estimate, job.observation), None
-    if shows_symptom(job, first):
+    if (is_suspect := shows_symptom(job, first)) and not job.recipe.may_mend:
+        first.warnings.append(TOO_LARGE_TO_CHECK)
+    elif is_suspect:
         try:
             shorten_deadline(spared_s)
             mended = _mended(job, first, track)
         except OutOfTimeError:
-            first.warnings.append(OUT_OF_TIME)
+            first.warnings.append(UNCHECKED)
     reply, memory = mended or (build_reply(job, first), memory)
     if track is not None:
         track.memory = memory
@@ -230,6 +235,14 @@ class Pipeline:
 
     def start_series(self, defaults: Defaults, is_tracked: bool = False) -> Series:
         """Raises RequestError for defaults with which no frame could succeed."""
+        try:
+            return self._series(defaults, is_tracked)
+        except RequestError:
+            raise
+        except (Exception, SystemExit):
+            raise _failure(None) from None
+
+    def _series(self, defaults: Defaults, is_tracked: bool) -> Series:
         usual = SLOT_DEFAULT if defaults.signal is not None and defaults.layout is None else DEFAULT
         name, estimator, options = choose_estimator(self.registry, vars(defaults), usual)
         if defaults.layout is not None and (count := defaults.layout.pilot_count):

@@ -11,11 +11,14 @@ from app.bounds.multipath import exact_bounds
 from app.errors import RequestError
 from app.estimators.registry import Registry
 from app.numerics.delay.synthesis import steering
+from app.numerics.kernels.cache_folder import CACHE_FOLDER
 from app.numerics.kernels.jit import is_cache_cold
-from app.numerics.kernels.machine_code import CACHE_FOLDER
 from app.pipeline import Pipeline
 from app.runtime.compiling import compile_in_child
 from app.settings import Limits
+from app.wire.decoding import decode
+from app.wire.json_pieces import PIECE_BYTES
+from chanest.encoding import Encoding
 
 _SPACING_HZ = 1e5
 _FREQUENCIES_HZ = _SPACING_HZ * np.arange(24)
@@ -59,5 +62,6 @@ def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
             for request, options in product(_requests(), ({}, *registry[name].warm_up_options)):
                 pipeline.estimate(request | {"estimator": name, "options": options})
     exact_bounds(_FREQUENCIES_HZ, _DELAYS_S, np.ones((1, 2), complex), 1.0)
+    decode(b"[]".center(3 * PIECE_BYTES), Encoding.JSON, pipeline.limits)
     gc.collect()
     gc.freeze()  # Or each full collection would pause requests to walk the libraries' objects.

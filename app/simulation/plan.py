@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from app.errors import RequestError
+from app.estimators.registry import Registry
 from app.layouts.base import Comb
 from app.layouts.geometry import Geometry, geometry_of
 from app.models.request import Defaults, FrameSettings, Output
 from app.models.simulation import SimulateRequest
 from app.numerics import cost
+from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats
 from app.pipeline import Pipeline, Series
 from app.pipeline.prepare import Job, output_subcarriers
 from app.settings import Limits
 from app.simulation.channels import Channel
 from app.simulation.link import sent_count
-from app.simulation.scene import check_values, checked_scene, copied_fields, listed_values, parsed, registry
+from app.simulation.scene import check_values, checked_scene, copied_fields, listed_values, parsed
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Plan:
     job: Job  # What /estimate makes of such a request: its window and its output subcarriers.
 
 
-def plan_of(message: object, limits: Limits) -> Plan:
+def plan_of(message: object, limits: Limits, registry: Registry) -> Plan:
     """Raises RequestError."""
     spec = parsed(SimulateRequest, message, limits)
     channel, antennas = checked_scene(spec, limits)
@@ -41,16 +43,20 @@ def plan_of(message: object, limits: Limits) -> Plan:
     outputs = len(output_subcarriers(spec.output or Output(), spec.layout, geometry, antennas, limits))
     values = antennas * (count + 2 * paths + outputs + 1) + outputs
     check_values(spec.frames * values, limits)
+    claim_memory(cost.simulation_bytes(spec.frames * values, paths, count + outputs), spec.frames * values)
 
     # The pipeline judges a stand-in frame, so that no request is handed out which /estimate would refuse.
     defaults = Defaults.model_construct(**{name: getattr(spec, name) for name in FrameSettings.model_fields})
-    job = Pipeline(registry(), limits).prepare_frame({"pilots": np.ones((antennas, count), complex)}, Series(defaults))
+    job = Pipeline(registry, limits).prepare_frame({"pilots": np.ones((antennas, count), complex)}, Series(defaults))
     shared_fields = copied_fields(spec, FrameSettings, job.recipe.options)
     values += listed_values(shared_fields)
     check_values(spec.frames * values, limits)
 
     sent = sent_count(spec.layout, count)
     limits.check("max_output_values", antennas * sent, "layout", "values in a frame (antennas x chips)")
+    claim_memory(
+        cost.simulation_bytes(spec.frames * values + antennas * sent, paths, sent + outputs), spec.frames * values
+    )
     frame_s = cost.simulated_frame_s(antennas, paths, sent + outputs, values, spec.jitter_s > 0)
     if spec.layout.is_transformed:
         frame_s += cost.simulated_transforms_s(antennas, sent)

@@ -1,20 +1,17 @@
 """What the plans of frames and of slots share: the channel, the limits, and the fields that go into each request."""
 
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
 
 from app.errors import RequestError
-from app.estimators.registry import load_registry
 from app.models.simulation import Scene
 from app.settings import Limits
 from app.simulation.channels import Channel, channel_of
 
 Spec = TypeVar("Spec", bound=Scene)
-
-registry = cache(load_registry)
 
 
 def parsed(model: type[Spec], message: object, limits: Limits) -> Spec:
@@ -59,7 +56,10 @@ def _plain(value: object) -> Any:
     if isinstance(value, BaseModel):
         given = ((name, field) for name, field in type(value).model_fields.items() if name in value.model_fields_set)
         return {field.alias or name: _plain(getattr(value, name)) for name, field in given}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    # A plug-in's options may be of any type that pydantic knows.
+    return value if isinstance(value, np.ndarray | int | float | str) else to_jsonable_python(value)
 
 
 def listed_values(value: object) -> int:

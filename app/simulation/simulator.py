@@ -1,9 +1,11 @@
 """Seeded frames, ready for /estimate, with their true channels. HTTP and the command line both come through here."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from app.estimators.registry import Registry, load_registry
 from app.layouts.observation import Notice
 from app.numerics.types import Floats
 from app.settings import Limits
@@ -14,19 +16,21 @@ from app.simulation.slots import simulated_slot, slot_plan_of
 from app.wire.model import is_left_out
 
 _ROUNDING = 1e-9  # Of the window's width: a path placed on its edge is inside.
+_installed = cache(load_registry)
 
 
-def simulate(message: object, limits: Limits) -> dict[str, Any]:
+def simulate(message: object, limits: Limits, registry: Registry | None = None) -> dict[str, Any]:
     """The reply to one decoded request, with NumPy arrays in it. Raises RequestError.
 
     The frames share what does not change between them, such as the layout, so copy before writing to it.
     """
+    registry = registry or _installed()
     if isinstance(message, dict) and not is_left_out(message.get("signal")):
-        slots = slot_plan_of(message, limits)
+        slots = slot_plan_of(message, limits, registry)
         frames = [simulated_slot(slots, index) for index in range(slots.spec.frames)]
         request_id, window_s = slots.spec.id, slots.window_s
     else:
-        plan = plan_of(message, limits)
+        plan = plan_of(message, limits, registry)
         frames = [_frame(plan, index) for index in range(plan.spec.frames)]
         request_id, window_s = plan.spec.id, plan.job.observation.window_s
     notices = _window_notices(np.array([frame["truth"]["toa_s"] for frame in frames]), window_s)

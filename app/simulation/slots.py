@@ -7,17 +7,19 @@ import numpy as np
 from scipy import fft
 
 from app.errors import RequestError
+from app.estimators.registry import Registry
 from app.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.models.request import SlotSettings
 from app.models.simulation import SimulateSlotsRequest
 from app.numerics import cost
 from app.numerics.delay.synthesis import steering
+from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats
 from app.pipeline.slots.prepare import SlotRecipe, slot_recipe, work_s_of
 from app.settings import Limits
 from app.simulation.channels import Channel
 from app.simulation.draws import Purpose, generator, unit_gaussian
-from app.simulation.scene import check_values, checked_scene, copied_fields, listed_values, parsed, registry
+from app.simulation.scene import check_values, checked_scene, copied_fields, listed_values, parsed
 from app.slots.constellations import random_points
 from app.slots.groups import Window, default_window_s, groups_of
 from app.slots.signals.custom import CustomSignal
@@ -39,14 +41,14 @@ class SlotPlan:
     window_s: Window  # Within which an estimate would look for paths.
 
 
-def slot_plan_of(message: object, limits: Limits) -> SlotPlan:
+def slot_plan_of(message: object, limits: Limits, registry: Registry) -> SlotPlan:
     """Everything is checked, and nothing costly is done yet. Raises RequestError."""
     spec = parsed(SimulateSlotsRequest, message, limits)
     channel, antennas = checked_scene(spec, limits)
     symbols, width = _grid_shape(spec)
     given = {name: getattr(spec, name) for name in SlotSettings.model_fields if getattr(spec, name) is not None}
     try:
-        recipe = slot_recipe((antennas, symbols, width), given, registry(), limits)
+        recipe = slot_recipe((antennas, symbols, width), given, registry, limits)
     except RequestError as error:
         if error.field != "grid":
             raise
@@ -59,6 +61,7 @@ def slot_plan_of(message: object, limits: Limits) -> SlotPlan:
     values = width * (symbols * (antennas + len(ports)) + antennas * len(ports) * len(recipe.symbols) + 1)
     values += (antennas + 1) * len(ports) * paths + listed_values(shared_fields)
     check_values(spec.frames * values, limits)
+    claim_memory(cost.simulation_bytes(spec.frames * values, paths, width), spec.frames * values)
     port_s = cost.simulated_frame_s(antennas * symbols, paths, width, 0, False) + 1e-8 * symbols**3
     work_s = spec.frames * (len(ports) * port_s + cost.simulated_frame_s(0, 0, 0, values, False))
     work_s += channel.work_s(spec.frames * len(ports) * symbols)

@@ -5,27 +5,32 @@ import re
 from typing import Any
 
 import msgpack
-import orjson
+import numpy as np
 
 from app.errors import RequestError
+from app.numerics.kernels.json_outline import outline
 from app.settings import Limits
+from app.wire.json_pieces import PIECE_BYTES, NotJsonError, loads, parse_in_pieces
 from chanest.arrays import ArrayError, from_binary
 from chanest.encoding import Encoding
 
 # A parsed number or list takes far more memory than its text, so their counts are bounded with the body's size.
 _BYTES_PER_NUMBER = 8
 _BYTES_PER_CONTAINER = 32
-_SMALL_BYTES = 1 << 16
+_BYTES_PER_KEY = 64
+_DEEPEST = 400  # Whatever the limit is: Python's own, on recursion, comes soon after.
+
+Body = bytes | bytearray
 
 _MSGPACK_MAP = re.compile(rb"[\x80-\x9f\xdc-\xdf]")
 
 
-def sniff(body: bytes) -> Encoding:
+def sniff(body: Body) -> Encoding:
     """No text in a Unicode encoding starts like a msgpack map or array."""
     return Encoding.MSGPACK if _MSGPACK_MAP.match(body) else Encoding.JSON
 
 
-def decode(body: bytes | str, encoding: Encoding, limits: Limits) -> Any:
+def decode(body: Body | str, encoding: Encoding, limits: Limits) -> Any:
     """Raises RequestError."""
     limits.check("max_body_bytes", len(body), None, "bytes")
     if not body:
@@ -58,31 +63,45 @@ def _too_many(what: str, most: int) -> RequestError:
     return RequestError(None, message, "limit_exceeded")
 
 
-def _from_json(body: bytes, limits: Limits) -> tuple[Any, int]:
-    """The message, and no fewer than the lists and objects in it."""
-    containers = body.count(b"[") + body.count(b"{")
-    if len(body) > _SMALL_BYTES:
-        if body.count(b",") > (most := limits.max_body_bytes // _BYTES_PER_NUMBER):
-            raise _too_many("values", most)
-        if containers > (most := limits.max_body_bytes // _BYTES_PER_CONTAINER):
-            raise _too_many("lists and objects", most)
+def _from_json(body: Body, limits: Limits) -> tuple[Any, int]:
+    """The message, and a number that its depth does not pass."""
     try:
-        return orjson.loads(body), containers
-    except orjson.JSONDecodeError:
-        pass  # Python's parser is slower, but takes NaN, a byte-order mark, UTF-16 and UTF-32.
-    try:
-        return json.loads(body), containers
-    except json.JSONDecodeError as error:
-        cause = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
+        body = _as_utf8(body)
+        if len(body) > 2 * PIECE_BYTES:
+            return _from_long_json(memoryview(body).toreadonly(), limits), 0
+        return loads(body), body.count(b"[") + body.count(b"{")
+    except NotJsonError as error:
+        line, start = body.count(b"\n", 0, error.position) + 1, body.rfind(b"\n", 0, error.position)
+        cause = f"{error} at line {line}, column {error.position - start}"
     except UnicodeDecodeError as error:
-        cause = (
-            "it looks like msgpack" if sniff(body) is Encoding.MSGPACK else f"byte {error.start} is not Unicode text"
-        )
+        cause = f"byte {error.start} is not Unicode text"
     except RecursionError:
         raise _too_deep(limits) from None
-    except ValueError:
-        cause = "a number has too many digits"
+    cause = "it looks like msgpack" if sniff(body) is Encoding.MSGPACK else cause
     raise RequestError(None, f"The body is not valid JSON: {cause}.", "undecodable")
+
+
+def _as_utf8(body: Body) -> Body:
+    """From UTF-16 or UTF-32 too, and without a byte-order mark."""
+    if (codec := json.detect_encoding(body)) == "utf-8":
+        return body
+    return body[3:] if codec == "utf-8-sig" else body.decode(codec, "surrogatepass").encode(errors="surrogatepass")
+
+
+def _from_long_json(text: memoryview, limits: Limits) -> Any:
+    found = outline(np.frombuffer(text, np.uint8), PIECE_BYTES, most_depth := min(limits.max_depth, _DEEPEST))
+    for count, each_bytes, what in (
+        (found.commas, _BYTES_PER_NUMBER, "values"),
+        (found.containers, _BYTES_PER_CONTAINER, "lists and objects"),
+        (found.colons, _BYTES_PER_KEY, "keys"),
+    ):
+        if count > (most := limits.max_body_bytes // each_bytes):
+            raise _too_many(what, most)
+    if found.depth > most_depth:
+        raise _too_deep(limits)
+    if found.fault >= 0:
+        raise NotJsonError("It is cut short" if found.fault == len(text) else "A bracket does not match", found.fault)
+    return parse_in_pieces(text, found.cuts)
 
 
 def _too_deep(limits: Limits) -> RequestError:
@@ -105,7 +124,7 @@ def _scalar_or_same(mapping: dict[Any, Any]) -> Any:
     return mapping
 
 
-def _from_msgpack(body: bytes, limits: Limits) -> tuple[Any, int]:
+def _from_msgpack(body: Body, limits: Limits) -> tuple[Any, int]:
     """The message, and the number of lists and maps in it."""
     values_left = most_values = limits.max_body_bytes // _BYTES_PER_NUMBER
     containers = 0
@@ -113,7 +132,8 @@ def _from_msgpack(body: bytes, limits: Limits) -> tuple[Any, int]:
     def counted(container: Any) -> Any:
         nonlocal values_left, containers
         containers += 1
-        values_left -= len(container) + _BYTES_PER_CONTAINER // _BYTES_PER_NUMBER
+        each = _BYTES_PER_KEY // _BYTES_PER_NUMBER if type(container) is dict else 1
+        values_left -= each * len(container) + _BYTES_PER_CONTAINER // _BYTES_PER_NUMBER
         if values_left < 0:
             raise _too_many("values", most_values)
         return _scalar_or_same(container) if type(container) is dict else container

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
 from benchmarks.markdown import print_table
-from benchmarks.speed import cost, in_process, slots, transport
+from benchmarks.speed import cost, in_process, memory, slots, transport
 
 _TIME_AND_ERROR = "{median_ms:.3g} / {error_db:.1f}"
 _PARTS = {
@@ -20,6 +20,7 @@ _PARTS = {
     },
     "slots": {"Median ms / error in dB / peak MB": slots.table},
     "transport": {"Round trips": transport.rows},
+    "memory": {"Peak MB at the limits": memory.table},
     "cost": {"Expected time over measured time, on TDLC300": cost.table},
 }
 

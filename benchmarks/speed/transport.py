@@ -8,7 +8,7 @@ import httpx
 import numpy as np
 from websockets.sync.client import ClientConnection, connect
 
-from benchmarks.service import running_service
+from benchmarks.service import serving
 from benchmarks.speed.cases import CASES, Case
 from chanest.encoding import Encoding, encode
 
@@ -38,12 +38,10 @@ def _measure(http: httpx.Client, case: Case, encoding: Encoding) -> Iterator[lis
         http.post(path, content=body, headers={"content-type": encoding}, timeout=60).raise_for_status()
 
     open_stream = partial(connect, max_size=None, compression=None, proxy=None)
-    with open_stream(f"{url}/stream") as stream, open_stream(f"{url}/nothing") as idle:
+    with open_stream(f"{url}/stream") as stream:
         _round_trip(stream, is_text, encode({"configure": case.settings}, encoding))
         routes: dict[str, tuple[Callable[..., None], list, int]] = {
-            "HTTP, no work": (partial(post, "/nothing"), whole, 1),
             "HTTP": (partial(post, "/estimate"), whole, 1),
-            "stream, no work": (partial(_round_trip, idle, is_text), bare, 1),
             "stream": (partial(_round_trip, stream, is_text), bare, 1),
             f"stream of {_BATCH_FRAMES}, {_AHEAD} ahead": (
                 partial(_send_ahead, stream, is_text),
@@ -73,7 +71,7 @@ def _measure(http: httpx.Client, case: Case, encoding: Encoding) -> Iterator[lis
 
 def rows() -> Iterator[list[str]]:
     yield ["Size", "Encoding", "Route", "Median ms", "99 % ms", "Frames/s"]
-    with running_service() as (url, _), httpx.Client(base_url=url, trust_env=False) as http:
+    with serving() as service, httpx.Client(base_url=service.url, trust_env=False) as http:
         for case in (CASES[0], CASES[2]):
             for encoding in Encoding:
                 yield from _measure(http, case, encoding)

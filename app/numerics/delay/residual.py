@@ -12,6 +12,7 @@ from app.numerics.delay.transform import to_delays
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Complexes, Floats
 
+_BLOCK_ROWS, _BLOCK_VALUES = 16, 1 << 18  # At a time, so that a large frame is not copied.
 _FALSE_WARNING_RATE = 1e-4
 _SIGMAS = 4.5  # A mean over few bins has a longer tail than a Gaussian's, which would need 3.7 for that rate.
 _FEWEST_BINS = 8
@@ -69,39 +70,38 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
         noise_variance: [rows], given by the user if `is_known`, else the fit's estimate.
     """
     bins = grid.bins
-    parts, is_inside, loudest_outside, is_suspect = find_strays(bins, residual, power, noise_variance, is_known)
+    is_inside, loudest_outside, is_suspect = find_strays(bins, residual, power, noise_variance, is_known)
     if not is_inside and loudest_outside < 0:
         return Leftover.nothing(noise_variance, is_suspect)
-    inside = outside = np.zeros(len(power))
-    spectrum = np.square(parts).sum(1)
-    floor = noise_variance
-    if not is_known:
-        has_outside = np.count_nonzero(~bins.is_inside) * bins.fill >= _FEWEST_BINS
-        quiet = quiet_level(spectrum[:, ~bins.is_inside] if has_outside else spectrum)
-        floor = np.minimum(np.maximum(quiet, ROUNDING * grid.pilots * power), floor)
-    excess = (spectrum - floor[:, None]) / spectrum.shape[1]
-    if is_inside:
-        inside = np.maximum(excess[:, bins.is_inside].sum(1), 0)
-    if loudest_outside < 0:
-        return Leftover(floor, inside, outside, is_inside, None, is_suspect)
-    outside = np.maximum(excess[:, ~bins.is_inside].sum(1), 0)
-    return Leftover(floor, inside, outside, is_inside, float(bins.delays_s[loudest_outside]), is_suspect)
+    floor, (inside, outside), count = noise_variance.copy(), np.zeros((2, len(power))), len(bins.is_inside)
+    has_outside, block = np.count_nonzero(~bins.is_inside) * bins.fill >= _FEWEST_BINS, _BLOCK_VALUES // count + 1
+    for rows in (slice(start, start + block) for start in range(0, len(power), block)):
+        spectrum = np.square(to_delays(bins.transform, residual[rows])).sum(1)
+        if not is_known:
+            quiet = quiet_level(spectrum[:, ~bins.is_inside] if has_outside else spectrum)
+            floor[rows] = np.minimum(np.maximum(quiet, ROUNDING * grid.pilots * power[rows]), floor[rows])
+        excess = (spectrum - floor[rows, None]) / count
+        inside[rows] = np.maximum(excess[:, bins.is_inside].sum(1), 0) * is_inside
+        outside[rows] = np.maximum(excess[:, ~bins.is_inside].sum(1), 0) * (loudest_outside >= 0)
+    outside_delay_s = None if loudest_outside < 0 else float(bins.delays_s[loudest_outside])
+    return Leftover(floor, inside, outside, is_inside, outside_delay_s, is_suspect)
 
 
 @kernel
 def find_strays(
     bins: Bins, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
-) -> tuple[Floats, bool, int, bool]:
-    """The residual's [rows, 2, bins] parts; whether energy stands out inside the window; the bin outside it
-    where the most does, or -1; and whether it is louder somewhere in the band, or shared between rows."""
-    parts, is_inside = to_delays(bins.transform, residual), bins.is_inside
-    (rows, pilots), count = residual.shape, len(is_inside)
+) -> tuple[bool, int, bool]:
+    """Whether the residual's energy stands out inside the window; the bin outside it where the most does, or -1; and
+    whether it is louder somewhere in the band, or shared between rows."""
+    (rows, pilots), is_inside, count = residual.shape, bins.is_inside, len(bins.is_inside)
     pooled, rounding = np.zeros(count), np.empty(rows)
-    for p in range(rows):
-        rounding[p] = _ROUNDING_MARGIN * ROUNDING * pilots * power[p]
-        scale = 1 / max(noise_variance[p], rounding[p])
-        for m in range(count):
-            pooled[m] += (parts[p, 0, m] ** 2 + parts[p, 1, m] ** 2) * scale
+    for start in range(0, rows, _BLOCK_ROWS):
+        parts = to_delays(bins.transform, residual[start : start + _BLOCK_ROWS])
+        for p in range(len(parts)):
+            rounding[start + p] = _ROUNDING_MARGIN * ROUNDING * pilots * power[start + p]
+            scale = 1 / max(noise_variance[start + p], rounding[start + p])
+            for m in range(count):
+                pooled[m] += (parts[p, 0, m] ** 2 + parts[p, 1, m] ** 2) * scale
     inside, loudest = 0, -1
     sum_inside = sum_outside = peak_inside = peak_outside = sum_of_squares = 0.0
     for m in range(count):
@@ -131,4 +131,4 @@ def find_strays(
     correlation = count * sum_of_squares / ((sum_inside + sum_outside) ** 2 * (1 + 1 / rows) + 1e-300)
     is_suspect = is_uneven(residual, bins.weights, rounding, max(correlation, 1.0))
     is_suspect = is_suspect or is_noise_shared(residual, rounding, max(correlation, 1.0))
-    return parts, is_stray_inside, loudest if is_stray_outside else -1, is_suspect
+    return is_stray_inside, loudest if is_stray_outside else -1, is_suspect

@@ -76,13 +76,17 @@ def spectrum_statistics(
     bins, (hann, side_lobe) = grid.bins, remember(("taper", grid.key), lambda: _taper(grid))
     if side_lobe > _HIGHEST_SIDE_LOBE:
         return None, None
-    power = np.square(to_delays(bins.transform, samples * hann)).sum(1) / noise_variance[:, None]
-    power *= abs(bins.delays_s - np.clip(bins.delays_s, *grid.window_s)) <= 2 * grid.resolution_s
+    near = np.flatnonzero(abs(bins.delays_s - np.clip(bins.delays_s, *grid.window_s)) <= 2 * grid.resolution_s)
+    transform, delays_s = bins.transform, bins.delays_s[near]
+    transform = transform._replace(taper=transform.taper * hann, first=transform.first + int(near[0]), length=len(near))
+    parts = to_delays(transform, samples)
+    power = np.einsum("pim,pim->pm", parts, parts) / noise_variance[:, None]
+    del parts
     peak = power.max(axis=1, keepdims=True)
-    threshold = math.log(100 * power.shape[1])  # Noise passes it on one antenna in a hundred.
+    threshold = math.log(100 * len(bins.delays_s))  # Noise passes it on one antenna in a hundred.
     lobes = _SIDE_LOBE_MARGIN * side_lobe * np.sum(power * (power > threshold), axis=1, keepdims=True)
     kept = np.where(power > np.maximum(np.maximum(_DYNAMIC_RANGE * peak, lobes), threshold), power - 1, 0)
-    _, mean_s, spread_s = tap_statistics(np.tile(bins.delays_s, (len(kept), 1)), kept)
+    _, mean_s, spread_s = tap_statistics(np.tile(delays_s, (len(kept), 1)), kept)
     spread_s = np.sqrt(np.maximum(spread_s**2 - _HANN_VARIANCE * grid.resolution_s**2, 0))
 
     padded = np.pad(np.sqrt(power), [(0, 0), (1, 1)])
@@ -90,7 +94,7 @@ def spectrum_statistics(
     first, rows = is_peak.argmax(axis=1), np.arange(len(kept))
     before, here, after = (padded[rows, first + step] for step in range(3))
     between = 2 * (after - before) / (before + 2 * here + after + 1e-300)  # Exact for one path under a Hann taper.
-    first_s = np.where(is_peak.any(axis=1), bins.delays_s[first] + between * _bin_s(grid), np.nan)
+    first_s = np.where(is_peak.any(axis=1), delays_s[first] + between * _bin_s(grid), np.nan)
     statistics = DelayStatistics(first_s, mean_s, spread_s)
     if (here**2 < _PLAIN_ARRIVAL * peak[:, 0])[is_peak.any(axis=1)].any():
         return statistics, None

@@ -13,7 +13,7 @@ _QUIETEST_ANTENNA = 1e-30  # Of the loudest: its squared weight must not overflo
 
 @kernel
 def survey(pilots: Complexes) -> tuple[Complexes, float, float, Booleans, Booleans, Booleans, bool]:
-    """Scale a frame to about one, and find what it lacks.
+    """Scale a frame to about one, in place, and find what it lacks.
 
     Returns:
         [live antennas, pilots] over the scale; the scale, a power of two so that it divides exactly; the largest
@@ -30,7 +30,7 @@ def survey(pilots: Complexes) -> tuple[Complexes, float, float, Booleans, Boolea
         is_live[p] = peaks[p] > _QUIETEST_ANTENNA * loudest
         live += is_live[p]
 
-    scale, samples, row = math.ldexp(1.0, math.frexp(loudest)[1]), np.empty((live, count), np.complex128), 0
+    scale, samples, row = math.ldexp(1.0, math.frexp(loudest)[1]), pilots[:live], 0
     is_missing, is_left_out = np.zeros(count, np.bool_), np.full(count, True)
     for p in range(antennas):
         for n in range(count if is_live[p] else 0):
@@ -55,7 +55,7 @@ def _largest_part(row: Complexes) -> float:
     return peak
 
 
-@inner
+@kernel
 def mean_power(samples: Complexes, weights: Floats) -> Floats:
     """[antennas] Σₙ weightsₙ |samplesₙ|²."""
     power = np.empty(len(samples))

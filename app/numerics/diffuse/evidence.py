@@ -68,7 +68,14 @@ class Posterior:
 
 def residual_on_cells(model: PathModel, shapes: Complexes, amplitudes: Complexes, precision: Floats) -> Complexes:
     """[rows, cells] aᴴ W r, in units of the noise, for amplitudes in those units on taps with these `pulses`."""
-    return on_cells(model.tables) * np.sqrt(precision)[:, None] - amplitudes.T @ shapes
+    result = on_cells(model.tables)
+    result *= np.sqrt(precision)[:, None]
+    result -= amplitudes.T @ shapes
+    return result
+
+
+def column_energies(values: Complexes) -> Floats:
+    return np.einsum("pm,pm->m", values.real, values.real) + np.einsum("pm,pm->m", values.imag, values.imag)
 
 
 def propose(model: PathModel) -> Prior:
@@ -80,7 +87,7 @@ def propose(model: PathModel) -> Prior:
     distances = abs(paths[:, None] - paths) / tables.sample + np.diag(np.full(len(paths), np.inf))
     nearest = distances.min(axis=1, initial=np.inf)
 
-    raised = np.mean(abs(residual_on_cells(model, pulses(tables, paths), amplitudes, precision)) ** 2, axis=0) - 1
+    raised = column_energies(residual_on_cells(model, pulses(tables, paths), amplitudes, precision)) / rows - 1
     crowded = np.bincount(paths.round().astype(int), powers * (nearest < _NEIGHBOURHOOD), len(raised))
     centres, half_widths, bump_levels, bump_margins = [], [], [], []
     for samples in _BUMP_HALF_WIDTHS:

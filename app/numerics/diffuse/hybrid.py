@@ -1,18 +1,21 @@
 """The response of a channel of sharp paths and diffuse energy, and the paths that stand out of it."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from app.numerics.delay.bands import split_band
+from app.numerics.delay.bands import Spectrum, joined, split_band
 from app.numerics.delay.correlation import grams, project
+from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import NoisePrior, detection_level
 from app.numerics.delay.profile import Profile
 from app.numerics.delay.synthesis import probe_vectors, response
 from app.numerics.diffuse import jitter
 from app.numerics.diffuse.evidence import Posterior, Prior, learn, propose
-from app.numerics.diffuse.faint import faint_paths
+from app.numerics.diffuse.faint import LEAST_AMPLITUDE, faint_paths
+from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.linalg import loaded_inverse
 from app.numerics.sparse.paths import PathModel, find_paths
 from app.numerics.sparse.refinement import Fit
@@ -23,12 +26,11 @@ _MOST_PATHS_IN_A_BAND = 64
 _MOST_JITTERED_PATHS = 24
 _LEAST_WIDTH_FREEDOM = 0.15  # For each path, on average. With less, delays of each antenna's own are not worth a fit.
 _LEAST_SHARE = 0.01  # A rival with less weight changes the error by less than that.
-_LEAST_AMPLITUDE = 0.02  # In units of the noise: 34 dB below it.
 _SURROUNDING_SAMPLES = np.r_[-6:0, 1:7]
 
 
 class Hybrid(NamedTuple):
-    response: Complexes  # [antennas, targets]
+    response: Spectrum
     error_variance: Floats  # [antennas]
     noise_variance: Floats  # [antennas]
     sharp: PathModel  # The paths that stand out of the diffuse energy; its bounds count that energy as noise.
@@ -49,22 +51,24 @@ def estimate_hybrid(model: PathModel, targets: Integers, wanted: int, may_jitter
         return _in_one_band(model, prior, targets, wanted, may_jitter)
 
     grid, parts, counts = model.grid, [], []
-    result = np.zeros((antennas, len(targets)), complex)
-    for band in split_band(grid, targets, 0.5 * _MOST_TAPS / len(prior.delays) / grid.resolution_s):
+    bands = list(split_band(grid, targets, 0.5 * _MOST_TAPS / len(prior.delays) / grid.resolution_s))
+    votes = np.zeros(len(model.delays_s))
+    for band in bands:
+        check_deadline()
         known = model.prior.variance / band.weight if model.prior.is_exact else None
         samples = np.ascontiguousarray(model.samples[:, band.pilots])
         part = find_paths(band.grid, samples, known, min(band.grid.pilots // 2, _MOST_PATHS_IN_A_BAND))
         part.earlier_rows, positions = model.earlier_rows, band.targets
         counts.append(int(np.searchsorted(positions, wanted)))
         estimate = _in_one_band(part, propose(part), targets[positions], counts[-1], may_jitter)
-        result[:, positions] = estimate.response
-        parts.append(estimate._replace(noise_variance=estimate.noise_variance * band.weight))
+        votes += _is_near(model.delays_s, estimate.sharp)
+        # Its own model would keep a copy of its samples and tables.
+        parts.append(estimate._replace(noise_variance=estimate.noise_variance * band.weight, sharp=model))
     error = sum(count * part.error_variance for count, part in zip(counts, parts, strict=True))
     error += (wanted - sum(counts)) * model.tables.power[:antennas]
     # A path that is sharp over the whole band is sharp in its parts.
-    votes = sum(_is_near(model.delays_s, part.sharp) for part in parts)
     return Hybrid(
-        result,
+        partial(joined, bands, [part.response for part in parts], antennas),
         error / max(wanted, 1),
         np.mean([part.noise_variance for part in parts], axis=0),
         model.keeping(np.flatnonzero(votes > len(parts) / 2)),
@@ -80,11 +84,11 @@ def _is_near(delays_s: Floats, model: PathModel) -> np.ndarray:
 def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int, may_jitter: bool) -> Hybrid:
     grid, antennas, posterior = model.grid, model.antennas, learn(model, prior)
     precision, determined = posterior.precision[:antennas], posterior.determined
-    on_cells, changes, doubt = faint_paths(model, posterior)
-    delays = np.concatenate([posterior.delays, np.arange(len(on_cells), dtype=float)])
+    cells, on_cells, changes, doubt = faint_paths(model, posterior)
+    delays = np.concatenate([posterior.delays, cells])
     amplitudes = np.concatenate([posterior.amplitudes + changes, on_cells])[:, :antennas]
-    matters = np.flatnonzero(abs(amplitudes).max(axis=1) > _LEAST_AMPLITUDE)
-    result = response(grid, delays[matters], amplitudes[matters] / np.sqrt(precision), targets)
+    matters = np.flatnonzero(abs(amplitudes).max(axis=1, initial=0) > LEAST_AMPLITUDE)
+    result: Spectrum = partial(response, grid, delays[matters], amplitudes[matters] / np.sqrt(precision))
 
     # Each fitted delay is half a complex degree of freedom, which all rows share.
     delay_freedom = 0.5 * determined[posterior.is_sharp].sum() / len(model.samples)
@@ -96,14 +100,20 @@ def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int,
         risk = posterior.residual[:antennas] @ precision + 2 * antennas * (determined.sum() + delay_freedom)
         rival_risk = np.concatenate([fit.residual for fit in rival.fits]) @ precision + 2 * rival.freedom
         if (share := expit((risk - rival_risk) / 2)) > _LEAST_SHARE:
-            each = np.concatenate([response(grid, fit.delays, fit.amplitudes, targets) for fit in rival.fits])
-            result += share * (each - result)
+            result = partial(_blended, result, grid, rival.fits, share)
             error += share * (rival.freedom / antennas / precision - error)
 
     tap_powers = abs(posterior.amplitudes.T[:antennas]) ** 2 + posterior.covariance.diagonal().real
     sharp = _sharp_paths(model, posterior)
     profile = Profile(posterior.delays, posterior.powers, delay_freedom + doubt)
     return Hybrid(result, error, grid.pilots / precision, sharp, grid.to_seconds(posterior.delays), tap_powers, profile)
+
+
+def _blended(common: Spectrum, grid: DelayGrid, fits: list[Fit], share: float, subcarriers: Integers) -> Complexes:
+    result = common(subcarriers)
+    for row, fit in zip(result, fits, strict=True):
+        row += share * (response(grid, fit.delays, fit.amplitudes, subcarriers)[0] - row)
+    return result
 
 
 def _jittered_rival(model: PathModel, posterior: Posterior, precision: Floats) -> jitter.Jittered | None:

@@ -13,13 +13,15 @@ CAPACITY_BYTES = 64 << 20
 _OBJECT_BYTES = 200
 
 
-def _size_bytes(value: object) -> int:
+def size_bytes(value: object) -> int:
+    """Roughly, with all that it holds."""
     if isinstance(value, np.ndarray):
         return _OBJECT_BYTES + value.nbytes
-    if isinstance(value, bytes):
+    if isinstance(value, bytes | str):
         return _OBJECT_BYTES + len(value)
-    parts = value if isinstance(value, tuple | list) else getattr(value, "__dict__", {}).values()
-    return _OBJECT_BYTES + sum(map(_size_bytes, parts))
+    members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+    parts = value if isinstance(value, tuple | list) else members.values()
+    return _OBJECT_BYTES + sum(map(size_bytes, parts))
 
 
 _entries: LRUCache[Hashable, tuple[object, int]] = LRUCache(CAPACITY_BYTES, getsizeof=lambda entry: entry[1])
@@ -33,8 +35,7 @@ def remember(key: Hashable, build: Callable[[], Value]) -> Value:
     if entry is not None:
         return cast(Value, entry[0])
     value = build()
-    size_bytes = _size_bytes((key, value))
-    if size_bytes <= CAPACITY_BYTES:
+    if (size := size_bytes((key, value))) <= CAPACITY_BYTES:
         with _lock:
-            _entries[key] = value, size_bytes
+            _entries[key] = value, size
     return value

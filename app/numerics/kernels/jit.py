@@ -11,8 +11,9 @@ from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 import app.numerics
+from app.numerics.kernels.cache_folder import CACHE_FOLDER
 from app.numerics.kernels.deadline import deadline_paused
-from app.numerics.kernels.machine_code import CACHE_FOLDER, sources_digest
+from app.numerics.kernels.machine_code import sources_digest
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import roots_legendre
 
-from app.numerics.delay.bands import Band, split_band
+from app.numerics.delay.bands import Band, Spectrum, joined, split_band
 from app.numerics.delay.correlation import grams, project
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import ROUNDING, pool_if_alike
 from app.numerics.delay.residual import Leftover, examine
+from app.numerics.delay.survey import mean_power
 from app.numerics.delay.synthesis import probe_vectors, response
 from app.numerics.kernels.cache import remember
 from app.numerics.sparse.paths import find_paths
@@ -145,23 +147,26 @@ def filter_channel(
     bands = list(split_band(grid, targets, profile.widest_band_hz))
     outputs = [targets[band.targets[band.targets < len(subcarriers)]] for band in bands]
     parts = [_analyse(band, samples, profile, wanted) for band, wanted in zip(bands, outputs, strict=True)]
-    power = abs(samples) ** 2 @ grid.weights
+    power = mean_power(samples, grid.weights)
     noise = _noise_variance(grid, samples, parts) if noise_variance is None else noise_variance
     noise = np.maximum(noise, ROUNDING * grid.pilots * power)
     signal = np.maximum(power - noise, power / math.sqrt(grid.pilots))
 
-    result = np.zeros((len(samples), len(targets)), complex)
+    spectra: list[Spectrum] = []
     error = signal * (len(subcarriers) - sum(map(len, outputs)))
     for (band, modes, coordinates, _), wanted in zip(parts, outputs, strict=True):
         gains_of = _lowpass_gains if is_lowpass else _wiener_gains
         gains, variances = gains_of(modes, signal, noise / (band.grid.pilots * band.weight))
         amplitudes = modes.basis @ (gains * coordinates)
-        result[:, band.targets] = response(band.grid, modes.delays, amplitudes, targets[band.targets])
+        spectra.append(partial(response, band.grid, modes.delays, amplitudes))
         error += len(wanted) * (modes.reach @ variances)
-    leftover = examine(grid, samples - result[:, len(subcarriers) :], power, noise, noise_variance is not None)
+    residual = joined(bands, spectra, len(samples), grid.subcarriers)
+    leftover = examine(grid, np.subtract(samples, residual, out=residual), power, noise, noise_variance is not None)
+    del residual
     if noise_variance is None and leftover.outside_delay_s is not None:
         # That energy passed for noise.
         return filter_channel(grid, samples, leftover.floor, profile, subcarriers, is_lowpass)._replace(
             leftover=leftover
         )
-    return Filtered(result[:, : len(subcarriers)], error / (len(subcarriers) or math.nan), noise, leftover)
+    result = joined(bands, spectra, len(samples), subcarriers)
+    return Filtered(result, error / (len(subcarriers) or math.nan), noise, leftover)

@@ -23,17 +23,19 @@ from app.numerics.types import Complexes, Floats
 
 _ROUGH, _FINE = 0.3, 0.003  # Tolerances in log-likelihood, during the search and at its end.
 _MOST_MERGE_TRIALS = 6
+_BLOCK_ROWS = 64  # At a time, so that a large frame's tables are not copied.
 
 
 @inner
 def _gains(tables: Tables, fit: Fit, received: Complexes, precision: Floats) -> Floats:
     """[cells] energy that one more path would explain, in noise variances: |aᴴ W r|² / (aᴴ P⊥ a) over rows."""
     shapes = pulses(tables, fit.delays)
-    explained = product(fit.amplitudes.T.copy(), shapes)
-    gains = np.zeros(received.shape[1])
-    for p in range(len(precision)):
-        for m in range(len(gains)):
-            gains[m] += precision[p] * squared(received[p, m] - explained[p, m])
+    by_row, gains = fit.amplitudes.T.copy(), np.zeros(received.shape[1])
+    for start in range(0, len(precision), _BLOCK_ROWS):
+        explained = product(by_row[start : start + _BLOCK_ROWS], shapes)
+        for p in range(len(explained)):
+            for m in range(len(gains)):
+                gains[m] += precision[start + p] * squared(received[start + p, m] - explained[p, m])
     # Only the paths within two samples hold much of a cell's steering vector.
     near = np.empty(len(fit.delays), np.int64)
     for m in range(len(gains)):

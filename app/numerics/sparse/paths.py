@@ -49,7 +49,7 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
     for p in range(len(samples)):
         for n in range(samples.shape[1]):
             residual[p, n] = samples[p, n] - residual[p, n]
-    _, is_inside, loudest, is_uneven = find_strays(grid.bins, residual, tables.power, noise_variance, prior.is_exact)
+    is_inside, loudest, is_uneven = find_strays(grid.bins, residual, tables.power, noise_variance, prior.is_exact)
 
     energies, first, last = np.empty(fit.amplitudes.shape), np.inf, -np.inf
     for k, delay in enumerate(fit.delays):
@@ -103,7 +103,7 @@ class PathModel:
         verdict = _assess(self.grid.for_kernels, self.samples, self.tables, fit, prior)
         return PathModel(self.grid, self.samples, self.tables, fit, prior, verdict, earlier_rows=self.earlier_rows)
 
-    @lazy
+    @property
     def residual(self) -> Complexes:
         """[rows, pilots]."""
         fitted = response(self.grid, self.fit.delays, self.fit.amplitudes, self.grid.subcarriers)

@@ -105,7 +105,7 @@ def shows_symptom(job: SlotJob, fit: SlotFit) -> bool:
     for pattern in patterns:
         rows = pattern.rows(residual)
         levels.append(np.vecdot(rows, rows).real.reshape(-1, len(values)) / rows.shape[1] + _EXACT * power + 1e-200)
-        if find_strays(pattern.grid.bins, rows, np.tile(power, len(pattern.symbols)), levels[-1].ravel(), False)[3]:
+        if find_strays(pattern.grid.bins, rows, np.tile(power, len(pattern.symbols)), levels[-1].ravel(), False)[2]:
             return True
     usual = np.median(np.vstack(levels), axis=0) if levels else 1.0
     return any(_are_uneven(own / usual, len(each.columns)).any() for own, each in zip(levels, patterns, strict=True))

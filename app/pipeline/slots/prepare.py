@@ -19,9 +19,10 @@ from app.models.request import Defaults, Slot, SlotOutput
 from app.numerics import cost
 from app.numerics.delay.survey import survey
 from app.numerics.kernels.cache import remember
+from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.pipeline.defaults import with_defaults
-from app.pipeline.prepare import check_precision, checked_order, choose_estimator, most_paths, per_antenna
+from app.pipeline.prepare import check_precision, checked_order, choose_estimator, is_mendable, most_paths, per_antenna
 from app.pipeline.slots import notices
 from app.settings import Limits
 from app.slots.constellations import Modulation
@@ -73,6 +74,17 @@ class SlotRecipe(NamedTuple):
         antennas, symbols, width = self.shape
         return len(self.transmitters) * width * (antennas * len(self.symbols) + symbols * self.is_equalised)
 
+    @property
+    def may_mend(self) -> bool:
+        """Whether it is small enough for that."""
+        return self.is_robust and is_mendable(self.shape[0] * self.pilots.covers.values[0].size, self.limits)
+
+    @property
+    def work_bytes(self) -> int:
+        reads_data, elements = self.is_equalised or self.modulation is not None, self.pilots.covers.values[0].size
+        ports = len(self.transmitters)
+        return cost.slot_bytes(self.shape, ports, elements, self.output_values, reads_data, self.may_mend)
+
     def observation(self, family: Family, samples: Complexes, noise: Floats | None, outputs: Integers) -> Observation:
         grid = family.grid
         num_paths = None if self.num_paths is None else min(self.num_paths, grid.pilots // 2)
@@ -91,6 +103,11 @@ class SlotJob(NamedTuple):
     calibration: Calibration | None  # Of the live antennas.
     notices: list[Notice]
     work_s: float
+
+    @property
+    def held_bytes(self) -> int:
+        """As if it shared nothing with other jobs."""
+        return self.grid.nbytes + self.received.nbytes + 4 * self.covers.values.nbytes
 
 
 def pilots_of(signal: Signal, shape: tuple[int, int, int]) -> Pilots:
@@ -159,6 +176,7 @@ def slot_recipe(
     limits.check("max_output_values", recipe.output_values, "output.symbols", what)
     what = "values on the pilots (antennas x ports x pilot symbols x subcarriers / 4)"
     limits.check("max_output_values", each * len(pilots.covers.times_s) // 4, "grid", what)
+    claim_memory(recipe.work_bytes, recipe.output_values)
     return recipe
 
 

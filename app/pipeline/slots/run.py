@@ -40,7 +40,9 @@ def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[
 
     fit, repair = fitted(reception_of(job.covers, values, weights), given), Repair()
     first = fit
-    if recipe.is_robust and shows_symptom(job, fit):
+    if (is_suspect := recipe.is_robust and shows_symptom(job, fit)) and not recipe.may_mend:
+        repair = Repair(notices=(fault_notices.TOO_LARGE_TO_CHECK,))
+    elif is_suspect:
         try:
             shorten_deadline(spared_s)
             with suppress(RequestError):  # Too few pilots may be left, or the options may name another window.
@@ -49,7 +51,7 @@ def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[
                 if whitened := unmixed(fit):
                     fit, repair = fitted(whitened[0], None), repair._replace(mixing=whitened[1])
         except OutOfTimeError:
-            repair = repair._replace(notices=(*repair.notices, fault_notices.OUT_OF_TIME))
+            repair = repair._replace(notices=(*repair.notices, fault_notices.UNCHECKED))
     # Under a wrong reference, remedies find much to mend, and leave noise with bumps in it.
     if first.placement.is_empty and not _is_clear(fit):
         fit, repair = first, Repair()

@@ -1,0 +1,1 @@
+"""Building the Docker image, and trying it."""
