@@ -1,21 +1,32 @@
-"""Feed mutated bodies and arrays to the decoders, which may return or refuse and do nothing else."""
+"""Feed mutated bodies to the decoders, and mutated requests to the routes. They may answer or refuse, and no more."""
 
 import argparse
 import base64
 import json
 import random
+import reprlib
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
+from functools import partial
 from typing import Any
 
 import msgpack
+import numpy as np
 
 from app.errors import RequestError
+from app.in_process import Door
+from app.models import examples
+from app.numerics.kernels.json_outline import outline
 from app.settings import Limits
+from app.simulation.simulator import simulate
+from app.slots.signals.registry import SIGNALS
 from app.wire.decoding import decode
+from app.wire.json_pieces import NotJsonError, loads, parse_in_pieces
 from chanest.arrays import ArrayError, complex_array, real_array
-from chanest.encoding import Encoding
+from chanest.encoding import Encoding, encode
 
 _DATA = bytes(range(112, 144))
 _TEXT_FORMS: list[Any] = [
@@ -53,6 +64,80 @@ def _mutated_value(rng: random.Random, value: Any) -> Any:
     return [_mutated_value(rng, item) for item in value] if isinstance(value, list) else value
 
 
+def _requests() -> list[tuple[str, dict[str, Any]]]:
+    """Good ones, which hold every field between them."""
+    common = {"noise_variance": [0.01, 0.02], "robust": True, "first_arrival_range_db": 20, "num_paths": 2, "id": 1}
+    scene = {"channel": {"type": "paths", "toa_s": [1e-7, 5e-7], "powers_db": [0, -3]}, "antennas": 2, "snr_db": 20}
+    frame = {"layout": examples.ESTIMATE["layout"], "pilot_count": 16, "calibration": [1.0] * 16, "estimator": "auto"}
+    specs = [scene | frame | {"reference": [1.0] * 16, "output": {"subcarriers": {"start": 0, "count": 5}}}]
+    for signal, model in SIGNALS.items():
+        spec = {"signal": {"type": signal, **model.example}, "max_doppler_hz": 50, "frequency_offset_hz": [100]}
+        spec |= {"modulation": "16qam", "output": {"symbols": [0], "equalised": True, "precision": "single"}}
+        specs.append(scene | spec | ({} if signal == "custom" else {"resource_blocks": model.example_shape[1] // 12}))
+    requests = [simulate(spec, Limits())["frames"][0]["request"] | common for spec in specs]
+    requests[1] |= {"transmitters": [0] * len(requests[1]["signal"].get("ports", [0])), "delay_window_s": [0, 2e-6]}
+    return [("/simulate", spec) for spec in specs] + [("/estimate", request) for request in requests]
+
+
+def _with_one_change(rng: random.Random, value: Any) -> Any:
+    if isinstance(value, dict | list) and value and rng.random() < 0.85:
+        changed, key = copy(value), rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
+        changed[key] = _with_one_change(rng, value[key])
+        return changed
+    if isinstance(value, np.ndarray) and value.ndim:
+        spoilt = value + 0.0
+        spoilt[..., rng.randrange(value.shape[-1]) :: rng.choice([1, 2, 99])] = rng.choice([0, 1e140, np.nan, np.inf])
+        return rng.choice([spoilt, value.T, value[..., :-1], value[:1], value[None], value * 1e-140])
+    if type(value) in (int, float) and rng.random() < 0.6:
+        return value * rng.choice([0, -1, 2, 10, 1000, 1e-9]) + rng.choice([0, 1])
+    return rng.choice(_ODDITIES)
+
+
+def fuzz_requests(seed: int, count: int, seconds: float) -> int:
+    """The number of requests tried."""
+    rng, door, requests, stop_s = random.Random(seed), Door(), _requests(), time.monotonic() + seconds
+    for tried in range(count):
+        if time.monotonic() > stop_s:
+            return tried
+        route, request = rng.choice(requests)
+        request = decode(encode(_with_one_change(rng, request), Encoding.MSGPACK), Encoding.MSGPACK, Limits())
+        try:
+            reply = door.post(route, request)[1]
+            if reply.get("error", {}).get("code") == "estimator_failed":
+                raise RuntimeError("An estimator failed.")
+            for encoding in Encoding:
+                encode(reply, encoding)
+        except Exception as error:
+            error.add_note(f"Request {tried} of seed {seed}, to {route}: {reprlib.repr(request)}")
+            raise
+    return count
+
+
+def _in_tiny_pieces(body: bytes, piece_bytes: int) -> Any:
+    found = outline(np.frombuffer(body, np.uint8), piece_bytes, 64)
+    if found.fault >= 0:
+        raise NotJsonError("", found.fault)
+    return parse_in_pieces(memoryview(body), found.cuts)
+
+
+def _verdict(parse: Callable[[bytes], Any], body: bytes) -> object:
+    """What a request's field would make of the text."""
+    try:
+        value = parse(body)
+    except NotJsonError:
+        return "not JSON"
+    try:
+        return repr(complex_array(value["pilots"]).tolist()), list(value)
+    except (ArrayError, KeyError):
+        return "no array"
+
+
+def _compare_parsers(rng: random.Random, body: bytes) -> None:
+    text = b'{"id": "]\\"[,", "pilots": %b}' % body
+    if _verdict(loads, text) != _verdict(partial(_in_tiny_pieces, piece_bytes=rng.randint(1, 30)), text):
+        raise RuntimeError("Parsing in pieces gave another result.")
+
+
 def _read(body: bytes, encoding: Encoding, limits: Limits) -> None:
     with suppress(RequestError):
         value = decode(body, encoding, limits)
@@ -71,6 +156,7 @@ def fuzz(seed: int, count: int, seconds: float) -> int:
         for encoding in Encoding:
             try:
                 _read(body, encoding, limits)
+                _compare_parsers(rng, body)
             except Exception as error:
                 error.add_note(f"Body {tried} of seed {seed}, as {encoding}: {body!r}")
                 raise
@@ -80,11 +166,12 @@ def fuzz(seed: int, count: int, seconds: float) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--count", type=int, default=1_000_000, help="stop after this many bodies")
+    parser.add_argument("--count", type=int, default=1_000_000, help="stop each part after this many")
     parser.add_argument("--seconds", type=float, default=60, help="or after this long")
     arguments = parser.parse_args()
     warnings.simplefilter("error")
     print(f"No fault in {fuzz(arguments.seed, arguments.count, arguments.seconds)} bodies.")
+    print(f"No fault in {fuzz_requests(arguments.seed, arguments.count, arguments.seconds)} requests.")
 
 
 if __name__ == "__main__":

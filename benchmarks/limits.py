@@ -26,7 +26,7 @@ def frame(antennas: int, pilots: int, dtype: str, window: float, outputs: int | 
     }
 
 
-def _with_spur(request: Request) -> Request:
+def with_spur(request: Request) -> Request:
     pilots = np.frombuffer(request["pilots"]["data"], np.complex64).reshape(request["pilots"]["shape"]).copy()
     pilots[:, 100] += 300
     return request | {"pilots": pilots}
@@ -52,7 +52,7 @@ AT_THE_LIMITS: dict[str, tuple[str, Callable[[], Request]]] = {
     "Widest window": ("/estimate", lambda: frame(1024, 3776, "<c16", 1, None)),
     "Longest frame": ("/estimate", lambda: frame(4, 16_000, "<c8", 1, None, 30)),
     "Most output": ("/estimate", lambda: frame(1, 64, "<c8", 0.2, 4_000_000)),
-    "A large fault": ("/estimate", lambda: _with_spur(frame(160, 4000, "<c8", 0.1, None))),
+    "A large fault": ("/estimate", lambda: with_spur(frame(160, 4000, "<c8", 0.1, None))),
     "Largest slot": ("/estimate/slot", lambda: _slot(64, 4, 273, symbols=[0, 2, 11], equalised=True)),
     "Slot of most antennas": ("/estimate/slot", lambda: _slot(160, 2, 273, symbols=[2])),
     "Batch of wide layouts": ("/estimate/batch", _wide_layouts),

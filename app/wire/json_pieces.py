@@ -24,6 +24,7 @@ _ARRAY_FIELDS = frozenset({"pilots", "grid", "reference", "calibration", "subcar
 _OPAQUE_FIELD = "options"  # A plug-in's own, which must reach it as lists.
 _SPACE = re.compile(rb"[ \t\r\n]*")
 _KEY = re.compile(rb'[ \t\r\n]*("(?:[^"\\]|\\.){0,1024}")[ \t\r\n]*:')
+_PLAIN_RUN = re.compile(rb"[A-Za-z0-9+/]{6}")  # No escape or character reaches past its end.
 
 
 class NotJsonError(ValueError):
@@ -42,7 +43,7 @@ def loads(text: bytes | bytearray | memoryview, offset: int = 0) -> Any:
         before = len(error.doc[: error.pos].encode(errors="surrogatepass"))
         raise NotJsonError(error.msg.removesuffix(" at"), offset + before) from None
     except UnicodeDecodeError as error:
-        raise NotJsonError("a byte is not Unicode text", offset + error.start) from None
+        raise NotJsonError(f"byte {offset + error.start} is not Unicode text", offset + error.start) from None
     except ValueError:
         raise NotJsonError("a number has too many digits", offset) from None
 
@@ -103,11 +104,20 @@ class _Pieces:
     def _members(self, edges: list[int], field: str | None) -> Iterator[dict[str, Any]]:
         for before, after in pairwise(edges):
             key = _KEY.match(self._text, before + 1)
-            if key and self._after_space(key.end()) in self._cuts:
+            if key and (first := self._after_space(key.end())) in self._cuts:
                 name = loads(key[1], key.start(1))
-                yield {name: self.value(key.end(), after, _inner(field, name))}
+                yield {name: self.value(first, after, _inner(field, name))}
+            elif key and after - before > 3 * PIECE_BYTES and self._text[first] == ord('"'):
+                yield {loads(key[1], key.start(1)): "".join(self._strings(first, after))}
             else:
                 yield _packed(self._piece(b"{}", before, after, len(edges) == 2), field)
+
+    def _strings(self, quote: int, stop: int) -> Iterator[str]:
+        """The parts of a long string, such as an array in base64."""
+        while cut := _PLAIN_RUN.search(self._text, quote + PIECE_BYTES, stop - 1):
+            yield loads(b'"%b"' % self._text[quote + 1 : cut.end()], quote)
+            quote = cut.end() - 1
+        yield loads(b'"%b' % self._text[quote + 1 : stop], quote)
 
     def _items(self, edges: list[int], field: str | None) -> Iterator[Any]:
         for before, after in pairwise(edges):

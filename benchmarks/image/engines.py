@@ -60,7 +60,7 @@ def by_docker() -> Iterator[Image]:
 def _stand_in() -> Path:
     """Debian 12 with its Python 3.11 and the pinned wheels, for a host that reaches no registry. It is cached."""
     backend = tomllib.loads((ROOT / "pyproject.toml").read_text())["build-system"]["requires"]
-    digest = hashlib.sha256((ROOT / "requirements.txt").read_bytes() + repr(backend).encode()).hexdigest()[:16]
+    digest = hashlib.sha256((ROOT / "requirements.txt").read_bytes() + Path(__file__).read_bytes()).hexdigest()[:16]
     archive = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "chanest-image" / f"{digest}.tar"
     if archive.exists():
         return archive
@@ -72,7 +72,7 @@ def _stand_in() -> Path:
             subprocess.run([*download, "--python-version=3.11", "--only-binary=:all:", *wanted], check=True)
         draft, packages = archive.with_name("draft.tar"), "--include=python3-venv,python-is-python3"
         hook = f"--customize-hook=copy-in {scratch}/wheels /"
-        subprocess.run(["mmdebstrap", "--quiet", "--variant=essential", packages, hook, "bookworm", draft], check=True)
+        subprocess.run(["mmdebstrap", "--quiet", "--variant=apt", packages, hook, "bookworm", draft], check=True)
     return draft.rename(archive)
 
 

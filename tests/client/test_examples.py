@@ -146,3 +146,9 @@ def test_octave_reports_errors_carries_the_key_and_leaves_no_files(server, tmp_p
     assert lines[2].startswith("chanest:connection_failed")
     assert (seen[1]["Authorization"], seen[1]["path"]) == (f"Bearer {KEY}", "/a&b;$c/estimate")
     assert not list(folder.iterdir())
+
+
+def test_the_matlab_function_keeps_matlabs_libcurl_from_curl(server, tmp_path):
+    (tmp_path / "libcurl.so.4").write_text("no library")
+    code = f"setenv('LD_LIBRARY_PATH', '{tmp_path}'); assert(system('curl --version 2>&1') ~= 0);"
+    assert "1.3000e-07" in octave(code + documented("matlab", server))

@@ -14,12 +14,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from app.errors import RequestError
 from app.estimators.registry import load_registry
-from app.models.request import Frame
+from app.models.request import Frame, Slot, SlotOutput
 from app.settings import Limits
+from app.slots.signals.registry import SIGNALS
 from app.wire.decoding import decode, sniff
 from chanest.arrays import ArrayError, complex_array, real_array
 from chanest.encoding import Encoding, encode
 from tests.channels import DELAYS_S, GAINS, LTE, PAPER, gaussian, squared_error, vectors
+from tests.slots.scenes import PUSCH, Scene
 from tests.wire import dumps, pack
 
 LIMITS = Limits()
@@ -76,6 +78,18 @@ def test_any_value_is_an_array_or_refused(value):
 def test_any_value_in_any_field_gives_a_reply_or_a_refusal(estimate, value):
     for field in Frame.model_fields:
         reply_or_refusal(estimate, PAPER.request(DELAYS_S, GAINS) | {field: value})
+
+
+@given(FORMS)
+def test_any_value_in_any_field_of_a_slot_gives_a_reply_or_a_refusal(estimate, value):
+    request = Scene(np.random.default_rng(0), PUSCH, blocks=2, noise=0.01).request()
+    for field in Slot.model_fields:
+        reply_or_refusal(estimate, request | {field: value})
+    for field in SlotOutput.model_fields:
+        reply_or_refusal(estimate, request | {"output": {field: value}})
+    for name, model in SIGNALS.items():
+        for field in model.model_fields:
+            reply_or_refusal(estimate, request | {"signal": {"type": name, **model.example, field: value}})
 
 
 def reply_or_refusal(estimate, request):

@@ -10,7 +10,10 @@ from numpy.testing import assert_allclose
 from websockets.sync.client import connect
 
 from app.api.admission import Admission
+from app.api.budget import Client
 from app.api.inbox import Inbox
+from app.api.link import Message
+from app.api.service import Service
 from app.estimators import Estimate
 from app.estimators.registry import load_registry
 from app.estimators.scs_fri import ScsFri
@@ -148,21 +151,29 @@ def test_a_client_may_send_far_more_than_the_sockets_hold_before_it_reads(server
 
 
 def test_inboxes_are_bounded_each_and_together():
+    class Endless:
+        count = 0
+
+        async def receive(self):
+            self.count += 1
+            return Message(bytes(100_000), False)
+
     async def accepted(inbox):
-        for count in range(1, 100):
-            put = asyncio.create_task(inbox.put(bytes(10_000)))
-            for _ in range(5):
-                await asyncio.sleep(0)
-            if put.cancel():
-                return count
-        return None
+        filling = asyncio.create_task(inbox.fill(link := Endless()))
+        for _ in range(50):
+            await asyncio.sleep(0)
+        filling.cancel()
+        await asyncio.wait([filling])
+        return link.count
 
     async def fill():
-        admission = Admission(Settings(max_buffered_bytes=16 * 50_000))
-        inboxes = [Inbox(admission) for _ in range(5)]
+        settings = Settings(max_buffered_bytes=16 * 500_000)
+        service = Service(settings, None, None, Admission(settings))
+        inboxes = [Inbox(service, Client(pytest.fail)) for _ in range(25)]
         counts = [await accepted(inbox) for inbox in inboxes]
         for inbox in inboxes:
             inbox.close()
-        return [*counts, await accepted(Inbox(admission))]
+        return [counts[0], counts[-1], await accepted(Inbox(service, Client(pytest.fail)))]
 
-    assert asyncio.run(fill()) == [5, 5, 5, 5, 1, 5]
+    # With the pool full, a stream still gets one small message, and reads the next before it waits.
+    assert asyncio.run(fill()) == [5, 2, 5]
