@@ -73,6 +73,8 @@ class ReplyWarning(Record):
 class CramerRao(Record):
     toa_std_s: Floats
     amplitude_std: Floats
+    azimuth_std_rad: Floats | None = None
+    elevation_std_rad: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +103,8 @@ class Estimate(Record):
     # These are None in a reply that an earlier release gave.
     first_arrival_std_s: Floats = _ADDED
     outlier_subcarriers: Integers = _ADDED
+    azimuth_rad: Floats | None = None
+    elevation_rad: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +119,8 @@ class SlotEstimate(Record):
     num_paths: Integers
     toa_s: Floats
     amplitudes: Complexes
+    azimuth_rad: Floats | None
+    elevation_rad: Floats | None
     crb: CramerRao
     first_arrival_s: Floats
     first_arrival_std_s: Floats
@@ -179,6 +185,9 @@ class Truth(Record):
     frequency_offset_hz: Floats = _ADDED
     max_doppler_hz: Floats = _ADDED
     data: Complexes = _ADDED
+    # These are None unless the paths have directions.
+    azimuth_rad: Floats | None = None
+    elevation_rad: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

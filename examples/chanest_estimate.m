@@ -53,7 +53,9 @@ result = call(url, '/estimate', request);
 
 antennas = numel(result.num_paths);
 result.toa_s = by_antenna(result.toa_s, antennas);
-result.crb = structfun(@(value) by_antenna(value, antennas), result.crb, 'UniformOutput', false);
+result.crb.toa_std_s = by_antenna(result.crb.toa_std_s, antennas);
+result.crb.amplitude_std = by_antenna(result.crb.amplitude_std, antennas);
+result = with_directions(result, @(value) by_antenna(value, antennas));
 for name = {'amplitudes', 'frequency_response'}
     parts = result.(name{1});
     result.(name{1}) = complex(by_antenna(parts.re, antennas), by_antenna(parts.im, antennas));
@@ -84,6 +86,7 @@ result.amplitudes = arranged(result.amplitudes, [antennas, ports, paths], [3 1 2
 result.crb.amplitude_std = arranged(result.crb.amplitude_std, [antennas, ports, paths], [3 1 2]);
 result.toa_s = arranged(result.toa_s, [ports, paths], [2 1]);
 result.crb.toa_std_s = arranged(result.crb.toa_std_s, [ports, paths], [2 1]);
+result = with_directions(result, @(value) arranged(value, [ports, paths], [2 1]));
 result.snr_db = arranged(result.snr_db, [antennas, ports], [1 2]);
 result.noise_variance = arranged(result.noise_variance, [antennas, 1], [1 2]);
 result.delay_resolution_s = arranged(result.delay_resolution_s, [1, 1], [1 2]);
@@ -92,9 +95,20 @@ if ~isempty(result.equalised)
 end
 % What is still a column is a list, such as a number for each port.
 for name = setdiff(fieldnames(result), {'frequency_response', 'error_variance', 'amplitudes', 'toa_s', 'snr_db', ...
-                                        'noise_variance', 'equalised'}).'
+                                        'noise_variance', 'equalised', 'azimuth_rad', 'elevation_rad'}).'
     if isnumeric(result.(name{1})) && iscolumn(result.(name{1}))
         result.(name{1}) = result.(name{1}).';
+    end
+end
+end
+
+function result = with_directions(result, shaped)
+% They stay [] without an array, and the elevations without its height.
+for angle = {'azimuth', 'elevation'}
+    [name, bound] = deal([angle{1} '_rad'], [angle{1} '_std_rad']);
+    if isfield(result, name) && ~isempty(result.(name))
+        result.(name) = shaped(result.(name));
+        result.crb.(bound) = shaped(result.crb.(bound));
     end
 end
 end

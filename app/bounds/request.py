@@ -1,5 +1,6 @@
 """A decoded /bounds request in, its reply out."""
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from app.bounds.fading import Fading
 from app.bounds.monte_carlo import monte_carlo_bounds
 from app.bounds.multipath import Multipath
+from app.bounds.plane_waves import WaveBounds, wave_bounds
 from app.bounds.rayleigh import rayleigh_bounds
 from app.bounds.scenario import Scenario, scenario_of
 from app.bounds.single_path import single_path_bounds
 from app.errors import RequestError, quoted
 from app.layouts.observation import Notice
 from app.models.bounds import BoundsRequest
+from app.numerics.angles.looks import Looks
 from app.numerics.types import Booleans, Complexes, Floats
 from app.settings import Limits
 
@@ -22,9 +25,17 @@ _GROUPS = ("crb", "single_path", "real_single_path", "rayleigh", "monte_carlo")
 def compute_bounds(message: object, limits: Limits) -> dict[str, Any]:
     """The reply, with NumPy arrays in it and NaN where a bound does not exist. Raises RequestError."""
     request = BoundsRequest.parse(message)
+    looks = None
+    if request.array is not None:
+        limits.check("max_antennas", request.antenna_count, "array.positions_m", "antennas")
+        limits.check("max_paths", len(request.toa_s), "toa_s", "paths")
+        looks = Looks.of(request.array.beams(request.antenna_count, limits), np.ones(request.antenna_count, bool))
+        request = _on_each_antenna(request)
     scenario = scenario_of(request, limits)
     multipath = Multipath(scenario.frequencies_hz, request.toa_s, scenario.pilot_powers)
-    if request.amplitudes is not None:
+    if looks is not None:
+        groups, notices = _plane_waves(request, scenario, looks)
+    elif request.amplitudes is not None:
         groups, notices = _fixed(request.amplitudes, request.real_valued, scenario, multipath)
     else:
         groups, notices = _fading(request, scenario, multipath)
@@ -45,9 +56,50 @@ def _or_missing(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _per_antenna(toa_std_s: Floats, amplitude_std: Floats) -> dict[str, Floats]:
-    rows = np.broadcast_to(toa_std_s, amplitude_std.shape)
-    return {"toa_std_s": _or_missing(rows), "amplitude_std": _or_missing(amplitude_std)}
+def _per_antenna(toa_std_s: Floats, amplitude_std: Floats, *angle_std_rad: Floats) -> dict[str, Floats | None]:
+    names = ("toa_std_s", "amplitude_std", "azimuth_std_rad", "elevation_std_rad")
+    given = (
+        _or_missing(np.broadcast_to(each, amplitude_std.shape)) for each in (toa_std_s, amplitude_std, *angle_std_rad)
+    )
+    return dict(zip_longest(names, given))
+
+
+def _angles(request: BoundsRequest) -> tuple[Floats, Floats]:
+    assert request.azimuth_rad is not None
+    return request.azimuth_rad, 0 * request.azimuth_rad if request.elevation_rad is None else request.elevation_rad
+
+
+def _on_each_antenna(request: BoundsRequest) -> BoundsRequest:
+    assert request.array is not None
+    assert request.amplitudes is not None
+    if len(request.amplitudes) > 1:
+        return request
+    return request.model_copy(update={"amplitudes": request.amplitudes * request.array.steering(*_angles(request))})
+
+
+def _plane_waves(request: BoundsRequest, scenario: Scenario, looks: Looks) -> tuple[dict[str, Any], list[Notice]]:
+    assert request.amplitudes is not None
+    places = np.column_stack([request.toa_s, *_angles(request)])[:, : 1 + looks.aperture.axes]
+
+    def bounds_of(paths: slice) -> WaveBounds:
+        assert request.amplitudes is not None
+        pilots = scenario.frequencies_hz, scenario.pilot_powers
+        return wave_bounds(*pilots, looks, places[paths], request.amplitudes[:, paths], scenario.noise_variance)
+
+    each = (bounds_of(slice(path, path + 1)) for path in range(len(places)))
+    together, alone = bounds_of(slice(None)), WaveBounds(*(np.concatenate(own, -1) for own in zip(*each, strict=True)))
+    groups = {
+        name: _per_antenna(own.toa_std_s, own.amplitude_std, *own.angle_std_rad)
+        for name, own in (("crb", together), ("single_path", alone))
+    }
+    is_silent = np.isinf(alone.toa_std_s)
+    is_blind = np.isinf(alone.angle_std_rad).any(axis=0) & ~is_silent
+    is_lost = np.isinf(together.toa_std_s) | (np.isinf(together.angle_std_rad).any(axis=0) & ~is_blind)
+    return groups, [
+        *_about(is_silent, "zero_gain", "have no gain on any antenna, so they have no bounds."),
+        *_about(is_blind, "ambiguous_direction", "come from where this array cannot measure one of their angles."),
+        *_about(is_lost & ~is_silent, "coincident_paths", "coincide in delay and direction, so they have no bounds."),
+    ]
 
 
 def _over_fading(toa_std_s: Floats, toa_variance_std_s2: Floats) -> dict[str, Any]:

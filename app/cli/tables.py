@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from app.files.text import printable
-from app.files.writing import paths_of
+from app.files.writing import angle_columns, angles_of, paths_of
 
 Reply = dict[str, Any]
 
@@ -63,13 +63,16 @@ def _shown(value: float, style: str) -> str:
 
 
 def _paths(reply: Reply) -> Table:
-    table = _table("Antenna", "Path", "Delay ns", "± ns", "Power dB", "± dB", "Phase °")
+    angles = angle_columns([reply])
+    titles = ("Azimuth °", "± °", "Elevation °", "± °")[: len(angles)]
+    table = _table("Antenna", "Path", "Delay ns", "± ns", "Power dB", "± dB", "Phase °", *titles)
     for antenna in range(len(reply["num_paths"])):
         for index, (toa_s, toa_std_s, real, imaginary, std, power_db) in enumerate(paths_of(reply, antenna)):
             std_db = 20 * math.log10(1 + std / size) if (size := math.hypot(real, imaginary)) else math.inf
             delay = f"{1e9 * toa_s:.3f}", _shown(1e9 * toa_std_s, ".3f")
             phase = f"{math.degrees(math.atan2(imaginary, real)):.1f}"
-            table.add_row(str(antenna), str(index), *delay, f"{power_db:.2f}", _shown(std_db, ".2f"), phase)
+            direction = (_shown(math.degrees(each), ".2f") for each in angles_of(reply, angles, antenna, index))
+            table.add_row(str(antenna), str(index), *delay, f"{power_db:.2f}", _shown(std_db, ".2f"), phase, *direction)
     return table
 
 

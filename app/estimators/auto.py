@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from app.estimators.directions import over_delay, with_directions
 from app.estimators.path_report import first_arrival_of, path_notices, report_on, with_tracking_doubt
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.estimators.scs_fri import FriOptions, fit_paths, fit_work_s, tracked_paths
@@ -31,11 +32,13 @@ class Auto(TrackingEstimator[Options, Memory]):
     )
 
     def estimate(self, observation: Observation, options: Options) -> Estimate:
-        return _estimate_from(fit_paths(observation, _REFINED), observation)
+        return with_directions(fit_paths(over_delay(observation), _REFINED), observation, _estimate_from, True)
 
     def track(self, observation: Observation, options: Options, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, _REFINED, memory)
-        return with_tracking_doubt(_estimate_from(model, observation), memory, observation), memory
+        return with_tracking_doubt(
+            with_directions(model, observation, _estimate_from, True), memory, observation
+        ), memory
 
     def learns_profile(self, options: Options) -> bool:
         return True

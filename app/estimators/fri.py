@@ -11,6 +11,8 @@ from app.numerics import cost
 from app.numerics.delay.residual import Leftover
 from app.numerics.delay.spread import FirstArrival
 
+_PATH_FIELDS = ("toa_s", "amplitudes", "toa_std_s", "amplitude_std")
+
 
 class Fri(Estimator[FriOptions]):
     name = "fri"
@@ -54,7 +56,7 @@ def _stacked(estimates: list[Estimate]) -> Estimate:
         frequency_response=joined(estimates, "frequency_response"),
         error_variance=None if estimates[0].error_variance is None else joined(estimates, "error_variance"),
         noise_variance=joined(estimates, "noise_variance"),
-        paths=Paths(*(_padded([getattr(e.paths, name) for e in estimates]) for name in Paths.__dataclass_fields__)),
+        paths=Paths(*(_padded([getattr(e.paths, name) for e in estimates]) for name in _PATH_FIELDS)),
         warnings=list(first_of_each_code.values()),
         leftover=Leftover(
             joined(leftovers, "floor"),

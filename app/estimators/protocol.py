@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from app.layouts.observation import Notice, Observation
 from app.numerics import cost
@@ -36,6 +36,21 @@ class Paths:
     amplitudes: Complexes  # At subcarrier 0.
     toa_std_s: Floats | None = None  # Square roots of the Cramér-Rao bounds.
     amplitude_std: Floats | None = None
+    azimuth_rad: Floats | None = None  # These four are for an observation that has `looks`.
+    elevation_rad: Floats | None = None
+    azimuth_std_rad: Floats | None = None
+    elevation_std_rad: Floats | None = None
+
+
+ANGLE_FIELDS = ("azimuth_rad", "elevation_rad", "azimuth_std_rad", "elevation_std_rad")
+
+
+class Mode(NamedTuple):
+    """A fainter copy of a channel: the same paths with other gains, as in a slot's further modes in time."""
+
+    frequency_response: Complexes
+    error_variance: Floats
+    amplitudes: Complexes  # As in `Paths`.
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,7 @@ class Estimate:
     diffuse_fraction: Floats | None = None  # [antennas], the share of the power that the paths do not explain.
     first_arrival: FirstArrival | None = None  # If absent, as `delay_statistics`.
     profile: Profile | None = None  # Where the observation `wants_profile`, and the estimator learns one.
+    further_mode: Callable[[Complexes, float], Mode] | None = None  # From its samples, and its share of this power.
 
 
 class Estimator(ABC, Generic[OptionsT]):

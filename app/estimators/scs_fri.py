@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from app.errors import RequestError
+from app.estimators.directions import over_delay, with_directions
 from app.estimators.path_report import (
     first_arrival_of,
     fit_notices,
@@ -84,7 +85,9 @@ def fit_paths(observation: Observation, options: FriOptions) -> PathModel:
 
 def tracked_paths(observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[PathModel, Memory]:
     """Paths common to the observation's antennas and to earlier frames, whose rows follow them in the model."""
-    return follow(memory, fit_paths(observation, options), _order_limit(observation), observation.num_paths is not None)
+    labels, observation = None if observation.looks is None else observation.looks.labels, over_delay(observation)
+    alone = fit_paths(observation, options)
+    return follow(memory, alone, _order_limit(observation), observation.num_paths is not None, labels)
 
 
 def estimate_from(model: PathModel, observation: Observation) -> Estimate:
@@ -107,6 +110,8 @@ def fit_work_s(observation: Observation, options: FriOptions, antennas: int) -> 
     grid, paths = observation.grid, observation.num_paths
     order = min(observation.most_paths, cost.USUAL_PATHS) if paths is None else paths
     work_s = cost.search_s(grid, antennas, order, len(observation.output_subcarriers))
+    if observation.looks is not None:
+        work_s += cost.waves_s(grid, antennas, len(observation.looks.aperture.grid))
     if options.runs_algorithm4:
         work_s += cost.algorithm4_s(grid, antennas, order, options.cadzow_iterations)
     return work_s
@@ -119,11 +124,14 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
     warm_up_options = ({"refine": False, "cadzow_iterations": 1},)
 
     def estimate(self, observation: Observation, options: FriOptions) -> Estimate:
-        return estimate_from(fit_paths(observation, options), observation)
+        if not options.refine:
+            return estimate_from(fit_paths(observation, options), observation)
+        return with_directions(fit_paths(over_delay(observation), options), observation, estimate_from, False)
 
     def start_together(self, observations: Sequence[Observation], options: FriOptions) -> list[Callable[[], Estimate]]:
         """One long call without the GIL lets another thread work; a short one for each frame would not."""
-        if options.runs_algorithm4 or type(self).estimate is not ScsFri.estimate:  # A plug-in may derive from this.
+        is_derived = type(self).estimate is not ScsFri.estimate  # By a plug-in.
+        if options.runs_algorithm4 or is_derived or observations[0].looks is not None:
             return super().start_together(observations, options)
         first = observations[0]
         noise_variance = None if first.noise_variance is None else np.array([o.noise_variance for o in observations])
@@ -135,7 +143,9 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
 
     def track(self, observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, options, memory)
-        return with_tracking_doubt(estimate_from(model, observation), memory, observation), memory
+        return with_tracking_doubt(
+            with_directions(model, observation, estimate_from, False), memory, observation
+        ), memory
 
     def check_tracking(self, options: FriOptions) -> None:
         if not options.refine:

@@ -14,6 +14,7 @@ Reply = dict[str, Any]
 
 SUFFIXES = (".npz", ".mat", ".csv")
 PATH_COLUMNS = ("toa_s", "toa_std_s", "amplitude_re", "amplitude_im", "amplitude_std", "power_db")
+_ANGLE_COLUMNS = ("azimuth_rad", "azimuth_std_rad", "elevation_rad", "elevation_std_rad")
 _NUMERIC_FIELDS = (
     "num_paths toa_s amplitudes toa_std_s amplitude_std subcarriers frequency_response error_variance noise_variance "
     "snr_db first_arrival_s mean_delay_s rms_delay_spread_s diffuse_fraction delay_window_s delay_resolution_s "
@@ -46,9 +47,25 @@ def paths_of(reply: Reply, antenna: int) -> Iterator[tuple[float, ...]]:
         yield tuple(map(float, values))
 
 
+def angle_columns(replies: list[Reply]) -> list[str]:
+    """Those that any reply has."""
+    return [name for name in _ANGLE_COLUMNS if any((reply | reply["crb"]).get(name) is not None for reply in replies)]
+
+
+def _angles(reply: Reply, name: str) -> Any:
+    own = (reply | reply["crb"]).get(name)
+    return np.full(np.shape(reply["toa_s"]), np.nan) if own is None else own
+
+
+def angles_of(reply: Reply, names: list[str], antenna: int, path: int) -> list[float]:
+    return [float(_angles(reply, name)[antenna, path]) for name in names]
+
+
 def _arrays(replies: list[Reply]) -> dict[str, Any]:
     flat = [reply | reply["crb"] for reply in replies]
     arrays = {name: _padded([np.asarray(reply[name]) for reply in flat]) for name in _NUMERIC_FIELDS.split()}
+    for name in angle_columns(replies):
+        arrays[name] = _padded([np.asarray(_angles(reply, name)) for reply in replies])
     arrays["id"] = np.array([_id(reply) for reply in replies])
     arrays["estimator"] = np.array([reply["estimator"] for reply in replies])
     arrays["warnings"] = np.array([_codes(reply) for reply in replies])
@@ -81,12 +98,16 @@ def _as_text(text: str) -> str:
 
 def _csv(replies: list[Reply]) -> bytes:
     writer = csv.writer(stream := io.StringIO())
-    writer.writerow(["frame", "id", "antenna", "path", *PATH_COLUMNS, "snr_db", "warnings"])
+    angles = angle_columns(replies)
+    writer.writerow(["frame", "id", "antenna", "path", *PATH_COLUMNS, "snr_db", "warnings", *angles])
     for frame, reply in enumerate(replies):
         label = reply["id"] if isinstance(reply["id"], int) else _as_text(_id(reply))
         for antenna, snr_db in enumerate(reply["snr_db"]):
             paths = [[index, *path] for index, path in enumerate(paths_of(reply, antenna))]
             for path in paths or [[np.nan] * (1 + len(PATH_COLUMNS))]:
-                numbers = ["" if np.isnan(value) else value for value in (*path, float(snr_db))]
-                writer.writerow([frame, label, antenna, *numbers, _as_text(_codes(reply))])
+                own = angles_of(reply, angles, antenna, int(path[0])) if paths else [np.nan] * len(angles)
+                numbers, directions = (
+                    ["" if np.isnan(each) else each for each in row] for row in ([*path, float(snr_db)], own)
+                )
+                writer.writerow([frame, label, antenna, *numbers, _as_text(_codes(reply)), *directions])
     return stream.getvalue().encode()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from app.numerics.angles.looks import Looks
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.types import Complexes, Floats, Integers
 
@@ -32,6 +33,7 @@ class Observation:
     most_paths: int  # The highest order that the pilots and the service's limits allow.
     first_arrival_range_db: float = FIRST_ARRIVAL_RANGE_DB  # Below the strongest path.
     wants_profile: bool = False
+    looks: Looks | None = None  # How the rows stand to the antenna array, if the request describes one.
 
     @property
     def frequencies_hz(self) -> Floats:

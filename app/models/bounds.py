@@ -5,6 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
+from app.layouts.antenna_array import AntennaArray, check_directions
 from app.layouts.registry import AnyLayout
 from app.models.reply import CramerRao, ReplyModel, Row, WarningEntry
 from app.numerics.types import Complexes, Floats
@@ -24,14 +25,14 @@ EXAMPLE = {
 }
 
 
-def _delays(value: object) -> Floats:
+def _of_each_path(value: object) -> Floats:
     rows = np.atleast_2d(real_array(value))
     if rows.ndim > 2 or not rows.size:
         raise ValueError(f"must be [paths] or [antennas][paths], but has shape {list(rows.shape)}")
-    delays_s = real_vector(rows[0])
-    if (rows != delays_s).any():
-        raise ValueError("has rows that differ, but these bounds are for delays that all antennas share")
-    return delays_s
+    values = real_vector(rows[0])
+    if (rows != values).any():
+        raise ValueError("has rows that differ, but these bounds are for paths that all antennas share")
+    return values
 
 
 def _amplitudes(value: object) -> Complexes:
@@ -47,6 +48,9 @@ def _correlation(value: object) -> Complexes:
     return real_array(value).astype(complex) if array.shape == (2,) else np.atleast_2d(array)
 
 
+OfEachPath = Annotated[Floats, PlainValidator(_of_each_path, json_schema_input_type=RealVector)]
+
+
 class BoundsRequest(WireModel):
     """A channel with fixed gains (`amplitudes`) or with Rayleigh fading (`powers_db`)."""
 
@@ -59,8 +63,14 @@ class BoundsRequest(WireModel):
     """The transmitted pilot symbols, [pilots]; ones by default."""
     pulse_spectrum: Reference | None = None
     """The pulse's gain at each of the reply's `subcarriers`; ones, the sinc pulse, by default."""
-    toa_s: Annotated[Floats, PlainValidator(_delays, json_schema_input_type=RealVector)]
+    toa_s: OfEachPath
     """[paths], or [antennas][paths] with equal rows."""
+    array: AntennaArray | None = None
+    """With it, the paths are plane waves, and `amplitudes` may be [paths], their gains at the origin."""
+    azimuth_rad: OfEachPath | None = None
+    """As `toa_s`. Required with `array`."""
+    elevation_rad: OfEachPath | None = None
+    """As `toa_s`; 0 by default."""
     amplitudes: Annotated[Complexes, PlainValidator(_amplitudes, json_schema_input_type=Pilots)] | None = None
     """Fixed gains at subcarrier 0, [antennas][paths]."""
     real_valued: Flag = False
@@ -93,9 +103,25 @@ class BoundsRequest(WireModel):
         return self
 
     @model_validator(mode="after")
+    def _check_array(self) -> Self:
+        check_directions(len(self.toa_s), self.azimuth_rad, self.elevation_rad)
+        if (self.array is None) != (self.azimuth_rad is None):
+            raise FieldError("array" if self.array is None else "azimuth_rad", "is required: each needs the other")
+        if self.array is not None and (self.amplitudes is None or self.real_valued):
+            raise FieldError("array", "goes with amplitudes, and not with powers_db or real_valued")
+        if (
+            self.array is not None
+            and self.elevation_rad is not None
+            and self.elevation_rad.any()
+            and not self.array.has_height
+        ):
+            raise FieldError("elevation_rad", "must be 0: an array with no extent in z takes it to be")
+        return self
+
+    @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         paths, antennas = len(self.toa_s), self.antenna_count
-        if self.amplitudes is not None and self.amplitudes.shape != (antennas, paths):
+        if self.amplitudes is not None and self.amplitudes.shape not in ((antennas, paths), (bool(self.array), paths)):
             shape = list(self.amplitudes.shape)
             raise FieldError("amplitudes", f"has shape {shape}, but should be [antennas][paths], {[antennas, paths]}")
         if self.powers_db is not None and len(self.powers_db) != paths:
@@ -120,6 +146,8 @@ class BoundsRequest(WireModel):
     @property
     def antenna_count(self) -> int:
         matrix = self.correlation if self.amplitudes is None else self.amplitudes
+        if self.array is not None:
+            return self.antennas or len(self.array.positions_m)
         return self.antennas or (1 if matrix is None else len(matrix))
 
 

@@ -21,6 +21,9 @@ class CramerRao(ReplyModel):
 
     toa_std_s: list[Row]
     amplitude_std: list[Row]
+    azimuth_std_rad: list[Row] | None = None
+    """Null without `array`."""
+    elevation_std_rad: list[Row] | None = None
 
 
 class WarningEntry(ReplyModel):
@@ -39,6 +42,10 @@ class EstimateReply(ReplyModel):
     """[antennas][paths], by rising delay, padded with null."""
     amplitudes: ComplexMatrix
     """[antennas][paths], at subcarrier 0."""
+    azimuth_rad: list[Row] | None
+    """[antennas][paths], from x towards y; null without `array`."""
+    elevation_rad: list[Row] | None
+    """[antennas][paths], towards z; null unless the array has height."""
     crb: CramerRao
     subcarriers: list[int]
     frequency_response: ComplexMatrix
@@ -86,6 +93,9 @@ class SlotCramerRao(ReplyModel):
     """[ports][paths]"""
     amplitude_std: list[list[Row]]
     """[antennas][ports][paths]"""
+    azimuth_std_rad: list[Row] | None
+    """[ports][paths]; null without `array`."""
+    elevation_std_rad: list[Row] | None
 
 
 class SlotReply(ReplyModel):
@@ -105,6 +115,10 @@ class SlotReply(ReplyModel):
     """[ports][paths], by rising delay, padded with null."""
     amplitudes: ComplexCube
     """[antennas][ports][paths], at subcarrier 0 on the port's first pilot symbol."""
+    azimuth_rad: list[Row] | None
+    """[ports][paths], from x towards y; null without `array`."""
+    elevation_rad: list[Row] | None
+    """[ports][paths], towards z; null unless the array has height."""
     crb: SlotCramerRao
     first_arrival_s: Row
     """[ports] the timing advance."""

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator
 
+from app.layouts.antenna_array import AntennaArray
 from app.layouts.registry import AnyLayout
 from app.numerics.types import Integers
 from app.slots.constellations import Modulation
@@ -88,6 +89,8 @@ class _Settings(WireModel):
     """Look for the faults of real radios, and mend them. True by default; false takes the pilots at face value."""
     first_arrival_range_db: Annotated[float, Field(strict=True, ge=0, le=300)] | None = None
     """How far below the strongest path a first arrival may be; 30 by default."""
+    array: AntennaArray | None = None
+    """Where the antennas stand. With it, each path has a direction too."""
 
 
 class FrameSettings(_Settings):

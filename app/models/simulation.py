@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, WithJsonSchema, model_validator
 
 from app.errors import quoted, suggestion
+from app.layouts.antenna_array import AntennaArray, check_directions
 from app.layouts.registry import AnyLayout
 from app.models.reply import ComplexCube, ComplexCubes, ComplexMatrix, ReplyModel, Row, WarningEntry
 from app.models.request import FrameSettings, SlotSettings
@@ -96,9 +97,14 @@ class PathsChannel(WireModel):
     """[paths] mean powers of independent Rayleigh fading, normalised to a total of one."""
     amplitudes: Amplitudes | None = None
     """[paths] or [antennas][paths], the same in every frame."""
+    azimuth_rad: RealVector | None = None
+    """[paths], with `array`. Each path is then a plane wave, whose one gain fades or is fixed. Drawn by default."""
+    elevation_rad: RealVector | None = None
+    """[paths]; 0 by default."""
 
     @model_validator(mode="after")
     def _check_gains(self) -> Self:
+        check_directions(len(self.toa_s), self.azimuth_rad, self.elevation_rad)
         _require_one(self, "powers_db", "amplitudes")
         for name, hint in (("powers_db", ""), ("amplitudes", " (two bare numbers are one [re, im] pair)")):
             if (gains := getattr(self, name)) is not None and gains.shape[-1] != len(self.toa_s):
@@ -173,6 +179,8 @@ class Scene(WireModel):
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), Whole] = 0
     drift_s_per_frame: Delays | None = None
     """One number, or one per path."""
+    array: AntennaArray | None = None
+    """Where the antennas stand. Listed paths and a profile's taps then come as plane waves."""
 
     @model_validator(mode="after")
     def _check_noise(self) -> Self:
@@ -218,6 +226,9 @@ class Truth(ReplyModel):
     """[antennas][subcarriers]"""
     noise_variance: Row
     """[antennas]"""
+    azimuth_rad: list[Row] | None
+    """As `toa_s`, where the paths have directions. For a scatterer it is the mean."""
+    elevation_rad: list[Row] | None
 
 
 class SlotTruth(ReplyModel):
@@ -232,6 +243,8 @@ class SlotTruth(ReplyModel):
     noise_variance: Row
     frequency_offset_hz: Row
     max_doppler_hz: Row
+    azimuth_rad: list[Row] | None
+    elevation_rad: list[Row] | None
     data: ComplexCube
     """[ports][symbols][subcarriers] what was sent, as `equalised` would give it."""
 

@@ -66,6 +66,11 @@ def hybrid_s(grid: DelayGrid, antennas: int, outputs: int) -> float:
     )
 
 
+def waves_s(grid: DelayGrid, rows: int, directions: int) -> float:
+    """Finding plane waves: a few maps over delay and direction, and many small solves."""
+    return 5e-3 + rows * (1e-4 + 6e-10 * directions * (grid.cells + 200))
+
+
 def slot_s(antennas: int, ports: int, elements: int, outputs: int, data: int) -> float:
     """What any estimator's slot takes: parting the ports on so many pilot elements, the reply, and equalising."""
     equalising_s = data * (1e-6 + 2e-8 * antennas * ports + 3e-9 * (antennas + ports) * ports**2)
@@ -136,6 +141,11 @@ def slot_bytes(
     values = symbols * width * (antennas + (antennas + 8 * ports) * reads_data) + 2 * outputs
     values += antennas * elements * max(10 + 5 * ports, (_COPIES_IN_MENDING + 4 * ports) * may_mend)
     return _VALUE_BYTES * values + _pulses_bytes(width)
+
+
+def beams_bytes(values: int) -> int:
+    """Building the steering vectors of an array, so many antennas x directions; and a search among them."""
+    return 16 * values + (20 << 20)
 
 
 def bounds_bytes(pilots: int, paths: int, antennas: int) -> int:

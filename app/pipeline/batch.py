@@ -98,6 +98,7 @@ def _can_join(job: Job | SlotJob, first: Job | SlotJob) -> bool:
         and job.recipe.estimator is first.recipe.estimator
         and job.recipe.options is first.recipe.options
         and own.grid is other.grid
+        and own.looks is other.looks is None
         and len(own.samples) == len(other.samples) > 0
         and (own.num_paths, own.most_paths) == (other.num_paths, other.most_paths)
         and (own.noise_variance is None) == (other.noise_variance is None)

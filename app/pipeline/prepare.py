@@ -15,6 +15,8 @@ from app.layouts.observation import FIRST_ARRIVAL_RANGE_DB, Notice, Observation
 from app.layouts.reduction import Reduction, reduce_frame
 from app.models.request import Defaults, Frame, Output, SubcarrierRange
 from app.numerics import cost
+from app.numerics.angles.aperture import Beams
+from app.numerics.angles.looks import Looks
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats, Integers
@@ -47,6 +49,7 @@ class Recipe(NamedTuple):
     calibration: Calibration | None
     is_robust: bool
     first_arrival_range_db: float
+    beams: Beams | None
     may_mend: bool  # Whether it is small enough for that.
     work_bytes: int
 
@@ -113,6 +116,8 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
     is_copied = layout.is_transformed or reference is not None or geometry.order is not None or calibration is not None
     copies = 1 + is_copied + layout.is_transformed + (0 if calibration is None else 5 * len(calibration) // antennas)
     work_bytes = cost.frame_bytes(grid, antennas, len(subcarriers), copies, may_mend)
+    beams = given["array"].beams(antennas, limits) if "array" in given else None
+    work_bytes += 0 if beams is None else cost.beams_bytes(beams.vectors.size)
     claim_memory(work_bytes, antennas * len(subcarriers))
     return Recipe(
         shape=frame.pilots.shape,
@@ -131,6 +136,7 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
         calibration=None if calibration is None else calibration_of(calibration, antennas, layout, geometry),
         is_robust=is_robust,
         first_arrival_range_db=given.get("first_arrival_range_db", FIRST_ARRIVAL_RANGE_DB),
+        beams=beams,
         may_mend=may_mend,
         work_bytes=work_bytes,
     )
@@ -158,7 +164,9 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
     if antennas > count and layout.pilot_count is None and recipe.reference is None:
         message = f"pilots was read as {antennas} antennas of {count}. If that is not meant, transpose it."
         reduction.notices.append(Notice("maybe_transposed", message))
-    grid = reduction.grid
+    grid, scales = reduction.grid, reduction.antenna_scales
+    gains = None if scales is None else 1 / scales
+    looks = None if recipe.beams is None else Looks.of(recipe.beams, reduction.is_live, gains)
     observation = Observation(
         grid=grid,
         samples=reduction.samples,
@@ -167,6 +175,7 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
         num_paths=checked_order(recipe.num_paths, grid.pilots, limits),
         most_paths=most_paths(grid, limits),
         first_arrival_range_db=recipe.first_arrival_range_db,
+        looks=looks,
     )
     work_s = cost.frame_s(grid, antennas, len(subcarriers)) + recipe.estimator.work_s(observation, recipe.options)
     setup_s = recipe.estimator.setup_s(observation, recipe.options)

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from app.estimators.protocol import ANGLE_FIELDS
+from app.layouts.observation import Notice
+from app.numerics.angles.aperture import Beams
 from app.numerics.summary import summarise
 from app.numerics.types import Booleans
 from app.pipeline.completion import Complete
@@ -14,6 +17,12 @@ from app.pipeline.restoring import Rows, with_gains, with_skews, with_steps
 
 Reply = dict[str, Any]
 
+ARRAY_UNUSED = Notice(
+    "array_unused",
+    "There are no directions, and the response makes no use of array. This estimator, with these options, does not "
+    "take one, as the default ones do; or noise that the polarisations share had to be taken out.",
+)
+_BOUNDS = ("toa_std_s", "amplitude_std", "azimuth_std_rad", "elevation_std_rad")
 _OF_DEAD_ANTENNAS = {"num_paths": 0, "frequency_response": 0, "amplitudes": complex(np.nan, np.nan)}
 
 
@@ -36,15 +45,21 @@ def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> R
     if recipe.is_single_precision:
         with np.errstate(all="ignore"):
             reply["frequency_response"] = reply["frequency_response"].astype(np.complex64)
+    for name in angle_fields(recipe.beams):
+        reply[name] = np.full(reply["toa_s"].shape, np.nan) if (own := getattr(estimate.paths, name)) is None else own
+    if recipe.beams is not None and estimate.paths.azimuth_rad is None and len(observation.samples):
+        notices = [*notices, ARRAY_UNUSED]
     if len(observation.samples) < len(reduction.is_live):
         reply = {name: _with_dead_antennas(name, rows, reduction.is_live) for name, rows in reply.items()}
     if recipe.noise_variance is not None:
         reply["noise_variance"] = recipe.noise_variance
-    crb = {"toa_std_s": reply.pop("toa_std_s"), "amplitude_std": reply.pop("amplitude_std")}
+    crb = {name: reply.pop(name, None) for name in _BOUNDS}
     return {
         "id": job.id,
         "estimator": recipe.estimator_name,
         **reply,
+        "azimuth_rad": reply.get("azimuth_rad"),
+        "elevation_rad": reply.get("elevation_rad"),
         "crb": crb,
         "subcarriers": recipe.output_indices,
         "delay_window_s": np.array(observation.window_s),
@@ -82,6 +97,11 @@ def _rows(job: Job, estimate: Complete) -> Rows:
         "rms_delay_spread_s": statistics.rms_delay_spread_s,
         "diffuse_fraction": estimate.diffuse_fraction,
     }
+
+
+def angle_fields(beams: Beams | None) -> list[str]:
+    """Those that such an array has."""
+    return [] if beams is None else [name for name in ANGLE_FIELDS if beams.aperture.axes == 2 or "azimuth" in name]
 
 
 def _with_dead_antennas(name: str, rows: Any, is_live: Booleans) -> Any:

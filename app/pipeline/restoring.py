@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from app.estimators.protocol import Paths
+from app.estimators.protocol import ANGLE_FIELDS, Paths
 from app.layouts.observation import Observation
 from app.numerics.delay.spread import FirstArrival
 from app.numerics.impairments.mixing import Mixing
@@ -51,7 +51,8 @@ def with_skews(rows: Rows, skews: Skews, observation: Observation) -> Rows:
 
 def whitened(observation: Observation, mixing: Mixing) -> Observation:
     """With mixtures of the antennas for rows. A noise variance that was given for the antennas says nothing of them."""
-    return replace(observation, samples=mixing.whitening @ observation.samples, noise_variance=None)
+    looks = observation.looks and observation.looks.mixed(mixing.whitening)
+    return replace(observation, samples=mixing.whitening @ observation.samples, noise_variance=None, looks=looks)
 
 
 def unmixed(estimate: Complete, mixing: Mixing, first: Complete) -> Complete:
@@ -69,6 +70,7 @@ def unmixed(estimate: Complete, mixing: Mixing, first: Complete) -> Complete:
             colouring @ paths.amplitudes,
             paths.toa_std_s[same],
             np.sqrt((shares + 1e-300) @ paths.amplitude_std**2),
+            *(None if (own := getattr(paths, name)) is None else own[same] for name in ANGLE_FIELDS),
         ),
         delay_statistics=first.delay_statistics,
         diffuse_fraction=first.diffuse_fraction,

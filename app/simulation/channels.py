@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import j0
 
 from app.errors import RequestError, quoted, suggestion
-from app.models.simulation import ChannelSpec, PathsChannel, ProfileChannel, Scatterer, SpatialChannel
+from app.layouts.antenna_array import AntennaArray
+from app.models.simulation import ChannelSpec, PathsChannel, ProfileChannel, Scatterer, Scene, SpatialChannel
 from app.numerics import cost
-from app.numerics.types import Complexes, Floats
+from app.numerics.angles.aperture import polarisations
+from app.numerics.types import Complexes, Floats, Integers
 from app.simulation import spatial
-from app.simulation.draws import unit_gaussian
+from app.simulation.draws import Purpose, generator, unit_gaussian
 from app.simulation.profiles import PROFILES, FixedProfile
 from app.wire.fields import canonical_name
 
@@ -37,6 +39,10 @@ class Channel:
     def mean_power(self) -> float:
         """Of all paths together, on the average antenna."""
         return float(np.sum(abs(self.gains) ** 2)) / len(self.gains)
+
+    def directions(self, order: Integers) -> dict[str, Floats | None]:
+        """The fields of a truth, for paths in this order."""
+        return {"azimuth_rad": None, "elevation_rad": None}
 
     def work_s(self, frames: int) -> float:
         """An estimate of the time for draws, where they are not cheap."""
@@ -91,6 +97,10 @@ class SpatialFading(Channel):
     def antennas(self) -> int:
         return len(self.spec.antenna_positions_m)
 
+    def directions(self, order: Integers) -> dict[str, Floats | None]:
+        azimuths = np.array([each.azimuth_rad for each in self.spec.scatterers])[order]
+        return {"azimuth_rad": azimuths, "elevation_rad": 0 * azimuths}
+
     def work_s(self, frames: int) -> float:
         positions_m, carrier_hz = self.spec.antenna_positions_m, self.spec.carrier_hz
         terms = sum(spatial.term_count(positions_m, carrier_hz, _kappa(each)) for each in self.spec.scatterers)
@@ -111,6 +121,49 @@ class SpatialFading(Channel):
             values, vectors = np.linalg.eigh(matrix)
             roots.append((vectors * np.sqrt(values.clip(0))) @ vectors.conj().T)
         return np.array(roots)
+
+
+@dataclass(frozen=True)
+class PlaneWaves(Channel):
+    """Each path has one gain for each polarisation, drawn as `source` would draw an antenna's."""
+
+    source: Channel
+    array: AntennaArray
+    angles: Floats  # [2, paths] azimuths and elevations.
+
+    @property
+    def antennas(self) -> int:
+        return len(self.array.positions_m)
+
+    def directions(self, order: Integers) -> dict[str, Floats | None]:
+        return {"azimuth_rad": self.angles[0][order], "elevation_rad": self.angles[1][order]}
+
+    def amplitudes(self, rng: np.random.Generator, antennas: int) -> Complexes:
+        return self.source.amplitudes(rng, self._kinds.max() + 1)[self._kinds] * self.array.steering(*self.angles)
+
+    def over_time(self, rng: np.random.Generator, antennas: int, doppler_cycles: Floats) -> Complexes:
+        gains = self.source.over_time(rng, self._kinds.max() + 1, doppler_cycles)
+        return gains[self._kinds] * self.array.steering(*self.angles)[:, None]
+
+    @cached_property
+    def _kinds(self) -> Integers:
+        return polarisations(2 * np.pi * self.array.wavelengths)
+
+
+def on_array(channel: Channel, scene: Scene) -> Channel:
+    """Paths that were given no directions get ones that are drawn once, from the window. Raises RequestError."""
+    spec, array, paths = scene.channel, scene.array, len(channel.toa_s)
+    azimuths, elevations = (spec.azimuth_rad, spec.elevation_rad) if isinstance(spec, PathsChannel) else (None, None)
+    if azimuths is not None and (array is None or channel.antennas):
+        message = "channel.azimuth_rad needs array, and one amplitude for each path and not for each antenna."
+        raise RequestError("channel.azimuth_rad", message)
+    if array is None or channel.antennas:
+        return channel
+    if azimuths is None:
+        window = array.azimuth_window_rad or (-np.pi, np.pi)
+        azimuths = generator(scene.seed, 0, Purpose.DIRECTIONS).uniform(*window, paths)
+    angles = np.array([azimuths, np.zeros(paths) if elevations is None else elevations])
+    return PlaneWaves(channel.toa_s, channel.gains, channel, array, angles)
 
 
 def channel_of(spec: ChannelSpec) -> Channel:

@@ -15,6 +15,7 @@ class Purpose(IntEnum):
     JITTER = 1
     NOISE = 2
     DATA = 3
+    DIRECTIONS = 4
 
 
 def generator(seed: int, frame: int, purpose: Purpose) -> np.random.Generator:

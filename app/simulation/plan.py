@@ -41,7 +41,7 @@ def plan_of(message: object, limits: Limits, registry: Registry) -> Plan:
     paths, count = len(channel.toa_s), _pilot_count(spec)
     geometry = _geometry(spec, count, limits)
     outputs = len(output_subcarriers(spec.output or Output(), spec.layout, geometry, antennas, limits))
-    values = antennas * (count + 2 * paths + outputs + 1) + outputs
+    values = antennas * (count + 3 * paths + outputs + 1) + outputs
     check_values(spec.frames * values, limits)
     claim_memory(cost.simulation_bytes(spec.frames * values, paths, count + outputs), spec.frames * values)
 

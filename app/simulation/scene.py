@@ -9,7 +9,7 @@ from pydantic_core import to_jsonable_python
 from app.errors import RequestError
 from app.models.simulation import Scene
 from app.settings import Limits
-from app.simulation.channels import Channel, channel_of
+from app.simulation.channels import Channel, channel_of, on_array
 
 Spec = TypeVar("Spec", bound=Scene)
 
@@ -24,7 +24,7 @@ def parsed(model: type[Spec], message: object, limits: Limits) -> Spec:
 
 def checked_scene(spec: Scene, limits: Limits) -> tuple[Channel, int]:
     """The channel and the number of antennas. Raises RequestError."""
-    channel = channel_of(spec.channel)
+    channel = on_array(channel_of(spec.channel), spec)
     paths, antennas = len(channel.toa_s), _antennas(spec, channel)
     limits.check("max_batch_frames", spec.frames, "frames", "frames")
     limits.check("max_paths", paths, "channel", "paths")

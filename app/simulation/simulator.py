@@ -7,7 +7,7 @@ import numpy as np
 
 from app.estimators.registry import Registry, load_registry
 from app.layouts.observation import Notice
-from app.numerics.types import Floats
+from app.numerics.types import Floats, Integers
 from app.settings import Limits
 from app.simulation.draws import Purpose, generator, unit_gaussian
 from app.simulation.link import Paths, received, through_radio
@@ -37,8 +37,8 @@ def simulate(message: object, limits: Limits, registry: Registry | None = None) 
     return {"id": request_id, "frames": frames, "warnings": [notice._asdict() for notice in notices]}
 
 
-def _paths(plan: Plan, index: int) -> Paths:
-    """tₚₖ = tₖ + index driftₖ + Eₚₖ, with each E uniform in ±jitter."""
+def _paths(plan: Plan, index: int) -> tuple[Paths, Integers]:
+    """tₚₖ = tₖ + index driftₖ + Eₚₖ, with each E uniform in ±jitter; and the order that sorts each antenna's."""
     spec = plan.spec
     amplitudes = plan.channel.amplitudes(generator(spec.seed, index, Purpose.FADING), plan.antennas)
     toa_s = plan.channel.toa_s[None]
@@ -47,11 +47,11 @@ def _paths(plan: Plan, index: int) -> Paths:
     if spec.jitter_s:
         toa_s = toa_s + spec.jitter_s * generator(spec.seed, index, Purpose.JITTER).uniform(-1, 1, amplitudes.shape)
     order = np.argsort(toa_s, kind="stable")
-    return Paths(np.take_along_axis(toa_s, order, 1), np.take_along_axis(amplitudes, order, 1))
+    return Paths(np.take_along_axis(toa_s, order, 1), np.take_along_axis(amplitudes, order, 1)), order
 
 
 def _frame(plan: Plan, index: int) -> dict[str, Any]:
-    spec, paths = plan.spec, _paths(plan, index)
+    spec, (paths, order) = plan.spec, _paths(plan, index)
     clean = received(spec.layout, plan.comb, plan.reference, paths, generator(spec.seed, index, Purpose.DATA))
     if spec.calibration is not None:
         clean = through_radio(spec.layout, plan.comb, spec.calibration, clean)
@@ -63,6 +63,7 @@ def _frame(plan: Plan, index: int) -> dict[str, Any]:
         "subcarriers": plan.job.recipe.output_indices,
         "frequency_response": paths.response(plan.job.observation.output_frequencies_hz),
         "noise_variance": plan.noise_variance,
+        **plan.channel.directions(np.broadcast_to(order, paths.amplitudes.shape)),
     }
     return {"request": {"id": index, **plan.shared_fields, "pilots": pilots}, "truth": truth}
 

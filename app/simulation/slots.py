@@ -144,6 +144,7 @@ def simulated_slot(plan: SlotPlan, index: int) -> dict[str, Any]:
         "frequency_offset_hz": plan.senders[:, 1].copy(),
         "max_doppler_hz": plan.senders[:, 0].copy(),
         "data": data,
+        **plan.channel.directions(np.broadcast_to(order, toa_s.shape)),
     }
     grid += np.sqrt(plan.noise_variance)[:, None, None] * noise
     return {"request": {"id": index, **plan.shared_fields, "grid": grid}, "truth": truth}

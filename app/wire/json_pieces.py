@@ -115,9 +115,9 @@ class _Pieces:
     def _strings(self, quote: int, stop: int) -> Iterator[str]:
         """The parts of a long string, such as an array in base64."""
         while cut := _PLAIN_RUN.search(self._text, quote + PIECE_BYTES, stop - 1):
-            yield loads(b'"%b"' % self._text[quote + 1 : cut.end()], quote)
+            yield loads(b'"%b"' % bytes(self._text[quote + 1 : cut.end()]), quote)
             quote = cut.end() - 1
-        yield loads(b'"%b' % self._text[quote + 1 : stop], quote)
+        yield loads(b'"%b' % bytes(self._text[quote + 1 : stop]), quote)
 
     def _items(self, edges: list[int], field: str | None) -> Iterator[Any]:
         for before, after in pairwise(edges):

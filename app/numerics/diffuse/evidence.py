@@ -192,7 +192,7 @@ def tap_covariance(gram: Complexes, powers: Floats) -> Complexes:
     scale = np.sqrt(powers / (1 + powers))
     scales = np.outer(scale, scale)
     matrix = gram * scales
-    np.fill_diagonal(matrix, 1 + 1e-13)
+    matrix.flat[:: len(powers) + 1] += 1 / (1 + powers) + 1e-13
     factor, is_singular = lapack.zpotrf(matrix, lower=True)
     if is_singular:
         return np.linalg.inv(matrix) * scales

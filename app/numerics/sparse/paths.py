@@ -89,6 +89,7 @@ class PathModel:
     verdict: Verdict
     is_shrunk: bool = True  # Whether the response takes Wiener amplitudes.
     earlier_rows: int = 0  # The last rows are earlier frames, which inform the delays and are not reported.
+    history: tuple[Floats, Floats] | None = None  # Then each row's age in frames, and its labels as in `Memory`.
 
     @property
     def noise_variance(self) -> Floats:

@@ -32,6 +32,7 @@ class Memory:
     amplitudes: Complexes  # [rows, paths], at the carrier.
     residuals: Complexes  # [rows, pilots], white.
     ages: Floats  # [rows], in frames.
+    labels: Floats  # [rows, 3] the caller's own. The last is a gain, which follows the row as it is scaled.
     resolution_s: float
     timing: Timing
     drifts_s: Floats  # [paths], from one frame to the next.
@@ -68,7 +69,13 @@ def _paths_on(grid: DelayGrid, delays_s: Floats, amplitudes: Complexes) -> Compl
     return response(grid, delays, grid.at_centre(delays, amplitudes), grid.subcarriers)
 
 
-def _remembered(model: PathModel, ages: Floats, timing: Timing, drifts: Drifts, applied_s: Floats) -> Memory:
+def _scaled(labels: Floats, factors: Floats | float) -> Floats:
+    return np.column_stack([labels[:, :2], labels[:, 2] * factors])
+
+
+def _remembered(
+    model: PathModel, ages: Floats, labels: Floats, timing: Timing, drifts: Drifts, applied_s: Floats
+) -> Memory:
     """The rows were aligned by drifts of `applied_s`, and are now aligned by the new ones."""
     grid, changes_s = model.grid, drifts.per_frame_s - applied_s
     rows = slice(min(np.count_nonzero(ages < FRAMES - 1), _MOST_ROWS, max(_MOST_VALUES // grid.pilots, 1)))
@@ -86,6 +93,7 @@ def _remembered(model: PathModel, ages: Floats, timing: Timing, drifts: Drifts, 
         amplitudes=amplitudes / unit,
         residuals=residuals * (np.sqrt(grid.weights * grid.pilots) / unit),
         ages=ages[rows] + 1,
+        labels=_scaled(labels[rows], 1 / unit[:, 0]),
         resolution_s=grid.resolution_s,
         timing=timing,
         drifts_s=drifts.per_frame_s,
@@ -94,9 +102,11 @@ def _remembered(model: PathModel, ages: Floats, timing: Timing, drifts: Drifts, 
     )
 
 
-def _afresh(alone: PathModel) -> tuple[PathModel, Memory]:
+def _afresh(alone: PathModel, labels: Floats) -> tuple[PathModel, Memory]:
     none = np.zeros(len(alone.fit.delays))
-    return alone, _remembered(alone, np.zeros(alone.antennas), Timing(), Drifts(none, none, none, Spread()), none)
+    return alone, _remembered(
+        alone, np.zeros(alone.antennas), labels, Timing(), Drifts(none, none, none, Spread()), none
+    )
 
 
 def _inherited_s(memory: Memory, expected_s: Floats, model: PathModel) -> Floats:
@@ -107,17 +117,21 @@ def _inherited_s(memory: Memory, expected_s: Floats, model: PathModel) -> Floats
     return memory.drifts_s[distances_s.argmin(axis=1)] * (distances_s.min(axis=1) < model.grid.resolution_s / 2)
 
 
-def follow(memory: Memory | None, alone: PathModel, most: int, is_order_given: bool) -> tuple[PathModel, Memory]:
+def follow(
+    memory: Memory | None, alone: PathModel, most: int, is_order_given: bool, labels: Floats | None = None
+) -> tuple[PathModel, Memory]:
     """Paths fitted to this frame and the remembered ones, whose rows follow the frame's; and the next memory.
 
     It starts afresh when the frame's own paths explain it better than the remembered ones, at any shift.
 
     Args:
         alone: The frame's own fit.
+        labels: Of its rows, as in `Memory`.
     """
+    labels = np.zeros((alone.antennas, 3)) if labels is None else labels
     grid, samples, noise_variance = alone.grid, alone.samples, alone.leftover.floor
     if memory is None or len(memory.delays_s) > most or memory.resolution_s > _MOST_WIDENING * grid.resolution_s:
-        return _afresh(alone)
+        return _afresh(alone, labels)
 
     precision, expected_s = grid.pilots / noise_variance, memory.delays_s + memory.drifts_s
     remembered = Evidence(alone.tables, precision, grid.to_cells(expected_s), _powers(memory.amplitudes, grid.pilots))
@@ -127,7 +141,7 @@ def follow(memory: Memory | None, alone: PathModel, most: int, is_order_given: b
     residuals, expected_s = _residuals_on(memory, grid, shift * grid.cell_s), expected_s + shift * grid.cell_s
     is_kept = ~_is_repeated(residuals, alone)
     if own - _PRICE_OF_A_PATH * len(own_powers) > remembered.at(shift) + _RESTART_MARGIN or not is_kept.any():
-        return _afresh(alone)
+        return _afresh(alone, labels)
 
     level = float(np.median(noise_variance))
     earlier = _paths_on(grid, expected_s, memory.amplitudes) + residuals / np.sqrt(grid.weights * grid.pilots)
@@ -136,8 +150,8 @@ def follow(memory: Memory | None, alone: PathModel, most: int, is_order_given: b
     pooled = find_paths(grid, np.concatenate([samples, earlier]), known, most, is_order_given, expected_s)
     # Only this frame can be mended, so only its symptoms count.
     verdict = pooled.verdict._replace(**alone.verdict.symptoms)
-    pooled = replace(pooled, verdict=verdict, earlier_rows=len(earlier))
-
     ages, applied_s = np.append(np.zeros(len(samples)), memory.ages[is_kept]), _inherited_s(memory, expected_s, pooled)
+    labels = np.concatenate([labels, _scaled(memory.labels[is_kept], math.sqrt(level))])
+    pooled = replace(pooled, verdict=verdict, earlier_rows=len(earlier), history=(ages, labels))
     drifts = drifts_of(pooled.fit, grid.pilots / pooled.noise_variance, ages, applied_s, memory.spread, grid.cell_s)
-    return pooled, _remembered(pooled, ages, timing, drifts, applied_s)
+    return pooled, _remembered(pooled, ages, labels, timing, drifts, applied_s)

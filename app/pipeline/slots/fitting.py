@@ -9,13 +9,14 @@ repeated on what the last pass left.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.estimators.protocol import Estimate
+from app.estimators.protocol import Estimate, Mode
 from app.estimators.registry import is_plug_in
 from app.layouts.observation import Observation
+from app.numerics.angles.looks import Looks
 from app.numerics.delay.noise import pool_if_alike
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Complexes, Floats
@@ -62,6 +63,7 @@ class Fitted:
     on_pilots: Complexes
     errors: Floats  # [antennas, ports, modes]
     over_band: Callable[[], Complexes]  # On the allocated subcarriers.
+    further_amplitudes: Complexes | None = None  # [antennas x ports, paths, further modes], of plane waves.
 
     @property
     def powers(self) -> Floats:
@@ -77,6 +79,7 @@ class SlotFit(NamedTuple):
     residual: Complexes  # [antennas, elements]; of use only where a port sends.
     freedom: float  # The elements' worth of noise that the fit has taken up, if that is known.
     memory: SlotMemory | None
+    along: Callable[[Looks], "SlotFit"]  # The same with the antenna array, which only a last pass uses.
 
 
 def fit_slot(recipe: SlotRecipe, placement: Placement, given: Floats | None, memory: SlotMemory | None) -> SlotFit:
@@ -155,11 +158,48 @@ class _Passes:
             is_doubtful = any(each.is_inside or each.outside_delay_s is not None for each in leftovers)
             if is_settled and (number > 1 or not (is_doubtful or self.trust is not None)):
                 break
-            channels = [each.shapes @ each.on_pilots for each in fitted]
-            trusted = residual if self.trust is None else self.trust * residual
-            lefts = [family.matched(trusted) for family in self.families]
-        memory = None if self.memory is None else SlotMemory(motions, self.next_paths)
-        return SlotFit(self.placement, fitted, self.noise, residual, freedom, memory)
+            channels, lefts = self._taken_apart(fitted, residual)
+        return self._result(fitted, residual, freedom)
+
+    def _result(self, fitted: list[Fitted], residual: Complexes, freedom: float) -> SlotFit:
+        motions = {each.family.transmitter: each.motion for each in fitted}
+        memory = None if self.memory is None else SlotMemory(motions, dict(self.next_paths))
+        along = partial(self._along, fitted, residual, freedom)
+        return SlotFit(self.placement, fitted, self.noise, residual, freedom, memory, along)
+
+    def _taken_apart(self, fitted: list[Fitted], residual: Complexes) -> tuple[list[Complexes | None], list[Complexes]]:
+        """Each family's channel on its pilots, and the matched rest."""
+        trusted = residual if self.trust is None else self.trust * residual
+        return [each.shapes @ each.on_pilots for each in fitted], [family.matched(trusted) for family in self.families]
+
+    def _along(self, fitted: list[Fitted], residual: Complexes, freedom: float, looks: Looks) -> SlotFit:
+        """Where the estimator makes no use of the array for the response, the joint solution stays."""
+        results = []
+        for plain, channel, left in zip(fitted, *self._taken_apart(fitted, residual), strict=True):
+            samples = self._rows(plain.family, plain.shapes, channel, left)
+            observation = replace(plain.observation, samples=_frame(samples, 0), wants_profile=False)
+            observation = replace(
+                self._with_outputs(plain.family, observation), looks=looks.for_ports(samples.shape[1])
+            )
+            estimate = self._first_mode(plain.family, observation)
+            complete = completed(estimate, observation)
+            if estimate.further_mode is None:
+                results.append(plain if complete.paths.azimuth_rad is None else replace(plain, complete=complete))
+                continue
+            shares = plain.modes.shares.mean(axis=0)
+            modes = [Mode(complete.frequency_response, complete.error_variance, complete.paths.amplitudes)]
+            modes += [estimate.further_mode(_frame(samples, m), shares[m] / shares[0]) for m in range(1, len(shares))]
+            spectra, errors, amplitudes = (np.stack(each, axis=1) for each in zip(*modes, strict=True))
+            on_pilots, over_band = self._read(plain.family, observation, spectra.reshape(*samples.shape[:3], -1))
+            found: dict[str, Any] = {
+                "on_pilots": on_pilots,
+                "errors": errors.reshape(samples.shape[:3]),
+                "over_band": over_band,
+            }
+            results.append(
+                replace(plain, complete=complete, further_amplitudes=amplitudes[:, 1:].swapaxes(1, 2), **found)
+            )
+        return self._result(results, residual, freedom)
 
     def _are_modes_coupled(self) -> bool:
         """By covers over several symbols, by pilots that differ from symbol to symbol, or by weights."""
@@ -184,10 +224,7 @@ class _Passes:
         most = np.array([len(each) for each in family.instants])
         modes = time_modes(motion, reference.times_s, self.covers.times_s, by_symbol, most)
         shapes = modes.shapes[:, reference.pilot_symbols]
-        split = left * (1 / totals[:, None])
-        if channel is not None:
-            split += (by_symbol / by_symbol.sum(axis=1, keepdims=True))[..., None] * channel
-        rows = shapes.conj().swapaxes(1, 2) @ split
+        rows = self._rows(family, shapes, channel, left)
         noise = np.outer(self.noise / self.kept, 1 / totals.mean(axis=1)).ravel()
         observation = self.recipe.observation(family, _frame(rows, 0), noise, _NO_SUBCARRIERS)
         begun = partial(Fitted, family, motion, modes, shapes, rows)
@@ -197,14 +234,31 @@ class _Passes:
                 taps = Taps(family, shapes, modes.shares, estimate.profile)
                 return begun(observation, completed(estimate, observation), taps, rows, np.empty(0), rows.copy)
 
-        wanted = self.targets - family.shifts[:, None]
-        outputs = np.union1d(wanted, family.grid.subcarriers)
-        observation = replace(observation, output_subcarriers=outputs)
+        observation = self._with_outputs(family, observation)
         complete = completed(self._first_mode(family, observation), observation)
         spectra, errors = self._mode_by_mode(observation, complete, rows, modes.shares)
-        on_pilots = spectra.take(np.searchsorted(outputs, family.grid.subcarriers), axis=3)
-        over_band = partial(np.take_along_axis, spectra, np.searchsorted(outputs, wanted)[None, :, None], 3)
+        on_pilots, over_band = self._read(family, observation, spectra)
         return begun(observation, complete, None, on_pilots, errors, over_band)
+
+    def _rows(self, family: Family, shapes: Complexes, channel: Complexes | None, left: Complexes) -> Complexes:
+        """[antennas, ports, modes, pilots] as measured."""
+        by_symbol, split = family.energies.sum(2), left * (1 / family.energies.sum(1)[:, None])
+        if channel is not None:
+            split += (by_symbol / by_symbol.sum(axis=1, keepdims=True))[..., None] * channel
+        return shapes.conj().swapaxes(1, 2) @ split
+
+    def _with_outputs(self, family: Family, observation: Observation) -> Observation:
+        outputs = np.union1d(self.targets - family.shifts[:, None], family.grid.subcarriers)
+        return replace(observation, output_subcarriers=outputs)
+
+    def _read(
+        self, family: Family, observation: Observation, spectra: Complexes
+    ) -> tuple[Complexes, Callable[[], Complexes]]:
+        """Spectra on those outputs, as `Fitted.on_pilots` and `Fitted.over_band`."""
+        outputs = observation.output_subcarriers
+        wanted = np.searchsorted(outputs, self.targets - family.shifts[:, None])[None, :, None]
+        on_pilots = spectra.take(np.searchsorted(outputs, family.grid.subcarriers), axis=3)
+        return on_pilots, partial(np.take_along_axis, spectra, wanted, 3)
 
     def _first_mode(self, family: Family, observation: Observation) -> Estimate:
         recipe, kin = self.recipe, [each.ports for each in self.families if each.transmitter == family.transmitter]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.estimators.protocol import ANGLE_FIELDS
 from app.numerics.delay.spread import tap_statistics
 from app.numerics.sparse.refinement import LEAST_RIDGE, solve
 from app.numerics.types import Complexes, Floats, Integers
@@ -17,6 +18,7 @@ class PortPaths(NamedTuple):
     toa_std_s: Floats
     amplitudes: Complexes  # [antennas, paths], on the port's first pilot symbol.
     amplitude_variance: Floats
+    angles: dict[str, Floats]  # Those of `ANGLE_FIELDS` that are known, each [paths].
 
 
 class PortFit(NamedTuple):
@@ -93,15 +95,19 @@ def _paths(fitted: Fitted, row: int, rows: Integers, clearest: int, symbol: int)
     assert noise is not None
     is_path = ~np.isnan(paths.toa_s[clearest])
     toa_s, spectra, shapes = paths.toa_s[clearest, is_path], fitted.on_pilots[:, row], fitted.modes.shapes[row, symbol]
+    angles = {name: own[clearest, is_path] for name in ANGLE_FIELDS if (own := getattr(paths, name)) is not None}
     if not len(toa_s):
-        return PortPaths(toa_s, toa_s, np.empty((len(rows), 0), complex), np.empty((len(rows), 0)))
+        return PortPaths(toa_s, toa_s, np.empty((len(rows), 0), complex), np.empty((len(rows), 0)), angles)
     are_common = bool((paths.toa_s[rows][:, is_path] == toa_s).all())
     # The estimator's own amplitudes go with its bounds, so only the further modes are fitted here.
-    rest, cells = (
-        shapes[are_common:] @ spectra[:, are_common:],
-        np.clip(grid.to_cells(toa_s), grid.earliest, grid.latest),
-    )
-    amplitudes = grid.at_carrier(cells, solve(grid.tables(rest), cells, LEAST_RIDGE).amplitudes)
+    if fitted.further_amplitudes is None:
+        rest, cells = (
+            shapes[are_common:] @ spectra[:, are_common:],
+            grid.to_cells(toa_s).clip(grid.earliest, grid.latest),
+        )
+        amplitudes = grid.at_carrier(cells, solve(grid.tables(rest), cells, LEAST_RIDGE).amplitudes)
+    else:
+        amplitudes = fitted.further_amplitudes[rows] @ shapes[1:]
     variance = np.outer(noise[rows] / noise[clearest], paths.amplitude_std[clearest, is_path] ** 2)
     if are_common:
         amplitudes += shapes[0] * paths.amplitudes[rows][:, is_path]
@@ -110,4 +116,4 @@ def _paths(fitted: Fitted, row: int, rows: Integers, clearest: int, symbol: int)
     variance *= (np.nan_to_num(errors / (errors[:, :1] + 1e-300), nan=1.0) @ abs(shapes) ** 2)[:, None]
     variance += fitted.modes.unexplained[row, symbol] * abs(amplitudes) ** 2
     amplitudes *= np.exp(2j * np.pi * fitted.family.shifts[row] * grid.spacing_hz * toa_s)
-    return PortPaths(toa_s, paths.toa_std_s[clearest, is_path], amplitudes, variance)
+    return PortPaths(toa_s, paths.toa_std_s[clearest, is_path], amplitudes, variance, angles)

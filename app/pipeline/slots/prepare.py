@@ -17,6 +17,7 @@ from app.layouts.observation import FIRST_ARRIVAL_RANGE_DB, Notice, Observation
 from app.layouts.reduction import check_scale, dead_antenna_notice
 from app.models.request import Defaults, Slot, SlotOutput
 from app.numerics import cost
+from app.numerics.angles.aperture import Beams
 from app.numerics.delay.survey import survey
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.claims import claim_memory
@@ -67,6 +68,7 @@ class SlotRecipe(NamedTuple):
     calibration: Calibration | None
     is_robust: bool
     first_arrival_range_db: float
+    beams: Beams | None
     limits: Limits
 
     @property
@@ -83,7 +85,8 @@ class SlotRecipe(NamedTuple):
     def work_bytes(self) -> int:
         reads_data, elements = self.is_equalised or self.modulation is not None, self.pilots.covers.values[0].size
         ports = len(self.transmitters)
-        return cost.slot_bytes(self.shape, ports, elements, self.output_values, reads_data, self.may_mend)
+        beams_bytes = 0 if self.beams is None else cost.beams_bytes(self.beams.vectors.size)
+        return beams_bytes + cost.slot_bytes(self.shape, ports, elements, self.output_values, reads_data, self.may_mend)
 
     def observation(self, family: Family, samples: Complexes, noise: Floats | None, outputs: Integers) -> Observation:
         grid = family.grid
@@ -167,6 +170,7 @@ def slot_recipe(
         calibration=None if calibration is None else checked_calibration(calibration, antennas),
         is_robust=given.get("robust", True) and options.allows_mending,
         first_arrival_range_db=given.get("first_arrival_range_db", FIRST_ARRIVAL_RANGE_DB),
+        beams=given["array"].beams(antennas, limits) if "array" in given else None,
         limits=limits,
     )
     each = antennas * len(pilots.ports) * width
@@ -259,5 +263,7 @@ def work_s_of(recipe: SlotRecipe, covers: Covers) -> float:
         observation = recipe.observation(family, samples, None, covers.subcarriers)
         work_s += recipe.estimator.work_s(observation, recipe.options)
         work_s += recipe.estimator.setup_s(observation, recipe.options)
+        if recipe.beams is not None:
+            work_s += cost.waves_s(family.grid, len(samples), len(recipe.beams.aperture.grid))
     recipe.limits.check("max_work_s", work_s, None, "seconds of work, by estimate")
     return work_s

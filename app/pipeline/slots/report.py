@@ -8,7 +8,7 @@ import numpy as np
 from app.layouts.observation import Notice
 from app.numerics.types import Complexes
 from app.pipeline import fault_notices
-from app.pipeline.report import Reply
+from app.pipeline.report import ARRAY_UNUSED, Reply, angle_fields
 from app.pipeline.slots import notices
 from app.pipeline.slots.data import data_of, no_data
 from app.pipeline.slots.fitting import SlotFit
@@ -45,6 +45,8 @@ def slot_reply(job: SlotJob, fit: SlotFit | None, repair: Repair, found: list[No
         found.append(fault_notices.correlated_noise(mixing))
     if fit:
         found += _on_fits(job, fit)
+        is_unused = recipe.beams is not None and fit.fitted[0].complete.paths.azimuth_rad is None
+        found += [ARRAY_UNUSED] * (is_unused and not fit.placement.is_empty)
     if data is not None and data.is_unreliable.any():
         found.append(notices.evm_unreliable([numbers[port] for port in np.flatnonzero(data.is_unreliable)]))
 
@@ -131,11 +133,14 @@ def _port_fields(
         np.full((len(live), count), np.nan),
     )
     delays_s, motions, windows_s = (np.full((size, count), np.nan) for size in (4, 5, 2))
+    angles = {name: np.full((count, paths), np.nan) for name in angle_fields(recipe.beams)}
     diffuse_fraction, resolution_s = np.full((2, count), np.nan)
     at_carrier, gain = gains[:, [gains.shape[1] // 2]], np.mean(abs(gains) ** 2, axis=1)
     for port, each in ports.items():
         own = slice(len(each.paths.toa_s))
         toa_s[port, own], toa_std_s[port, own] = each.paths.toa_s, each.paths.toa_std_s
+        for name, values in angles.items():
+            values[port, own] = each.paths.angles.get(name, np.nan)
         amplitudes[live, port, own] = each.paths.amplitudes * at_carrier
         amplitude_std[live, port, own] = np.sqrt(each.paths.amplitude_variance) * abs(at_carrier)
         error_variance[live, port] = each.error_variance[:, recipe.symbols] * gain[:, None]
@@ -151,7 +156,9 @@ def _port_fields(
         "num_paths": np.count_nonzero(~np.isnan(toa_s), axis=1),
         "toa_s": toa_s,
         "amplitudes": amplitudes,
-        "crb": {"toa_std_s": np.hypot(toa_std_s, repair.delay_doubt_s), "amplitude_std": amplitude_std},
+        **{name: angles.get(name) for name in ("azimuth_rad", "elevation_rad")},
+        "crb": {"toa_std_s": np.hypot(toa_std_s, repair.delay_doubt_s), "amplitude_std": amplitude_std}
+        | {name: angles.get(name) for name in ("azimuth_std_rad", "elevation_std_rad")},
         **dict(zip(_DELAY_FIELDS, delays_s, strict=True)),
         **dict(zip(_MOTION_FIELDS, motions, strict=True)),
         "diffuse_fraction": diffuse_fraction,

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.errors import RequestError
 from app.layouts.observation import Notice
+from app.numerics.angles.looks import Looks
 from app.numerics.kernels.deadline import OutOfTimeError, check_deadline, shorten_deadline
 from app.numerics.types import Complexes, Floats
 from app.pipeline import fault_notices
@@ -55,9 +56,18 @@ def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[
     # Under a wrong reference, remedies find much to mend, and leave noise with bumps in it.
     if first.placement.is_empty and not _is_clear(fit):
         fit, repair = first, Repair()
+    if (looks := _looks(job, repair)) is not None and not fit.placement.is_empty:
+        fit = fit.along(looks)
     placement = fit.placement._replace(is_foreign=first.placement.is_foreign | fit.placement.is_foreign)
     found = _presence(job, placement) + _on_given_noise(given, first.placement.separation, repair)
     return slot_reply(job, fit, repair, found), memory if placement.is_empty else fit.memory
+
+
+def _looks(job: SlotJob, repair: Repair) -> Looks | None:
+    if job.recipe.beams is None:
+        return None
+    looks = Looks.of(job.recipe.beams, job.is_live, job.calibration.gains if job.calibration else None)
+    return looks if repair.mixing is None else looks.mixed(repair.mixing.whitening)
 
 
 def _is_clear(fit: SlotFit) -> bool:

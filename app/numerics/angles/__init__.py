@@ -1,0 +1,1 @@
+"""Plane waves: paths that have a direction as well as a delay."""
