@@ -25,6 +25,8 @@ from app.simulation.simulator import simulate
 from app.slots.signals.registry import SIGNALS
 from app.wire.decoding import decode
 from app.wire.json_pieces import NotJsonError, loads, parse_in_pieces
+from benchmarks.arrays import panel
+from benchmarks.slot_cases import pusch
 from chanest.arrays import ArrayError, complex_array, real_array
 from chanest.encoding import Encoding, encode
 
@@ -66,17 +68,26 @@ def _mutated_value(rng: random.Random, value: Any) -> Any:
 
 def _requests() -> list[tuple[str, dict[str, Any]]]:
     """Good ones, which hold every field between them."""
-    common = {"noise_variance": [0.01, 0.02], "robust": True, "first_arrival_range_db": 20, "num_paths": 2, "id": 1}
+    common = {"noise_variance": [0.01], "robust": True, "first_arrival_range_db": 20, "num_paths": 2, "id": 1}
     scene = {"channel": {"type": "paths", "toa_s": [1e-7, 5e-7], "powers_db": [0, -3]}, "antennas": 2, "snr_db": 20}
     frame = {"layout": examples.ESTIMATE["layout"], "pilot_count": 16, "calibration": [1.0] * 16, "estimator": "auto"}
     specs = [scene | frame | {"reference": [1.0] * 16, "output": {"subcarriers": {"start": 0, "count": 5}}}]
+    waves = scene | {"array": panel(2, 2), "antennas": 4, "channel": scene["channel"] | {"azimuth_rad": [0.2, -0.5]}}
+    specs.append(waves | {"layout": examples.ESTIMATE["layout"], "pilot_count": 16})
+    specs.append(waves | {"signal": pusch(2), "resource_blocks": 4, "estimator": "auto"})
     for signal, model in SIGNALS.items():
         spec = {"signal": {"type": signal, **model.example}, "max_doppler_hz": 50, "frequency_offset_hz": [100]}
         spec |= {"modulation": "16qam", "output": {"symbols": [0], "equalised": True, "precision": "single"}}
         specs.append(scene | spec | ({} if signal == "custom" else {"resource_blocks": model.example_shape[1] // 12}))
     requests = [simulate(spec, Limits())["frames"][0]["request"] | common for spec in specs]
-    requests[1] |= {"transmitters": [0] * len(requests[1]["signal"].get("ports", [0])), "delay_window_s": [0, 2e-6]}
-    return [("/simulate", spec) for spec in specs] + [("/estimate", request) for request in requests]
+    requests[2] |= {"transmitters": [0, 1], "delay_window_s": [0, 2e-6]}
+    bounds = {"array": panel(2, 2), "toa_s": [1e-7, 5e-7], "azimuth_rad": [0.2, -0.5], "elevation_rad": [0, 0.1]}
+    bounds |= {"layout": examples.ESTIMATE["layout"], "pilot_count": 16, "amplitudes": np.ones(2, complex), "snr_db": 9}
+    return (
+        [("/bounds", bounds)]
+        + [("/simulate", spec) for spec in specs]
+        + [("/estimate", request) for request in requests]
+    )
 
 
 def _with_one_change(rng: random.Random, value: Any) -> Any:

@@ -37,7 +37,7 @@ def over_delay(observation: Observation) -> Observation:
 
 
 def with_directions(
-    model: PathModel, observation: Observation, plain: Callable[[PathModel, Observation], Estimate], has_clusters: bool
+    model: PathModel, observation: Observation, plain: Callable[[PathModel, Observation], Estimate], counts_faint: bool
 ) -> Estimate:
     """`plain` makes the estimate without the array, which stands where the channel is no sum of plane waves."""
     if observation.looks is None:
@@ -64,20 +64,20 @@ def with_directions(
         whole = plain(model, over_delay(observation))
         return replace(estimate, frequency_response=whole.frequency_response, error_variance=whole.error_variance)
     return (
-        _with_response(estimate, scene, fit, observation, has_clusters)
+        _with_response(estimate, scene, fit, observation, counts_faint)
         if len(observation.output_subcarriers)
         else estimate
     )
 
 
 def _with_response(
-    estimate: Estimate, scene: Scene, fit: WaveFit, observation: Observation, has_clusters: bool
+    estimate: Estimate, scene: Scene, fit: WaveFit, observation: Observation, counts_faint: bool
 ) -> Estimate:
     assert estimate.profile is not None
     assert estimate.leftover is not None
-    prior, wanted = learn_prior(scene, fit, estimate.profile, has_clusters), observation.output_subcarriers
+    prior, wanted = learn_prior(scene, fit, estimate.profile), observation.output_subcarriers
     (amplitudes, errors), delays = filtered(scene, prior, scene.tables, wanted), prior.delays
-    if has_clusters:
+    if counts_faint:
         cells, faint, doubt = faint_waves(scene, fit, delays, amplitudes)
         delays, amplitudes = np.concatenate([delays, cells]), np.concatenate([amplitudes, faint])
         errors += doubt * scene.looks / scene.rows / scene.precision[: scene.rows]

@@ -20,7 +20,7 @@ from app.experiments.setting import (
 from app.numerics.types import Complexes
 
 _ANGLES = 2 * np.pi * np.arange(5) / 5
-_SCENE = {
+SCENE = {
     "type": "spatial",
     "carrier_hz": 2.6e9,
     "antenna_positions_m": (0.1 * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])).tolist(),
@@ -92,7 +92,7 @@ def symbol_error_rates(
 
 
 def _measure(trials: int, seed: int, snr_db: float) -> list[Point]:
-    frames = draw_frames(trials, seed, _SCENE, snr_db=snr_db, jitter_s=JITTER_S, output={"subcarriers": _DATA})
+    frames = draw_frames(trials, seed, SCENE, snr_db=snr_db, jitter_s=JITTER_S, output={"subcarriers": _DATA})
     rng, curves = np.random.default_rng(seed), [*_ESTIMATORS, ("", "perfect knowledge")]
     rates, errors = np.zeros((len(_RECEIVERS), len(curves))), np.zeros(len(curves))
     for frame in frames:

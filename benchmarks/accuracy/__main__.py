@@ -8,7 +8,17 @@ from threadpoolctl import threadpool_limits
 
 from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
-from benchmarks.accuracy import block_errors, captures, delays, hardware, mechanisms, profiles, slots, tracking
+from benchmarks.accuracy import (
+    block_errors,
+    captures,
+    delays,
+    directions,
+    hardware,
+    mechanisms,
+    profiles,
+    slots,
+    tracking,
+)
 from benchmarks.accuracy.setting import Run
 from benchmarks.markdown import print_table
 
@@ -18,6 +28,9 @@ TABLES = {
     "profiles": profiles.table,
     "tracking": tracking.table,
     "slots": slots.table,
+    "directions": directions.against_the_bound,
+    "array-gain": directions.gains,
+    "array-paper": directions.the_papers_scene,
     "faults": hardware.table,
     "first-arrival": hardware.first_arrivals,
     "mechanisms": mechanisms.table,

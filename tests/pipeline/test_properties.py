@@ -14,10 +14,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from app.errors import RequestError
 from app.estimators.registry import load_registry
+from app.layouts.antenna_array import AntennaArray
 from app.models.request import Frame, Slot, SlotOutput
 from app.settings import Limits
 from app.slots.signals.registry import SIGNALS
 from app.wire.decoding import decode, sniff
+from benchmarks.arrays import panel
 from chanest.arrays import ArrayError, complex_array, real_array
 from chanest.encoding import Encoding, encode
 from tests.channels import DELAYS_S, GAINS, LTE, PAPER, gaussian, squared_error, vectors
@@ -76,6 +78,8 @@ def test_any_value_is_an_array_or_refused(value):
 
 @given(FORMS)
 def test_any_value_in_any_field_gives_a_reply_or_a_refusal(estimate, value):
+    for field in AntennaArray.model_fields:
+        reply_or_refusal(estimate, PAPER.request(DELAYS_S, GAINS, array=panel(2) | {field: value}))
     for field in Frame.model_fields:
         reply_or_refusal(estimate, PAPER.request(DELAYS_S, GAINS) | {field: value})
 

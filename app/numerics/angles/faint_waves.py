@@ -9,7 +9,7 @@ from app.numerics.diffuse.faint import LEAST_AMPLITUDE
 from app.numerics.types import Complexes, Floats
 
 # Expected faint waves for each one that was found. Those near the threshold suggest more just below it.
-_FAINT_PER_STRONG, _FAINT_PER_WEAK, _WEAK_LEVELS = 0.5, 2.0, 10
+_FAINT_PER_STRONG, _FAINT_PER_WEAK, _WEAK_LEVELS = 0.2, 2.0, 10
 _NEAR_SAMPLES, _NEAR_PHASE = 2.0, 1.0  # Most lie about this near a wave that was found, in delay and in direction.
 _FAR_SHARE = 0.3  # On each of the two, this share lies anywhere.
 _POWERS = (3.0, 10.0)  # About the threshold of detection, times √looks.

@@ -29,6 +29,8 @@ _MOST_LOAD = 0.8  # Of the unknowns that the rows could settle at one delay.
 _TELLING_LOAD = 0.5  # With more, the waves could fit nearly anything.
 _LEAK_MARGIN = 2.0
 _ENTANGLED = 0.3  # Two waves whose vectors correlate more are not dropped in one go.
+_CROWDED = 1.3  # What a wave's neighbours multiply the variance of its gain by.
+_MERGE_TRIALS, _MERGE_STEPS = 1, 4
 _CLUTTER_SIGMAS = 3.5
 _BLOCK_VALUES = 1 << 19
 
@@ -133,6 +135,17 @@ def _dispensable(fit: WaveFit, needed: Floats) -> Booleans:
     return is_dropped
 
 
+def _merged(scene: Scene, fit: WaveFit, needed: Floats) -> WaveFit | None:
+    """Without a wave whose neighbours can move to take its place, if there is one."""
+    view, count = fit.views[0], len(fit.waves.places)
+    crowded = np.flatnonzero((view.inverse.diagonal() * view.grams[0].diagonal()).real > _CROWDED)
+    for wave in crowded[np.argsort(fit.worth[crowded])][: _MERGE_TRIALS * (count <= _MANY_WAVES)]:
+        smaller = scene.refined(fit.waves.only(np.arange(count) != wave), _ROUGH, _MERGE_STEPS)
+        if fit.explained - smaller.explained < needed[wave]:
+            return smaller
+    return None
+
+
 def _unexplained(scene: Scene, fit: WaveFit) -> float:
     """What is clearly left at the paths over delay, and all that lies where the waves are too many to mean much."""
     paths = scene.model.fit.delays
@@ -151,7 +164,12 @@ def find_waves(scene: Scene, most: int, is_order_given: bool) -> Found:
     for _ in range(_MOST_PRUNINGS):
         fit = scene.refined(fit.waves, _FINE, _steps(fit.waves, _FINE_STEPS))
         found, needed = _surroundings(scene, fit)
-        if is_order_given or not (is_dropped := _dispensable(fit, needed)).any():
+        if is_order_given:
             break
-        fit = fit._replace(waves=fit.waves.only(~is_dropped))
+        if (is_dropped := _dispensable(fit, needed)).any():
+            fit = fit._replace(waves=fit.waves.only(~is_dropped))
+        elif (smaller := _merged(scene, fit, needed)) is not None:
+            fit = smaller
+        else:
+            break
     return found._replace(unexplained=_unexplained(scene, found.fit))

@@ -70,14 +70,14 @@ def _solved(prior: SpatialPrior, gram: Complexes, values: Complexes, steering: C
     return _Solved(steering, overlaps, gains, amplitudes, own, covariance, absorbed)
 
 
-def _first_prior(scene: Scene, fit: WaveFit, profile: Profile, has_sides: bool) -> tuple[SpatialPrior, Integers]:
+def _first_prior(scene: Scene, fit: WaveFit, profile: Profile) -> tuple[SpatialPrior, Integers]:
     """With the [atoms] part that each belongs to. A wave's two beams on one axis are one part."""
     waves, aperture, count = fit.waves, scene.aperture, len(fit.waves.places)
     left = energies_of(scene.left(fit, profile.delays, scene.overlaps(profile.delays, waves.delays))) / scene.rows
     tap_powers = np.minimum(profile.powers, np.maximum(left - 1, 0) + 1 / np.sqrt(scene.rows))
     energies = np.minimum(fit.energies / scene.looks, 1 / waves.ridges)
     owners, angles, powers, parts = [np.arange(count)], [waves.angles], [energies], [np.arange(count)]
-    sided = np.argsort(-energies)[: max(_MOST_ATOMS - count, 0) // (2 * aperture.axes) * has_sides]
+    sided = np.argsort(-energies)[: max(_MOST_ATOMS - count, 0) // (2 * aperture.axes)]
     steps = _SIDE_PHASE / np.maximum(aperture.speeds(waves.angles[sided]), 2)
     for axis in range(aperture.axes):
         for sign in (-1, 1):
@@ -97,12 +97,12 @@ def _hastened(levels: Floats, ratios: Floats) -> Floats:
     return levels * ratios ** np.where((ratios < 1) & (levels < 1), _HASTE, 1)
 
 
-def learn_prior(scene: Scene, fit: WaveFit, profile: Profile, has_sides: bool) -> SpatialPrior:
+def learn_prior(scene: Scene, fit: WaveFit, profile: Profile) -> SpatialPrior:
     """By MacKay's fixed point, as in `evidence.learn`. `profile` holds the taps that would do without the array."""
-    prior, parts = _first_prior(scene, fit, profile, has_sides)
+    prior, parts = _first_prior(scene, fit, profile)
     gram, values = grams(scene.tables, prior.delays)[0], project(scene.tables, prior.delays)[0]
     each = [(view.scaled(values), view.steering(prior.angles)) for view in scene.views]
-    bonuses = np.where(parts < len(fit.waves.places), 1, _SIDE_BONUS ** (1 / scene.looks))
+    is_side = parts >= len(fit.waves.places)
     for _ in range(_ROUNDS):
         check_deadline()
         seen, expected = np.zeros((2, len(prior.powers)))
@@ -114,7 +114,9 @@ def learn_prior(scene: Scene, fit: WaveFit, profile: Profile, has_sides: bool) -
             through_gains = np.vecdot(solved.absorbed, solved.absorbed @ (solved.covariance * solved.overlaps.T)).real
             taps_seen += energies_of([solved.taps])
             taps_expected += looks * (rows * (prior.tap_powers - solved.tap_covariance.diagonal().real) - through_gains)
-        ratios = (np.bincount(parts, seen) / (np.bincount(parts, expected) + 1e-300))[parts] * bonuses
+        ratios = (np.bincount(parts, seen) / (np.bincount(parts, expected) + 1e-300))[parts]
+        if is_side.any():  # The waves of one channel tend to be all sharp or all clusters, so their sides lend weight.
+            ratios[is_side] *= min(_SIDE_BONUS ** (1 / scene.looks) * np.mean(ratios[is_side]), _SIDE_BONUS)
         tap_ratios = (
             taps_seen / np.maximum(taps_expected, 1e-9 * prior.tap_powers) / (1 + _TAP_MARGIN / np.sqrt(scene.rows))
         )
@@ -125,7 +127,7 @@ def learn_prior(scene: Scene, fit: WaveFit, profile: Profile, has_sides: bool) -
         prior = SpatialPrior(
             prior.delays[kept], tap_powers[is_tap], owners, prior.angles[atoms], powers[atoms], prior.doubt
         )
-        gram, parts, bonuses = gram[np.ix_(kept, kept)], parts[atoms], bonuses[atoms]
+        gram, parts, is_side = gram[np.ix_(kept, kept)], parts[atoms], is_side[atoms]
         each = [(own[kept], steering[atoms]) for own, steering in each]
     return prior
 
