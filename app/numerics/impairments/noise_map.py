@@ -95,7 +95,9 @@ def noise_map(powers: Floats, is_counted: Booleans, correlation: float, alike_ro
         variances, edges = min(rivals, key=lambda map_: _misfit(powers, map_[0], is_calm) + price * map_[1])
 
     level = 1 / np.mean(1 / variances, axis=1)
-    loudness = (variances / level[:, None]).astype(np.float32).astype(float)  # So that like rows are equal.
+    loudness = (
+        (variances / level[:, None]).clip(1e-30, 1e30).astype(np.float32).astype(float)
+    )  # So that like rows are equal.
     is_even = _gain_of_weighting(loudness, is_calm) == 1
     loudness[is_even] = 1
     freedom = max(float(is_calm.sum(1).min()) / correlation, 1.0)
