@@ -38,7 +38,7 @@ def wave_bounds(
     cell_s, offsets_hz = 1 / (2 * math.pi * spectrum.rms_bandwidth_hz), frequencies_hz - spectrum.centre_hz
     vectors = np.exp(-2j * np.pi * np.outer(frequencies_hz, places[:, 0] - places[0, 0]))
     vectors *= np.sqrt(pilot_powers / spectrum.energy)[:, None]
-    slopes: Complexes = -1j * offsets_hz[:, None] / spectrum.rms_bandwidth_hz * vectors
+    slopes: Complexes = vectors * (-1j / spectrum.rms_bandwidth_hz * offsets_hz[:, None])
     over_delay: Grams = vectors.conj().T @ vectors, vectors.conj().T @ slopes, slopes.conj().T @ slopes
     views, fits = views_of(looks, spectrum.energy / noise_variance), []
     for view in views:
