@@ -19,8 +19,8 @@ from benchmarks.pilots import Pilots
 _FRAMES, _STREAM_FRAMES = 40, 600
 
 
-def _no_faint_paths(model: Any, posterior: Any) -> tuple[Any, Any, float]:
-    return np.zeros((0, len(model.samples))), np.zeros_like(posterior.amplitudes), 0.0
+def _no_faint_paths(model: Any, posterior: Any) -> tuple[Any, Any, Any, float]:
+    return np.empty(0), posterior.amplitudes[:0], np.zeros_like(posterior.amplitudes), 0.0
 
 
 IN_AUTO: dict[str, tuple[Any, dict[str, Any]]] = {
