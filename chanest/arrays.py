@@ -32,8 +32,11 @@ def real_array(value: object) -> NDArray[np.float64]:
     return _converted(array, np.float64)
 
 
-def complex_array(value: object, may_be_real: bool = False) -> NDArray[np.complex128]:
-    """Parts, pairs or a binary array, as complex128 in C order. The result owns its memory."""
+def complex_array(value: object, may_be_real: bool = False, *, may_be_view: bool = False) -> NDArray[np.complex128]:
+    """Parts, pairs or a binary array, as complex128 in C order. The result owns its memory.
+
+    With `may_be_view`, an array that is complex already comes back as it is, in its own precision.
+    """
     if isinstance(value, dict) and len(value) == 2:
         for real_name, imaginary_name in _PART_NAMES:
             if value.keys() == {real_name, imaginary_name}:
@@ -43,7 +46,7 @@ def complex_array(value: object, may_be_real: bool = False) -> NDArray[np.comple
         return _from_parts(array[..., 0], array[..., 1])
     if array.dtype.kind != "c" and array.size and not may_be_real:
         raise ArrayError(f"holds only real numbers: were the imaginary parts lost? {_COMPLEX_FORMS}")
-    return _converted(array, np.complex128)
+    return array if may_be_view and array.dtype.kind == "c" else _converted(array, np.complex128)
 
 
 def binary_form(array: NDArray[Any]) -> dict[str, object]:

@@ -64,7 +64,7 @@ class Calls(ABC, Generic[Body]):
 
     @abstractmethod
     def _body(self, fields: Mapping[str, Any]) -> Body:
-        """It shares no memory with the fields, so a source of frames may reuse its buffer."""
+        """What travels for these fields."""
 
     @abstractmethod
     def _batch_body(self, defaults: Body, frames: list[Body]) -> Body: ...

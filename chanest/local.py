@@ -3,15 +3,17 @@
 from collections import deque
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
+from copy import deepcopy
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from chanest.calls import Calls
+from chanest.errors import ChanestError
 from chanest.locating import check_app
 from chanest.replies import error_in
-from chanest.requests import plain_fields
+from chanest.requests import Frame, plain_fields
 
 if TYPE_CHECKING:
     from app.in_process import Door
@@ -32,6 +34,11 @@ class Local(Calls[Message]):
 
     def _body(self, fields: Mapping[str, Any]) -> Message:
         return plain_fields(fields)
+
+    def _frame_body(self, frame: Frame, defaults: Mapping[str, Any]) -> Message | ChanestError:
+        """A copy, so that a source of frames may reuse its buffer."""
+        body = super()._frame_body(frame, defaults)
+        return body if isinstance(body, ChanestError) else deepcopy(body)
 
     def _batch_body(self, defaults: Message, frames: list[Message]) -> Message:
         return {"defaults": defaults, "requests": frames}
@@ -67,6 +74,8 @@ def _as_received(value: Any) -> Any:
         view = value.view()
         view.setflags(write=False)
         return view
+    if value is None or type(value) is float:
+        return value
     if isinstance(value, dict):
         return {key: _as_received(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

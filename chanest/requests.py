@@ -15,10 +15,11 @@ Part = TypeVar("Part")
 
 # In these fields the service would take a real last axis of two for I and Q.
 _COMPLEX_FIELDS = {"pilots", "grid", "reference", "calibration", "amplitudes", "pulse_spectrum", "correlation"}
+_PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
 
 
 def plain_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """As lists, numbers and NumPy arrays of their own."""
+    """As lists, numbers and NumPy arrays, which may be the caller's own."""
     return dict(_each_field(fields, lambda name, value: (name, value)))
 
 
@@ -50,7 +51,9 @@ def frame_fields(frame: Frame, defaults: Mapping[str, Any] | None = None) -> Map
 
 
 def _plain(value: Any, name: object = None) -> Any:
-    if isinstance(value, Mapping):
+    if type(value) in _PLAIN_TYPES and name not in _COMPLEX_FIELDS:
+        return value
+    if isinstance(value, dict | Mapping):
         return {key: _plain(item, key) for key, item in value.items()}
     if isinstance(value, np.ma.MaskedArray):  # What is masked was not measured.
         value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
@@ -81,4 +84,4 @@ def _as_complex(value: Any, axes: int) -> np.ndarray | None:
     are_pairs = array.dtype.kind != "c" and (array.ndim > 3 or (isinstance(value, list) and array.ndim > axes))
     if array.dtype.kind not in "iufc" or not array.size or are_pairs:
         return None
-    return np.atleast_1d(array).astype(np.complex64 if array.dtype.char in "efF" else np.complex128)
+    return np.atleast_1d(array).astype(np.complex64 if array.dtype.char in "efF" else np.complex128, copy=False)

@@ -1,7 +1,7 @@
 """Replies as frozen objects. api.md, slots.md, bounds.md and simulator.md in docs/ say what the fields mean."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from types import UnionType
 from typing import TYPE_CHECKING, Any, Self, get_args, get_origin
@@ -23,14 +23,17 @@ class Record:
     @classmethod
     def from_dict(cls, wire: dict[str, Any]) -> Self:
         record: type = cls
-        return cls(
-            wire,
-            **{
-                name: _typed(wire[name], kind)
-                for name, kind in _declared(record).items()
-                if name in wire or not hasattr(cls, name)
-            },
-        )
+        required, defaults, nested = _declared(record)
+        result = object.__new__(cls)  # A frozen class's own __init__ takes as long as a small frame's fit.
+        values = vars(result)
+        values["_wire"] = wire
+        for name in required:
+            values[name] = wire[name]
+        for name, default in defaults:
+            values[name] = wire.get(name, default)
+        for name, kind in nested:
+            values[name] = _typed(values[name], kind)
+        return result
 
     def as_dict(self) -> dict[str, Any]:
         """The reply as the wire has it, with NumPy arrays. It is a copy, which may be changed."""
@@ -47,20 +50,28 @@ class Record:
 
 
 @cache
-def _declared(record: type[Record]) -> dict[str, Any]:
-    return {entry.name: entry.type for entry in fields(record) if entry.name != "_wire"}
+def _declared(record: type[Record]) -> tuple[list[str], list[tuple[str, Any]], list[tuple[str, Any]]]:
+    """The fields that a reply must have; the others, with their defaults; and those that are records or tuples."""
+    own = [entry for entry in fields(record) if entry.name != "_wire"]
+    kinds = {each.name: get_args(each.type)[0] if isinstance(each.type, UnionType) else each.type for each in own}
+    return (
+        [entry.name for entry in own if entry.default is MISSING],
+        [(entry.name, entry.default) for entry in own if entry.default is not MISSING],
+        [(name, nested) for name, kind in kinds.items() if (nested := _nested(kind)) is not None],
+    )
+
+
+def _nested(kind: Any) -> Any:
+    """A record's class; or for a tuple, a list that holds its items' kind. None for anything else."""
+    if get_origin(kind) is tuple:
+        return [_nested(get_args(kind)[0])]
+    return kind if isinstance(kind, type) and issubclass(kind, Record) else None
 
 
 def _typed(value: Any, kind: Any) -> Any:
-    if value is None:
-        return None
-    if isinstance(kind, UnionType):
-        kind = get_args(kind)[0]
-    if get_origin(kind) is tuple:
-        return tuple(_typed(item, get_args(kind)[0]) for item in value)
-    if isinstance(kind, type) and issubclass(kind, Record):
-        return kind.from_dict(value)
-    return value
+    if value is None or kind is None:
+        return value
+    return tuple([_typed(item, kind[0]) for item in value]) if isinstance(kind, list) else kind.from_dict(value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,13 @@
 """`auto`: sharp paths plus diffuse energy, both learnt from the frame."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from app.estimators.directions import over_delay, with_directions
 from app.estimators.path_report import first_arrival_of, path_notices, report_on, with_tracking_doubt
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
-from app.estimators.scs_fri import FriOptions, fit_paths, fit_work_s, tracked_paths
+from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s, tracked_paths
 from app.layouts.observation import Notice, Observation
 from app.numerics import cost
 from app.numerics.delay.residual import examine
@@ -13,6 +15,7 @@ from app.numerics.delay.spread import tap_statistics
 from app.numerics.delay.survey import mean_power
 from app.numerics.delay.synthesis import response
 from app.numerics.diffuse.hybrid import estimate_hybrid
+from app.numerics.diffuse.sparsity import is_sparse
 from app.numerics.sparse.paths import PathModel
 from app.numerics.tracking import Memory
 from app.numerics.types import Complexes, Floats
@@ -58,6 +61,8 @@ def _share_beside(sharp: PathModel, fitted: Complexes) -> Floats:
 
 
 def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
+    if is_sparse(model):
+        return replace(estimate_from(model, observation), diffuse_fraction=np.zeros(model.antennas))
     grid, samples, wanted = observation.grid, observation.samples, len(observation.output_subcarriers)
     antennas, is_known = len(samples), observation.noise_variance is not None
     targets = np.concatenate([observation.output_subcarriers, grid.subcarriers])
@@ -78,7 +83,7 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     warnings = path_notices(paths) if paths.toa_s.size or not len(model.delays_s) else []
     arrival, doubts = first_arrival_of(model, observation, table[2][0])
     return Estimate(
-        frequency_response=hybrid.response(observation.output_subcarriers),
+        frequency_response=hybrid.response(observation.output_subcarriers, observation.response_dtype),
         error_variance=hybrid.error_variance + leftover.inside if wanted else None,
         noise_variance=hybrid.noise_variance,
         paths=paths,

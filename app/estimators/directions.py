@@ -83,7 +83,7 @@ def _with_response(
         errors += doubt * scene.looks / scene.rows / scene.precision[: scene.rows]
     return replace(
         estimate,
-        frequency_response=response(scene.model.grid, delays, amplitudes, wanted),
+        frequency_response=response(scene.model.grid, delays, amplitudes, wanted, observation.response_dtype),
         error_variance=errors + estimate.leftover.inside,
         further_mode=partial(_further_mode, scene, fit, prior, observation),
     )

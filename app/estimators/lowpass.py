@@ -8,7 +8,9 @@ from app.numerics.linear.wiener import SmoothProfile, TapProfile, filter_channel
 
 def filtered(observation: Observation, profile: SmoothProfile | TapProfile, is_lowpass: bool) -> Estimate:
     grid, samples, subcarriers = observation.grid, observation.samples, observation.output_subcarriers
-    result = filter_channel(grid, samples, observation.noise_variance, profile, subcarriers, is_lowpass)
+    result = filter_channel(
+        grid, samples, observation.noise_variance, profile, subcarriers, is_lowpass, observation.response_dtype
+    )
     return Estimate(result.response, result.error_variance, result.noise_variance, leftover=result.leftover)
 
 

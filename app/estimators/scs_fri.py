@@ -19,6 +19,7 @@ from app.estimators.path_report import (
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.layouts.observation import Observation
 from app.numerics import cost
+from app.numerics.delay.synthesis import response
 from app.numerics.sparse.accuracy import profile_of
 from app.numerics.sparse.paths import PathModel, find_paths, find_paths_in_each, paths_at
 from app.numerics.subspace import algorithm4
@@ -92,10 +93,10 @@ def tracked_paths(observation: Observation, options: FriOptions, memory: Memory 
 
 def estimate_from(model: PathModel, observation: Observation) -> Estimate:
     subcarriers, leftover = observation.output_subcarriers, model.leftover.first(model.antennas)
-    table, response, error_variance = report_on(model, observation, subcarriers)
+    table, amplitudes, error_variance = report_on(model, observation, subcarriers)
     paths, (arrival, doubts) = Paths(*table), first_arrival_of(model, observation, table[2][0])
     return Estimate(
-        frequency_response=response,
+        frequency_response=response(model.grid, model.fit.delays, amplitudes, subcarriers, observation.response_dtype),
         error_variance=error_variance + leftover.inside if len(subcarriers) else None,
         noise_variance=leftover.floor,
         paths=paths,

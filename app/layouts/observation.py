@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from app.numerics.angles.looks import Looks
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.types import Complexes, Floats, Integers
@@ -34,6 +36,7 @@ class Observation:
     first_arrival_range_db: float = FIRST_ARRIVAL_RANGE_DB  # Below the strongest path.
     wants_profile: bool = False
     looks: Looks | None = None  # How the rows stand to the antenna array, if the request describes one.
+    response_dtype: type = np.complex128  # An estimator may write its response in this, which saves a copy.
 
     @property
     def frequencies_hz(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.numerics.delay.spread import DelayStatistics, tap_statistics
 from app.numerics.delay.survey import mean_power
-from app.numerics.kernels.jit import inner, kernel
+from app.numerics.kernels.jit import kernel
 from app.numerics.kernels.linalg import squared
 from app.numerics.types import Complexes, Floats, Integers
 
@@ -17,7 +17,6 @@ _LEAST_ENERGY = 0.5  # In noise variances, over all pilots. Less is rounding or 
 class Summary(NamedTuple):
     """In the user's units."""
 
-    response: Complexes  # [antennas, subcarriers]
     amplitudes: Complexes  # [antennas, paths]
     amplitude_std: Floats  # [antennas, paths]
     num_paths: Integers  # [antennas], as are the rest.
@@ -31,12 +30,11 @@ class Summary(NamedTuple):
 def summarise(
     samples: Complexes,
     weights: Floats,
-    response: Complexes,
     paths: tuple[Floats, Complexes, Floats],
     variances: tuple[Floats, Floats],
     scales: tuple[float, float],
 ) -> Summary:
-    """An estimate in the user's units, with what follows from it. Raises ValueError if the response is not finite.
+    """An estimate in the user's units, with what follows from it.
 
     Args:
         paths: Delays in seconds, amplitudes and their deviations: [antennas, paths], padded with NaN.
@@ -45,29 +43,28 @@ def summarise(
     """
     (toa_s, amplitudes, amplitude_std), (error, noise), (scale, received_scale) = paths, variances, scales
     counts, powers, deviations = np.zeros(len(toa_s), np.int64), np.empty(toa_s.shape), np.empty(toa_s.shape)
+    scaled = np.empty_like(amplitudes)
     for p in range(len(toa_s)):
         for k in range(toa_s.shape[1]):
             counts[p] += toa_s[p, k] == toa_s[p, k]
             powers[p, k], deviations[p, k] = squared(amplitudes[p, k]), amplitude_std[p, k] * scale
+            scaled[p, k] = complex(amplitudes[p, k].real * scale, amplitudes[p, k].imag * scale)
     error, noise, snr_db = error.copy(), noise.copy(), mean_power(samples, weights)
     for p in range(len(samples)):
         snr = snr_db[p] / noise[p] - 1
         snr_db[p] = 10 * math.log10(snr) if snr * len(weights) > _LEAST_ENERGY else math.nan
         error[p] *= scale * scale
         noise[p] *= received_scale * received_scale
-    scaled, energy = _scaled(response, scale)
+    return Summary(scaled, deviations, counts, error, noise, snr_db, tap_statistics(toa_s, powers))
+
+
+@kernel
+def rescale(response: Complexes, scale: float) -> None:
+    """In place. Raises ValueError if it is not finite."""
+    energy = 0.0
+    for row in response:
+        for n in range(len(row)):
+            real, imaginary = np.float64(row[n].real), np.float64(row[n].imag)
+            row[n], energy = complex(real * scale, imaginary * scale), energy + real * real + imaginary * imaginary
     if not math.isfinite(energy):
         raise ValueError("frequency_response holds NaN or infinity.")
-    statistics = tap_statistics(toa_s, powers)
-    return Summary(scaled, _scaled(amplitudes, scale)[0], deviations, counts, error, noise, snr_db, statistics)
-
-
-@inner
-def _scaled(values: Complexes, scale: float) -> tuple[Complexes, float]:
-    """The values times `scale`, and their energy before."""
-    result, energy = np.empty(values.shape, np.complex128), 0.0
-    for p in range(len(values)):
-        for n in range(values.shape[1]):
-            result[p, n] = complex(values[p, n].real * scale, values[p, n].imag * scale)
-            energy += squared(values[p, n])
-    return result, energy

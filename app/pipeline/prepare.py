@@ -7,7 +7,7 @@ import numpy as np
 
 from app.errors import RequestError
 from app.estimators.protocol import Estimator, Options
-from app.estimators.registry import DEFAULT, Registry
+from app.estimators.registry import DEFAULT, Registry, is_plug_in
 from app.layouts.base import Layout
 from app.layouts.calibration import Calibration, calibration_of
 from app.layouts.geometry import Geometry, geometry_of
@@ -26,6 +26,7 @@ from app.wire.fields import LARGEST_INDEX
 
 _DEFAULT_OUTPUT = Output()
 _TINY_PILOTS = 128
+_MOST_KEPT_VALUES = 1 << 13
 _MENDED_SHARE = 6  # Mending takes thirty copies of a frame, which may so have a sixth of the most output values.
 _WIDEST_SINGLE = 1e30  # Leaves room for peaks and fades before float32 turns them to infinity or zero.
 
@@ -56,6 +57,12 @@ class Recipe(NamedTuple):
     @property
     def output_values(self) -> int:
         return self.shape[0] * len(self.output_indices)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it may be kept for later frames. A large frame would gain nothing by that."""
+        directions = 0 if self.beams is None else self.beams.vectors.size // 16
+        return len(self.output_indices) + self.geometry.grid.fft_size + directions <= _MOST_KEPT_VALUES
 
 
 class Job(NamedTuple):
@@ -176,6 +183,9 @@ def job_for(frame_id: str | int | None, pilots: Complexes, recipe: Recipe, limit
         most_paths=most_paths(grid, limits),
         first_arrival_range_db=recipe.first_arrival_range_db,
         looks=looks,
+        response_dtype=np.complex64
+        if recipe.is_single_precision and not is_plug_in(recipe.estimator)
+        else np.complex128,
     )
     work_s = cost.frame_s(grid, antennas, len(subcarriers)) + recipe.estimator.work_s(observation, recipe.options)
     setup_s = recipe.estimator.setup_s(observation, recipe.options)

@@ -7,7 +7,7 @@ import numpy as np
 from app.estimators.protocol import ANGLE_FIELDS
 from app.layouts.observation import Notice
 from app.numerics.angles.aperture import Beams
-from app.numerics.summary import summarise
+from app.numerics.summary import rescale, summarise
 from app.numerics.types import Booleans
 from app.pipeline.completion import Complete
 from app.pipeline.fault_notices import outlier_subcarriers
@@ -27,7 +27,7 @@ _OF_DEAD_ANTENNAS = {"num_paths": 0, "frequency_response": 0, "amplitudes": comp
 
 
 def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> Reply:
-    """With NumPy arrays in it. With a `repair`, the estimate is of its observation."""
+    """With NumPy arrays in it. It takes over the response. With a `repair`, the estimate is of its observation."""
     recipe, reduction, notices = job.recipe, job.reduction, job.reduction.notices
     observation, outliers = job.observation, np.empty(0, np.int64)
     if repair is not None:
@@ -42,7 +42,7 @@ def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> R
         reply = with_steps(reply, steps, steps.delay_doubt_s(repair.diagnosis.explanation), observation)
     if reduction.antenna_scales is not None:
         reply = with_gains(reply, reduction.antenna_scales[:, None], reduction.antenna_scales[:, None])
-    if recipe.is_single_precision:
+    if recipe.is_single_precision and reply["frequency_response"].dtype != np.complex64:
         with np.errstate(all="ignore"):
             reply["frequency_response"] = reply["frequency_response"].astype(np.complex64)
     for name in angle_fields(recipe.beams):
@@ -52,7 +52,7 @@ def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> R
     if len(observation.samples) < len(reduction.is_live):
         reply = {name: _with_dead_antennas(name, rows, reduction.is_live) for name, rows in reply.items()}
     if recipe.noise_variance is not None:
-        reply["noise_variance"] = recipe.noise_variance
+        reply["noise_variance"] = recipe.noise_variance.copy()
     crb = {name: reply.pop(name, None) for name in _BOUNDS}
     return {
         "id": job.id,
@@ -61,7 +61,7 @@ def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> R
         "azimuth_rad": reply.get("azimuth_rad"),
         "elevation_rad": reply.get("elevation_rad"),
         "crb": crb,
-        "subcarriers": recipe.output_indices,
+        "subcarriers": recipe.output_indices.copy() if recipe.is_small else recipe.output_indices,
         "delay_window_s": np.array(observation.window_s),
         "delay_resolution_s": observation.grid.resolution_s,
         "outlier_subcarriers": outliers,
@@ -72,10 +72,10 @@ def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> R
 def _rows(job: Job, estimate: Complete) -> Rows:
     observation, reduction, paths = job.observation, job.reduction, estimate.paths
     assert paths.amplitude_std is not None
+    rescale(estimate.frequency_response, reduction.channel_scale)
     summary = summarise(
         observation.samples,
         observation.grid.weights,
-        estimate.frequency_response,
         (paths.toa_s, paths.amplitudes, paths.amplitude_std),
         (estimate.error_variance, estimate.noise_variance),
         (reduction.channel_scale, reduction.received_scale),
@@ -87,7 +87,7 @@ def _rows(job: Job, estimate: Complete) -> Rows:
         "amplitudes": summary.amplitudes,
         "toa_std_s": paths.toa_std_s,
         "amplitude_std": summary.amplitude_std,
-        "frequency_response": summary.response,
+        "frequency_response": estimate.frequency_response,
         "error_variance": summary.error_variance,
         "noise_variance": summary.noise_variance,
         "snr_db": summary.snr_db,

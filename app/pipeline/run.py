@@ -2,10 +2,13 @@
 
 import logging
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
+
+from cachetools import LRUCache
 
 from app.errors import RequestError
 from app.estimators.protocol import Estimate, Estimator, TrackingEstimator
@@ -30,10 +33,11 @@ from app.settings import Limits
 from app.wire.fields import pilot_matrix, request_id
 from app.wire.model import is_left_out
 from chanest.arrays import declared_shape
+from chanest.encoding import Encoding, encode
 
 _NO_DEFAULTS = Defaults()
 _NO_SETTINGS = frozenset({"id", "pilots"})
-_MOST_KEPT_VALUES = 1 << 13  # An idle stream must hold little, and a large frame gains nothing by a kept recipe.
+_KEPT_RECIPES, _LONGEST_KEY_BYTES = 32, 1 << 16
 
 logger = logging.getLogger("chanest")
 
@@ -72,14 +76,21 @@ def is_slot(message: object) -> bool:
     return isinstance(message, dict) and "grid" in message and not is_left_out(message["grid"])
 
 
-def _bare_pilots(message: object) -> Complexes | None:
-    """The pilots of a valid frame with no settings of its own. `Frame` takes the others, and words their faults."""
-    if not isinstance(message, dict) or not message.keys() <= _NO_SETTINGS:
-        return None
+def _valid_pilots(message: dict[Any, Any]) -> Complexes | None:
+    """None if they or the id are wrong. `Frame` then words the fault."""
     try:
         return pilot_matrix(message["pilots"]) if message.get("id") is None or id_of(message) is not None else None
     except (KeyError, ValueError):
         return None
+
+
+def _settings_key(message: dict[Any, Any]) -> bytes | None:
+    """Equal only for equal settings. None for long ones, or for values that no wire could carry."""
+    try:
+        key = encode({name: value for name, value in message.items() if name not in _NO_SETTINGS}, Encoding.MSGPACK)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return key if len(key) <= _LONGEST_KEY_BYTES else None
 
 
 def _failure(frame_id: str | int | None) -> RequestError:
@@ -145,6 +156,8 @@ class Pipeline:
     def __init__(self, registry: Registry | None = None, limits: Limits | None = None) -> None:
         self.registry = registry or load_registry()
         self.limits = limits or Limits()
+        self._recipes: LRUCache[bytes | None, Recipe] = LRUCache(_KEPT_RECIPES)
+        self._lock = threading.Lock()
 
     def estimate(self, message: object, series: Series | None = None) -> Reply:
         """The reply to one decoded request, with NumPy arrays in it, some shared by a series. Raises RequestError."""
@@ -160,11 +173,17 @@ class Pipeline:
     def prepare_frame(self, message: object, series: Series | None = None) -> Job:
         try:
             self._check_declared_shape(message)
-            recipe = series.recipe if series else None  # Read once: another thread may replace it.
-            if recipe and (pilots := _bare_pilots(message)) is not None and pilots.shape == recipe.shape:
+            key, recipe = self._kept_recipe(message, series)
+            if recipe and (pilots := _valid_pilots(message)) is not None and pilots.shape == recipe.shape:  # type: ignore[arg-type]
                 return job_for(id_of(message), pilots, recipe, self.limits)
             frame = Frame.parse(message)
-            return job_for(frame.id, frame.pilots, self._recipe(frame, series), self.limits)
+            recipe = recipe_for(frame, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
+            if series and frame.model_fields_set <= _NO_SETTINGS:
+                series.recipe = recipe if recipe.is_small else None
+            elif key is not None and recipe.is_small:
+                with self._lock:
+                    self._recipes[key] = recipe
+            return job_for(frame.id, frame.pilots, recipe, self.limits)
         except RequestError:
             raise
         except (Exception, SystemExit):
@@ -178,12 +197,15 @@ class Pipeline:
         except (Exception, SystemExit):
             raise _failure(id_of(message)) from None
 
-    def _recipe(self, frame: Frame, series: Series | None) -> Recipe:
-        recipe = recipe_for(frame, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
-        if series and frame.model_fields_set <= _NO_SETTINGS:
-            is_small = len(recipe.output_indices) + recipe.geometry.grid.fft_size <= _MOST_KEPT_VALUES
-            series.recipe = recipe if is_small else None
-        return recipe
+    def _kept_recipe(self, message: object, series: Series | None) -> tuple[bytes | None, Recipe | None]:
+        """That of the last frame with these settings, if any; and where to keep a new one."""
+        if not isinstance(message, dict):
+            return None, None
+        if series:
+            return None, series.recipe if message.keys() <= _NO_SETTINGS else None
+        key = _settings_key(message)
+        with self._lock:
+            return key, self._recipes.get(key)
 
     def _check_declared_shape(self, message: object) -> None:
         """Binary pilots may grow eightfold when they are read, so their shape is held to the limits first."""

@@ -38,7 +38,7 @@ def _requests() -> list[dict[str, Any]]:
         "reference": np.ones((2, 24)),
     }
     return [
-        shared | {"pilots": noisy},
+        shared | {"pilots": noisy, "output": {"precision": "single"}},
         shared | {"pilots": channel * steering(_FREQUENCIES_HZ, np.array([0, 2e-8])).T, "noise_variance": 1e-4},
         shared | {"pilots": np.tile(noisy, 8), "num_paths": 2},
         shared | {"pilots": np.where(abs(np.arange(24) - 11.5) < 7, np.nan, noisy)},

@@ -56,7 +56,7 @@ def pilot_matrix(value: object) -> Complexes:
 
 
 def _grid(value: object) -> Complexes:
-    array = complex_array(value)
+    array = complex_array(value, may_be_view=True)  # Most of it is data, which few requests need.
     if array.ndim not in (2, 3) or not array.size:
         raise ValueError(f"must be [antennas][symbols][subcarriers], but has shape {list(array.shape)}")
     return array.reshape(-1, *array.shape[-2:])

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
 from benchmarks.markdown import print_table
-from benchmarks.speed import cost, directions, in_process, memory, slots, transport
+from benchmarks.speed import cost, directions, in_process, memory, real_time, slots, transport
 
 _TIME_AND_ERROR = "{median_ms:.3g} / {error_db:.1f}"
 _PARTS = {
@@ -19,6 +19,7 @@ _PARTS = {
         "Peak MB, on the sparse channel": partial(in_process.table, "sparse", "{peak_mb:.1f}"),
     },
     "slots": {"Median ms / error in dB / peak MB": slots.table},
+    "real-time": {"Slots through the stream": real_time.table},
     "directions": {"With and without an array": directions.table},
     "transport": {"Round trips": transport.rows},
     "memory": {"Peak MB at the limits": memory.table},

@@ -14,16 +14,24 @@ from chanest.encoding import Encoding, encode
 
 _BATCH_FRAMES, _AHEAD = 100, 8
 
+open_stream = partial(connect, max_size=None, compression=None, proxy=None)
 
-def _round_trip(stream: ClientConnection, is_text: bool, body: bytes) -> None:
+
+def _receive(stream: ClientConnection) -> None:
+    reply = stream.recv(60, decode=False)
+    if b"error" in reply[:20]:  # A refusal is quick, and must not pass for an estimate.
+        raise RuntimeError(reply)
+
+
+def round_trip(stream: ClientConnection, is_text: bool, body: bytes) -> None:
     stream.send(body, text=is_text)
-    stream.recv(60, decode=False)
+    _receive(stream)
 
 
-def _send_ahead(stream: ClientConnection, is_text: bool, bodies: list[bytes]) -> None:
-    for index in range(len(bodies) + _AHEAD):
-        if index >= _AHEAD:
-            stream.recv(60, decode=False)
+def send_ahead(stream: ClientConnection, is_text: bool, bodies: list[bytes], ahead: int = _AHEAD) -> None:
+    for index in range(len(bodies) + ahead):
+        if index >= ahead:
+            _receive(stream)
         if index < len(bodies):
             stream.send(bodies[index], text=is_text)
 
@@ -37,14 +45,13 @@ def _measure(http: httpx.Client, case: Case, encoding: Encoding) -> Iterator[lis
     def post(path: str, body: bytes) -> None:
         http.post(path, content=body, headers={"content-type": encoding}, timeout=60).raise_for_status()
 
-    open_stream = partial(connect, max_size=None, compression=None, proxy=None)
     with open_stream(f"{url}/stream") as stream:
-        _round_trip(stream, is_text, encode({"configure": case.settings}, encoding))
+        round_trip(stream, is_text, encode({"configure": case.settings}, encoding))
         routes: dict[str, tuple[Callable[..., None], list, int]] = {
             "HTTP": (partial(post, "/estimate"), whole, 1),
-            "stream": (partial(_round_trip, stream, is_text), bare, 1),
+            "stream": (partial(round_trip, stream, is_text), bare, 1),
             f"stream of {_BATCH_FRAMES}, {_AHEAD} ahead": (
-                partial(_send_ahead, stream, is_text),
+                partial(send_ahead, stream, is_text),
                 [bare],
                 _BATCH_FRAMES,
             ),

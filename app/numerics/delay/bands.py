@@ -1,7 +1,7 @@
 """A wide band as overlapping parts, so that a filter's cost grows with the bandwidth and not with its cube."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from app.numerics.types import Complexes, Integers
 
 _MARGIN_SHARE = 0.125  # Of a part, on each side: these pilots inform it, but their response comes from its neighbour.
 
-Spectrum = Callable[[Integers], Complexes]
-"""The [rows, subcarriers] response at any subcarriers."""
+
+class Spectrum(Protocol):
+    def __call__(self, subcarriers: Integers, dtype: type = ...) -> Complexes:
+        """The [rows, subcarriers] response."""
 
 
 class Band(NamedTuple):
@@ -49,12 +51,14 @@ def split_band(grid: DelayGrid, targets: Integers, widest_hz: float) -> Iterator
             yield Band(part, used, wanted, (start, start + core), widest_hz, float(weights.mean()))
 
 
-def joined(bands: Sequence[Band], spectra: Sequence[Spectrum], rows: int, subcarriers: Integers) -> Complexes:
+def joined(
+    bands: Sequence[Band], spectra: Sequence[Spectrum], rows: int, subcarriers: Integers, dtype: type = np.complex128
+) -> Complexes:
     """[rows, subcarriers], each from its own band, and zero where it has none."""
     are_own = [(band.core[0] <= subcarriers) & (subcarriers < band.core[1]) for band in bands]
     if len(bands) == 1 and are_own[0].all():
-        return spectra[0](subcarriers)
-    result = np.zeros((rows, len(subcarriers)), complex)
+        return spectra[0](subcarriers, dtype)
+    result: Complexes = np.zeros((rows, len(subcarriers)), dtype)
     for is_own, spectrum in zip(are_own, spectra, strict=True):
         result[:, is_own] = spectrum(subcarriers[is_own])
     return result

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.numerics.kernels.jit import inner, kernel
+from app.numerics.kernels.jit import inlined, inner, kernel
 from app.numerics.types import Complexes, Floats
 
 TAPS = 32
@@ -37,16 +37,18 @@ class Tables(NamedTuple):
     rms_radians: float  # Root-mean-square bandwidth.
 
 
-@inner
+@inlined
 def _set_taps(position: float, taps: Floats) -> int:
     """Fill [3, TAPS] with the Gaussian about `position` and its two derivatives; return its first index."""
     whole = math.floor(position)
     fraction = position - whole
     ratio = math.exp(fraction / GAUSSIAN_VARIANCE)
-    tilt = math.exp(fraction * (_OFFSETS[0] - fraction / 2) / GAUSSIAN_VARIANCE)
-    for i in range(TAPS):
-        taps[0, i] = tilt
-        tilt *= ratio
+    a = math.exp(fraction * (_OFFSETS[0] - fraction / 2) / GAUSSIAN_VARIANCE)
+    square = ratio * ratio
+    b, c, d, stride = a * ratio, a * square, a * ratio * square, square * square
+    for i in range(0, TAPS, 4):  # Four at a time, so that no product waits for the one before.
+        taps[0, i], taps[0, i + 1], taps[0, i + 2], taps[0, i + 3] = a, b, c, d
+        a, b, c, d = a * stride, b * stride, c * stride, d * stride
     for i in range(TAPS):
         slope = (_OFFSETS[i] - fraction) / GAUSSIAN_VARIANCE
         value = taps[0, i] * _BELL[i]
@@ -54,27 +56,22 @@ def _set_taps(position: float, taps: Floats) -> int:
     return whole - (TAPS // 2 - 1)
 
 
-@inner
-def _read(parts: Floats, first: int, taps: Floats, derivative: int) -> complex:
-    real = imaginary = 0.0
-    for i in range(TAPS):
-        at = np.uint64(first + i)  # Unsigned: no test for a negative index, so the loop vectorises.
-        real += parts[0, at] * taps[derivative, i]
-        imaginary += parts[1, at] * taps[derivative, i]
-    return complex(real, imaginary)
-
-
 @kernel
 def project(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes]:
     """Aᴴ W y and Dᴴ W y, each [delays, rows], where A holds the steering vectors and D their derivatives."""
     rows = len(tables.values)
     values, slopes = np.empty((len(delays), rows), np.complex128), np.empty((len(delays), rows), np.complex128)
-    taps = np.empty((3, TAPS))
+    parts, taps = tables.values, np.empty((3, TAPS))
     for k in range(len(delays)):
         first = _set_taps(delays[k], taps) + TAPS // 2
         for p in range(rows):
-            parts = tables.values[p]
-            values[k, p], slopes[k, p] = _read(parts, first, taps, 0), _read(parts, first, taps, 1)
+            real = imaginary = real_slope = imaginary_slope = 0.0
+            for i in range(TAPS):
+                at = np.uint64(first + i)  # Unsigned: no test for a negative index, so the loop vectorises.
+                x, y = parts[p, 0, at], parts[p, 1, at]
+                real, imaginary = real + x * taps[0, i], imaginary + y * taps[0, i]
+                real_slope, imaginary_slope = real_slope + x * taps[1, i], imaginary_slope + y * taps[1, i]
+            values[k, p], slopes[k, p] = complex(real, imaginary), complex(real_slope, imaginary_slope)
     return values, slopes
 
 
@@ -91,7 +88,12 @@ def grams(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes, Complex
     for i in range(len(delays)):
         for j in range(i + 1):
             first = _set_taps(delays[i] - delays[j], taps) + lags.shape[1] // 2
-            value, slope, bend = _read(lags, first, taps, 0), _read(lags, first, taps, 1), _read(lags, first, taps, 2)
+            x0 = y0 = x1 = y1 = x2 = y2 = 0.0
+            for n in range(TAPS):
+                x, y = lags[0, np.uint64(first + n)], lags[1, np.uint64(first + n)]
+                x0, x1, x2 = x0 + x * taps[0, n], x1 + x * taps[1, n], x2 + x * taps[2, n]
+                y0, y1, y2 = y0 + y * taps[0, n], y1 + y * taps[1, n], y2 + y * taps[2, n]
+            value, slope, bend = complex(x0, y0), complex(x1, y1), complex(x2, y2)
             gram[i, j], gram[j, i] = value, value.conjugate()
             cross[i, j], cross[j, i] = -slope, slope.conjugate()
             curvature[i, j], curvature[j, i] = -bend, -bend.conjugate()

@@ -9,7 +9,9 @@ from app.numerics.kernels.jit import inner, kernel
 from app.numerics.kernels.linalg import product
 from app.numerics.types import Complexes, Floats, Integers
 
-_BLOCK = 256  # Subcarriers at a time: bounds both the memory and the rounding of the recurrence.
+_WIDTH = 64  # Subcarriers in a line of the product below.
+_MOST_LINES = 64  # In a run, which bounds the rounding.
+_BLOCK_LINES = 128  # In one product, which then stays in the cache.
 
 
 def steering(frequencies_hz: Floats, delays_s: Floats) -> Complexes:
@@ -17,9 +19,13 @@ def steering(frequencies_hz: Floats, delays_s: Floats) -> Complexes:
     return np.exp(-2j * np.pi * np.multiply.outer(frequencies_hz, delays_s))
 
 
-def response(grid: DelayGrid, delays: Floats, amplitudes: Complexes, subcarriers: Integers) -> Complexes:
+def response(
+    grid: DelayGrid, delays: Floats, amplitudes: Complexes, subcarriers: Integers, dtype: type = np.complex128
+) -> Complexes:
     """[rows, subcarriers] Σₖ cₖ exp(-j ω tₖ), for [paths] delays in cells and [paths, rows] amplitudes."""
-    return synthesise(grid.axes, delays, amplitudes, subcarriers)
+    result: Complexes = np.empty((amplitudes.shape[1], len(subcarriers)), dtype)
+    synthesise(grid.axes, delays, amplitudes, subcarriers, result)
+    return result
 
 
 def probe_vectors(grid: DelayGrid, delays: Floats, subcarriers: Integers) -> Complexes:
@@ -31,32 +37,61 @@ def probe_vectors(grid: DelayGrid, delays: Floats, subcarriers: Integers) -> Com
 
 
 @kernel
-def synthesise(axes: Axes, delays: Floats, amplitudes: Complexes, subcarriers: Integers) -> Complexes:
-    """`response`, for kernels."""
-    centre, radians, origin, _ = axes
-    paths, rows = amplitudes.shape
-    result = np.empty((rows, len(subcarriers)), np.complex128)
-    by_row = amplitudes.T.copy()
-    for start in range(0, len(subcarriers), _BLOCK):
-        block = subcarriers[start : start + _BLOCK]
-        vectors = np.empty((paths, len(block)), np.complex128)
-        run = 0
-        while run < len(block):
-            end, gap = run + 1, block[min(run + 1, len(block) - 1)] - block[run]
-            while end < len(block) and block[end] - block[end - 1] == gap:
-                end += 1
+def synthesise(axes: Axes, delays: Floats, amplitudes: Complexes, subcarriers: Integers, result: Complexes) -> None:
+    """`response`, written into `result`.
+
+    An even run of subcarriers is laid out in lines. A path's turn is that to the line's start times that along the
+    line, so the sum over the paths is one matrix product, and few exponentials are needed.
+    """
+    start = 0
+    while start < len(subcarriers):
+        stop, gap = start + 1, subcarriers[min(start + 1, len(subcarriers) - 1)] - subcarriers[start]
+        while (
+            stop < min(len(subcarriers), start + _WIDTH * _MOST_LINES)
+            and subcarriers[stop] - subcarriers[stop - 1] == gap
+        ):
+            stop += 1
+        to_lines, along = _turns(axes, delays, subcarriers[start], gap, stop - start)
+        block = max(_BLOCK_LINES // len(to_lines), 1)
+        for first in range(0, len(result), block):
+            values = _lines(amplitudes, first, min(block, len(result) - first), to_lines, along)
+            for p in range(len(values)):
+                source, target = values[p], result[first + p, start:stop]
+                for n in range(len(target)):
+                    target[n] = source[n]
+        start = stop
+
+
+@inner
+def _turns(axes: Axes, delays: Floats, first: int, gap: int, count: int) -> tuple[Complexes, Complexes]:
+    """[lines, paths] to the start of each line, and [paths, width] along one."""
+    width = min(count, _WIDTH if count > 8 * _WIDTH else _WIDTH // 4)
+    to_lines, along = (
+        np.empty((-(-count // width), len(delays)), np.complex128),
+        np.empty((len(delays), width), np.complex128),
+    )
+    for k in range(len(delays)):
+        turn = -axes.radians_per_subcarrier * (delays[k] + axes.origin_cell)
+        step = cmath.rect(1.0, turn * gap)
+        _fill_powers(along[k], 1.0 + 0j, step)
+        value, step = cmath.rect(1.0, turn * (first - axes.centre_subcarrier)), along[k, width - 1] * step
+        for line in range(len(to_lines)):
+            to_lines[line, k], value = value, value * step
+    return to_lines, along
+
+
+@inner
+def _lines(amplitudes: Complexes, first: int, rows: int, to_lines: Complexes, along: Complexes) -> Complexes:
+    """[rows, lines x width] for so many rows from the first."""
+    lines, paths = to_lines.shape
+    starts, own = np.empty((rows * lines, paths), np.complex128), np.empty(paths, np.complex128)
+    for p in range(rows):
+        for k in range(paths):
+            own[k] = amplitudes[k, first + p]
+        for line in range(lines):
             for k in range(paths):
-                turn = -radians * (delays[k] + origin)
-                _fill_powers(
-                    vectors[k, run:end], cmath.rect(1.0, turn * (block[run] - centre)), cmath.rect(1.0, turn * gap)
-                )
-            run = end
-        values = product(by_row, vectors)
-        for p in range(rows):
-            source, target = values[p], result[p, start:]
-            for n in range(len(source)):
-                target[n] = source[n]
-    return result
+                starts[p * lines + line, k] = own[k] * to_lines[line, k]
+    return product(starts, along).reshape(rows, lines * along.shape[1])
 
 
 @inner

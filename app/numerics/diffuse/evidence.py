@@ -9,11 +9,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import lapack
 
 from app.numerics.delay.correlation import grams, on_cells, project, pulses
 from app.numerics.delay.noise import ROUNDING, detection_level, pool_if_alike
+from app.numerics.kernels.jit import kernel
+from app.numerics.kernels.linalg import squared
 from app.numerics.sparse.paths import PathModel
+from app.numerics.sparse.refinement import weighted_sum
 from app.numerics.types import Complexes, Floats, Integers
 
 # Distances are in samples.
@@ -37,6 +40,8 @@ _WIDTH_SHARE, _LEAST_WIDTH_LEVEL = 0.003, 2.0  # With this share of its power, a
 _LONE_SAMPLES = 0.5  # A path with a nearer neighbour has its width in that neighbour.
 _HAT_BINS = 1.5  # A mean under a triangle is as steady as a flat one over 3/2 of the triangle's area.
 _FREE_BUMPS = 20  # So many are tried at the plain margin. Past that it grows as the highest of n Gaussians does.
+_FREE_BUMPS_IF_CLEAR = 0.2  # The same far from the paths, where nothing suggests that the channel fades into the noise.
+_CLEAR_THRESHOLDS, _RAISED_SIGMAS = 3.0, 2.0  # The weakest path is then so strong, and the whole residual no higher.
 
 
 class Prior(NamedTuple):
@@ -89,6 +94,8 @@ def propose(model: PathModel) -> Prior:
 
     raised = column_energies(residual_on_cells(model, pulses(tables, paths), amplitudes, precision)) / rows - 1
     crowded = np.bincount(paths.round().astype(int), powers * (nearest < _NEIGHBOURHOOD), len(raised))
+    is_raised = raised.mean() > _RAISED_SIGMAS / math.sqrt(rows * len(raised) / tables.sample)
+    is_clear = len(paths) and not is_raised and rows * powers.min() > _CLEAR_THRESHOLDS * detection_level(tables)
     centres, half_widths, bump_levels, bump_margins = [], [], [], []
     for samples in _BUMP_HALF_WIDTHS:
         reach = samples * tables.sample
@@ -98,8 +105,9 @@ def propose(model: PathModel) -> Prior:
         excess, crowd = _under_hats(raised, reach, len(at)) / area, _under_hats(crowded, reach, len(at))
         level = _CROWD_SHARE * crowd / (1 + samples) + np.maximum(excess, _LEAST_BUMP_LEVEL)
         # The more bumps there are, the higher noise raises some of them.
-        strictness = math.sqrt(2 * math.log(max(len(at) / _FREE_BUMPS, 1))) / _BUMP_MARGIN
-        is_wanted = (crowd > 0) | (excess > margin * max(strictness, 1))
+        usual, far = (math.sqrt(2 * math.log(max(len(at) / free, 1))) for free in (_FREE_BUMPS, _FREE_BUMPS_IF_CLEAR))
+        is_far = is_clear and abs(at[:, None] - paths).min(axis=1) > _NEIGHBOURHOOD * tables.sample
+        is_wanted = (crowd > 0) | (excess > margin * np.maximum(np.where(is_far, far, usual) / _BUMP_MARGIN, 1))
         centres.append(at[is_wanted])
         half_widths.append(np.full(is_wanted.sum(), reach))
         bump_levels.append(level[is_wanted])
@@ -141,7 +149,10 @@ def _parts(prior: Prior) -> Floats:
     paths = prior.owners.max(initial=-1) + 1
     lone = (np.count_nonzero(prior.owners >= 0) - paths) // 2
     bumps = np.maximum(1 - abs(centre[:, None] - prior.delays[prior.owners < 0]) / half_width[:, None], 0)
-    return block_diag(np.eye(paths), np.eye(lone).repeat(2, axis=1), bumps)
+    parts, owned = np.zeros((len(prior.levels), len(prior.delays))), np.arange(paths + 2 * lone)
+    parts[np.where(owned < paths, owned, (paths + owned) // 2), owned] = 1
+    parts[paths + lone :, len(owned) :] = bumps
+    return parts
 
 
 def learn(model: PathModel, prior: Prior) -> Posterior:
@@ -153,48 +164,64 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
     tables, rows = model.tables, len(model.samples)
     gram, values = grams(tables, prior.delays)[0], project(tables, prior.delays)[0]
     parts, levels, precision = _parts(prior), prior.levels, tables.pilots / model.leftover.floor
-    taps = np.arange(len(prior.delays))
-    for _ in range(_ROUNDS + 1):
+    taps, margins = np.arange(len(prior.delays)), 1 + prior.margins
+    for rounds_left in range(_ROUNDS, -1, -1):
         powers = levels @ parts
-        if (is_dead := powers < _NEGLIGIBLE).any():
-            alive = np.flatnonzero(~is_dead)
-            taps, powers, parts, values = taps[alive], powers[alive], parts[:, alive], values[alive]
-            gram = gram[np.ix_(alive, alive)]
-        covariance, root_precision = tap_covariance(gram, powers), np.sqrt(precision)
-        amplitudes = covariance @ values
-        residual = tables.power - (amplitudes.conj() * (2 * values - gram @ amplitudes)).real.sum(0)
-        is_sharp = taps < len(model.fit.delays)
-        amplitudes *= root_precision
-        posterior = Posterior(
-            prior.delays[taps], prior.owners[taps], is_sharp, powers, amplitudes, covariance, precision, residual
-        )
-
-        determined = posterior.determined
-        seen, expected = (
-            np.vecdot(amplitudes, amplitudes).real / (rows * powers**2),
-            np.maximum(determined, 1e-12) / powers,
-        )
-        ratios = (parts @ seen) / ((parts @ expected + 1e-300) * (1 + prior.margins))
-        # The fixed point crawls where a part is weak, so those that are dying take longer steps.
-        levels = levels * ratios ** np.where((ratios < 1) & (levels < 1), _HASTE, 1)
+        if powers.min(initial=1) < _NEGLIGIBLE:
+            alive = np.flatnonzero(powers >= _NEGLIGIBLE)
+            taps, powers, parts, values = taps[alive], powers[alive], parts.take(alive, axis=1), values[alive]
+            gram = gram.take(alive, axis=0).take(alive, axis=1)
+        root = _covariance_root(gram, powers)
+        amplitudes = root.conj().T @ (root @ values)
+        residual = tables.power - np.vecdot(amplitudes.T, (2 * values - gram @ amplitudes).T).real
+        amplitudes *= np.sqrt(precision)
+        if not rounds_left:
+            break
+        determined = 1 - np.vecdot(root.T, root.T).real / powers
+        levels = _next_levels(levels, parts, margins, powers, amplitudes, determined)
         if not model.prior.is_exact:
-            freedom = max(tables.pilots - determined.sum() - 0.5 * determined[is_sharp].sum() / rows, 1.0)
+            sharp = np.searchsorted(taps, len(model.fit.delays))
+            freedom = max(tables.pilots - determined.sum() - 0.5 * determined[:sharp].sum() / rows, 1.0)
             per_tap = np.minimum(residual / freedom, model.prior.variance / tables.pilots)
             updated = 1 / pool_if_alike(np.maximum(per_tap, ROUNDING * tables.power), freedom)
-            levels, precision = levels * (updated / precision).mean(), updated
-    return posterior
+            levels, precision = levels * (updated @ (1 / precision) / rows), updated
+    is_sharp, covariance = taps < len(model.fit.delays), root.conj().T @ root
+    return Posterior(
+        prior.delays[taps], prior.owners[taps], is_sharp, powers, amplitudes, covariance, precision, residual
+    )
+
+
+@kernel
+def _next_levels(
+    levels: Floats, parts: Floats, margins: Floats, powers: Floats, amplitudes: Complexes, determined: Floats
+) -> Floats:
+    (taps, rows), result = amplitudes.shape, np.empty(len(levels))
+    seen, expected = np.zeros(taps), np.empty(taps)
+    for k in range(taps):
+        for p in range(rows):
+            seen[k] += squared(amplitudes[k, p]) / (rows * powers[k] ** 2)
+        expected[k] = max(determined[k], 1e-12) / powers[k]
+    for j in range(len(levels)):
+        ratio = weighted_sum(parts[j], seen) / ((weighted_sum(parts[j], expected) + 1e-300) * margins[j])
+        # The fixed point crawls where a part is weak, so those that are dying take longer steps.
+        result[j] = levels[j] * (ratio**_HASTE if ratio < 1 and levels[j] < 1 else ratio)
+    return result
+
+
+def _covariance_root(gram: Complexes, powers: Floats) -> Complexes:
+    """R with Rᴴ R = (gram + diag(1 / powers))⁻¹. Cholesky's accuracy does not depend on the powers' range."""
+    loading = 1e-13
+    while len(powers):
+        matrix = np.array(gram, order="F")
+        matrix.flat[:: len(powers) + 1] += 1 / powers + loading
+        factor, is_singular = lapack.zpotrf(matrix, lower=True, overwrite_a=True)
+        if not is_singular or loading > 1:
+            return lapack.ztrtri(factor, lower=True, overwrite_c=True)[0]
+        loading *= 100
+    return gram
 
 
 def tap_covariance(gram: Complexes, powers: Floats) -> Complexes:
-    """(gram + diag(1 / powers))⁻¹, scaled first so that its condition does not depend on the powers' range."""
-    if not len(powers):
-        return gram
-    scale = np.sqrt(powers / (1 + powers))
-    scales = np.outer(scale, scale)
-    matrix = gram * scales
-    matrix.flat[:: len(powers) + 1] += 1 / (1 + powers) + 1e-13
-    factor, is_singular = lapack.zpotrf(matrix, lower=True)
-    if is_singular:
-        return np.linalg.inv(matrix) * scales
-    root = lapack.ztrtri(factor, lower=True)[0]
-    return (root.conj().T @ root) * scales
+    """(gram + diag(1 / powers))⁻¹"""
+    root = _covariance_root(gram, powers)
+    return root.conj().T @ root

@@ -1,5 +1,6 @@
 """The response of a channel of sharp paths and diffuse energy, and the paths that stand out of it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from scipy.special import expit
 from app.numerics.delay.bands import Spectrum, joined, split_band
 from app.numerics.delay.correlation import grams, project
 from app.numerics.delay.grid import DelayGrid
-from app.numerics.delay.noise import NoisePrior, detection_level
+from app.numerics.delay.noise import ROUNDING, NoisePrior, detection_level
 from app.numerics.delay.profile import Profile
 from app.numerics.delay.synthesis import probe_vectors, response
 from app.numerics.diffuse import jitter
@@ -17,13 +18,14 @@ from app.numerics.diffuse.evidence import Posterior, Prior, learn, propose
 from app.numerics.diffuse.faint import LEAST_AMPLITUDE, faint_paths
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.linalg import loaded_inverse
-from app.numerics.sparse.paths import PathModel, find_paths
+from app.numerics.sparse.paths import PathModel, Verdict, find_paths
 from app.numerics.sparse.refinement import Fit
 from app.numerics.types import Complexes, Floats, Integers
 
 _MOST_TAPS = 400  # In one solve. A channel that needs more is estimated band by band.
 _MOST_PATHS_IN_A_BAND = 64
 _MOST_JITTERED_PATHS = 24
+_DENSE_SAMPLES = 2.5  # Three paths so near each other are too much for one antenna to place.
 _LEAST_WIDTH_FREEDOM = 0.15  # For each path, on average. With less, delays of each antenna's own are not worth a fit.
 _LEAST_SHARE = 0.01  # A rival with less weight changes the error by less than that.
 _SURROUNDING_SAMPLES = np.r_[-6:0, 1:7]
@@ -109,8 +111,10 @@ def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int,
     return Hybrid(result, error, grid.pilots / precision, sharp, grid.to_seconds(posterior.delays), tap_powers, profile)
 
 
-def _blended(common: Spectrum, grid: DelayGrid, fits: list[Fit], share: float, subcarriers: Integers) -> Complexes:
-    result = common(subcarriers)
+def _blended(
+    common: Spectrum, grid: DelayGrid, fits: list[Fit], share: float, subcarriers: Integers, dtype: type = np.complex128
+) -> Complexes:
+    result = common(subcarriers, dtype)
     for row, fit in zip(result, fits, strict=True):
         row += share * (response(grid, fit.delays, fit.amplitudes, subcarriers)[0] - row)
     return result
@@ -123,7 +127,8 @@ def _jittered_rival(model: PathModel, posterior: Posterior, precision: Floats) -
     start, determined = jitter.clusters(model), posterior.determined
     spread = determined[posterior.owners >= 0].sum() - len(start)
     is_worth_trying = spread > _LEAST_WIDTH_FREEDOM * len(start) and len(start) <= _MOST_JITTERED_PATHS
-    return jitter.fit_each_antenna(model, start, precision) if is_worth_trying else None
+    is_dense = (start[2:] - start[:-2] < _DENSE_SAMPLES * model.tables.sample).any()
+    return jitter.fit_each_antenna(model, start, precision) if is_worth_trying and not is_dense else None
 
 
 def _sharp_paths(model: PathModel, posterior: Posterior) -> PathModel:
@@ -136,7 +141,10 @@ def _sharp_paths(model: PathModel, posterior: Posterior) -> PathModel:
     stands_out = abs(fit.amplitudes) ** 2 @ posterior.precision > threshold * fit.inverse.diagonal().real
     if not stands_out.all():
         fit = _against_clutter(model, posterior, paths[stands_out])
-    return model.with_fit(fit, prior)
+    verdict = Verdict(
+        np.maximum(prior.variance, ROUNDING * model.tables.power * model.grid.pilots), True, False, False, False
+    )
+    return replace(model, fit=fit, prior=prior, verdict=verdict)
 
 
 def _surroundings(model: PathModel, posterior: Posterior, paths: Integers) -> Floats:
@@ -152,13 +160,12 @@ def _surroundings(model: PathModel, posterior: Posterior, paths: Integers) -> Fl
 
 def _against_clutter(model: PathModel, posterior: Posterior, paths: Integers) -> Fit:
     """Generalised least squares for some paths: inner products are taken through the other taps' inverse covariance."""
-    is_clutter = ~np.isin(posterior.owners, paths)
+    is_clutter = (posterior.owners[:, None] != paths).all(axis=1)
     delays, count = np.concatenate([model.fit.delays[paths], posterior.delays[is_clutter]]), len(paths)
     (gram, cross, curvature), (values, slopes) = grams(model.tables, delays), project(model.tables, delays)
     clutter = gram[count:, count:] + np.diag(1 / posterior.powers[is_clutter] + 1e-13)
-    by_value, by_slope = np.hsplit(
-        np.linalg.solve(clutter, np.hstack([gram[count:, :count], cross[count:, :count]])), 2
-    )
+    solved = np.linalg.solve(clutter, np.concatenate([gram[count:, :count], cross[count:, :count]], axis=1))
+    by_value, by_slope = solved[:, :count], solved[:, count:]
     own = gram[:count, :count] - by_value.conj().T @ gram[count:, :count]
     own_values = values[:count] - by_value.conj().T @ values[count:]
     inverse = loaded_inverse(own, np.full(count, model.fit.ridge))

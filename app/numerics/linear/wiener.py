@@ -135,6 +135,7 @@ def filter_channel(
     profile: SmoothProfile | TapProfile,
     subcarriers: Integers,
     is_lowpass: bool = False,
+    dtype: type = np.complex128,
 ) -> Filtered:
     """The Wiener estimate for a profile, scaled to each antenna's power; or the projection on its modes.
 
@@ -165,8 +166,8 @@ def filter_channel(
     del residual
     if noise_variance is None and leftover.outside_delay_s is not None:
         # That energy passed for noise.
-        return filter_channel(grid, samples, leftover.floor, profile, subcarriers, is_lowpass)._replace(
+        return filter_channel(grid, samples, leftover.floor, profile, subcarriers, is_lowpass, dtype)._replace(
             leftover=leftover
         )
-    result = joined(bands, spectra, len(samples), subcarriers)
+    result = joined(bands, spectra, len(samples), subcarriers, dtype)
     return Filtered(result, error / (len(subcarriers) or math.nan), noise, leftover)

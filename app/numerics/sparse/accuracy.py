@@ -6,7 +6,6 @@ import numpy as np
 
 from app.numerics.delay.grid import Axes
 from app.numerics.delay.profile import Profile
-from app.numerics.delay.synthesis import synthesise
 from app.numerics.kernels.jit import inner, kernel
 from app.numerics.kernels.linalg import adjoint, loaded_inverse, product, quadratic_forms
 from app.numerics.sparse.cramer_rao import amplitude_moments, cramer_rao, delay_information, path_energy
@@ -19,7 +18,7 @@ PathTable = tuple[Floats, Complexes, Floats, Floats]
 """Delays in seconds, amplitudes at the carrier and their two bounds: each [antennas, paths], by rising delay."""
 
 Report = tuple[PathTable, Complexes, Floats]
-"""The paths, the [antennas, subcarriers] response, and its [antennas] error if these paths are all there is."""
+"""The paths, the [paths, antennas] amplitudes of the response, and its [antennas] error if there are no others."""
 
 
 @kernel
@@ -138,7 +137,6 @@ def report(
     precision = _precision(pilots, noise_variances[0])
     amplitudes, inverse = _shrink(fit, precision) if is_shrunk else (fit.amplitudes, fit.inverse)
     error = _response_error(axes, fit, amplitudes, inverse, precision, subcarriers)[:antennas]
-    response = synthesise(axes, fit.delays, amplitudes[:, :antennas].copy(), subcarriers)
     for p, given in enumerate(noise_variances[1]):
         precision[p] = pilots / max(given, 1e-60)
-    return _tabulate(axes, fit, precision, antennas), response, error
+    return _tabulate(axes, fit, precision, antennas), amplitudes[:, :antennas].copy(), error

@@ -45,7 +45,8 @@ class Verdict(NamedTuple):
 @kernel
 def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prior: NoisePrior) -> Verdict:
     noise_variance = noise_variances(tables, fit.residual, len(fit.delays), prior)
-    residual = synthesise(grid.axes, fit.delays, fit.amplitudes, grid.subcarriers)
+    residual = np.empty_like(samples)
+    synthesise(grid.axes, fit.delays, fit.amplitudes, grid.subcarriers, residual)
     for p in range(len(samples)):
         for n in range(samples.shape[1]):
             residual[p, n] = samples[p, n] - residual[p, n]

@@ -31,7 +31,7 @@ from app.slots.covers import Covers, factorised
 from app.slots.families import Family, families_of
 from app.slots.groups import Ports, Window, default_window_s, groups_of
 from app.slots.signals.base import Reference, Signal
-from chanest.arrays import declared_shape
+from chanest.arrays import complex_array, declared_shape
 
 _MOST_PORTS, _MOST_PILOT_SYMBOLS = 64, 64
 _BYTES_OF_A_VALUE = 8
@@ -98,7 +98,7 @@ class SlotRecipe(NamedTuple):
 class SlotJob(NamedTuple):
     id: str | int | None
     recipe: SlotRecipe
-    grid: Complexes  # As it was sent.
+    grid: Complexes  # As it was sent, in any precision.
     covers: Covers  # Without the pilots that were lost.
     received: Complexes  # [live antennas, elements], over `scale`.
     scale: float
@@ -110,7 +110,7 @@ class SlotJob(NamedTuple):
     @property
     def held_bytes(self) -> int:
         """As if it shared nothing with other jobs."""
-        return self.grid.nbytes + self.received.nbytes + 4 * self.covers.values.nbytes
+        return 16 * self.grid.size + self.received.nbytes + 4 * self.covers.values.nbytes
 
 
 def pilots_of(signal: Signal, shape: tuple[int, int, int]) -> Pilots:
@@ -212,7 +212,8 @@ def slot_job(message: object, defaults: Defaults, registry: Registry, limits: Li
     given = with_defaults(vars(slot), vars(defaults), SLOT_DEFAULT)
     recipe = slot_recipe((antennas, symbols, width), given, registry, limits)
     pilots, is_used = recipe.pilots, recipe.pilots.descrambling != 0
-    on_pilots = np.where(is_used, slot.grid[:, pilots.reference.pilot_symbols].reshape(antennas, -1), 0)
+    on_pilots = complex_array(slot.grid[:, pilots.reference.pilot_symbols].reshape(antennas, -1))
+    np.copyto(on_pilots, 0, where=~is_used)
     received, scale, loudest, is_live, is_missing, is_left_out, _ = survey(on_pilots)
     check_scale("grid", loudest)
     check_precision(recipe.is_single_precision and len(recipe.symbols) > 0, scale / pilots.size)

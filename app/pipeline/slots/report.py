@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from app.layouts.observation import Notice
+from app.numerics.summary import rescale
 from app.numerics.types import Complexes
 from app.pipeline import fault_notices
 from app.pipeline.report import ARRAY_UNUSED, Reply, angle_fields
@@ -59,7 +60,7 @@ def slot_reply(job: SlotJob, fit: SlotFit | None, repair: Repair, found: list[No
             "id": job.id,
             "estimator": recipe.estimator_name,
             "symbols": recipe.symbols,
-            "frequency_response": _response(job, ports, repair).astype(dtype, copy=False),
+            "frequency_response": _response(job, ports, repair, dtype),
             **_port_fields(job, ports, repair, noise_variance, silent),
             "noise_variance": noise_variance,
             "equalised": data.equalised.astype(dtype, copy=False) if data and recipe.is_equalised else None,
@@ -92,32 +93,31 @@ def _on_fits(job: SlotJob, fit: SlotFit) -> Iterator[Notice]:
 
 
 def _gains(job: SlotJob, repair: Repair) -> Complexes:
-    """[live antennas, subcarriers] from a fit's channel to the user's."""
-    gains = np.full((len(job.received), job.recipe.shape[2]), job.scale / job.recipe.pilots.size, complex)
+    """[live antennas, 1 or subcarriers] from a fit's channel to the user's."""
+    gains = np.full((len(job.received), 1), job.scale / job.recipe.pilots.size, complex)
     if job.calibration is not None:
         gains /= job.calibration.gains[:, None]
     return gains if repair.gains is None else gains * repair.gains
 
 
-def _response(job: SlotJob, ports: dict[int, PortFit], repair: Repair) -> Complexes:
+def _response(job: SlotJob, ports: dict[int, PortFit], repair: Repair, dtype: type) -> Complexes:
     """Zero on a dead antenna, and NaN outside the allocation."""
     (antennas, _, width), symbols = job.recipe.shape, job.recipe.symbols
     count, is_allocated = len(job.recipe.transmitters), job.recipe.pilots.reference.is_allocated
     modes = max((each.shapes.shape[1] for each in ports.values()), default=1)
-    shapes, spectra = (
-        np.zeros((count, len(symbols), modes), complex),
-        np.zeros((antennas, count, modes, width), complex),
-    )
-    gains, is_whole = _gains(job, repair)[:, None, is_allocated], job.is_live.all() and is_allocated.all()
+    shapes: Complexes = np.zeros((count, len(symbols), modes), dtype)
+    spectra: Complexes = np.zeros((antennas, count, modes, width), dtype)
+    gains, is_whole = _gains(job, repair)[:, None], job.is_live.all() and is_allocated.all()
+    gains = gains[..., is_allocated] if gains.shape[2] > 1 else gains
     for port, each in ports.items():
         own = each.shapes.shape[1]
         shapes[port, :, :own] = each.shapes[symbols]
         at = slice(None) if is_whole else np.ix_(job.is_live, np.ones(own, bool), is_allocated)
         spectra[:, port, :own][at] = each.spectra * gains
-    if not np.isfinite(spectra).all():
-        raise ValueError("frequency_response holds NaN or infinity.")
+    rescale(spectra.reshape(-1, width), 1.0)
     response = shapes @ spectra
-    response[..., ~is_allocated] = _NAN
+    if not is_whole:
+        response[..., ~is_allocated] = _NAN
     return response
 
 
