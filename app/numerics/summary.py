@@ -58,13 +58,16 @@ def summarise(
     return Summary(scaled, deviations, counts, error, noise, snr_db, tap_statistics(toa_s, powers))
 
 
-@kernel
 def rescale(response: Complexes, scale: float) -> None:
-    """In place. Raises ValueError if it is not finite."""
-    energy = 0.0
-    for row in response:
-        for n in range(len(row)):
-            real, imaginary = np.float64(row[n].real), np.float64(row[n].imag)
-            row[n], energy = complex(real * scale, imaginary * scale), energy + real * real + imaginary * imaginary
-    if not math.isfinite(energy):
+    """In place, for a C-ordered array. Raises ValueError if it was not finite."""
+    if not math.isfinite(_rescaled_energy(response.reshape(-1).view(response.real.dtype), scale)):
         raise ValueError("frequency_response holds NaN or infinity.")
+
+
+@kernel
+def _rescaled_energy(parts: Floats, scale: float) -> float:
+    energy = 0.0
+    for n in range(len(parts)):
+        part = np.float64(parts[n])
+        parts[n], energy = part * scale, energy + part * part
+    return energy

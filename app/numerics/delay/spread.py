@@ -89,7 +89,8 @@ def spectrum_statistics(
     _, mean_s, spread_s = tap_statistics(np.tile(delays_s, (len(kept), 1)), kept)
     spread_s = np.sqrt(np.maximum(spread_s**2 - _HANN_VARIANCE * grid.resolution_s**2, 0))
 
-    padded = np.pad(np.sqrt(power), [(0, 0), (1, 1)])
+    padded = np.zeros((len(power), len(near) + 2))
+    np.sqrt(power, out=padded[:, 1:-1])
     is_peak = (kept > least_share * (peak - 1) * (1 - 1e-9)) & (padded[:, 1:-1] >= padded[:, 2:])
     first, rows = is_peak.argmax(axis=1), np.arange(len(kept))
     before, here, after = (padded[rows, first + step] for step in range(3))

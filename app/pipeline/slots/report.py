@@ -114,7 +114,7 @@ def _response(job: SlotJob, ports: dict[int, PortFit], repair: Repair, dtype: ty
         shapes[port, :, :own] = each.shapes[symbols]
         at = slice(None) if is_whole else np.ix_(job.is_live, np.ones(own, bool), is_allocated)
         spectra[:, port, :own][at] = each.spectra * gains
-    rescale(spectra.reshape(-1, width), 1.0)
+    rescale(spectra, 1.0)
     response = shapes @ spectra
     if not is_whole:
         response[..., ~is_allocated] = _NAN
