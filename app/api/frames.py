@@ -1,6 +1,7 @@
 """Frames on the right thread: tiny ones on the event loop, large ones and batches spread over the cores."""
 
 import asyncio
+import threading
 import time
 from contextlib import suppress
 from itertools import chain
@@ -87,11 +88,12 @@ async def _attempt_batch(errand: Errand) -> list[Part]:
     blocks, lanes = await errand.in_thread(_planned_batch, errand)
     unclaimed, spent_s, sizes = iter(range(len(blocks))), [0.0], [blocks.held_bytes]
     replies: list[list[Any]] = [[]] * len(blocks)
+    turn = threading.Lock()
 
     def finish_some() -> bool:
         left_s, start_s = pipeline.limits.max_work_s - sum(spent_s), time.thread_time()
         for index in unclaimed:
-            finished, blocks[index] = finish_block(pipeline, blocks[index], left_s), []
+            finished, blocks[index] = finish_block(pipeline, blocks[index], left_s, turn), []
             replies[index] = [b"".join(errand.encoded(record_frame(reply))) for reply in finished]
             sizes.append(sum(map(len, replies[index])))
             if (share_s := time.thread_time() - start_s) > _SHARE_S:

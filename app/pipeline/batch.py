@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,8 @@ from app.pipeline.run import Pipeline, Series, id_of
 from app.pipeline.slots.prepare import SlotJob
 
 _MOST_TOGETHER = 16
-_MOST_HELD_BYTES = (
-    64 << 20
-)  # Jobs past this are let go once they are checked, and prepared again when their turn comes.
+_MOST_HELD_BYTES = 64 << 20  # Jobs past this are let go once checked, and prepared again in their turn.
+_NO_TURN = nullcontext()
 
 Block = list[Job | SlotJob]
 
@@ -107,8 +107,14 @@ def _can_join(job: Job | SlotJob, first: Job | SlotJob) -> bool:
     )
 
 
-def finish_block(pipeline: Pipeline, block: Block | Deferred | Reply, left_s: float) -> list[Reply]:
-    """The reply, or the error in its place, for each frame. Together they may take `left_s` of processor time."""
+def finish_block(
+    pipeline: Pipeline, block: Block | Deferred | Reply, left_s: float, turn: AbstractContextManager[object] = _NO_TURN
+) -> list[Reply]:
+    """The reply, or the error in its place, for each frame. Together they may take `left_s` of processor time.
+
+    Threads that share a lock as their `turn` overlap only the joint starts of tiny frames. The rest is Python between
+    short kernels, and passing the GIL at each of those costs more than a second core gives.
+    """
     if isinstance(block, dict):
         return [block]
     if isinstance(block, Deferred):
@@ -119,12 +125,13 @@ def finish_block(pipeline: Pipeline, block: Block | Deferred | Reply, left_s: fl
     start_s, deadline_s = time.perf_counter(), work_time_s() + left_s
     calls = _started(block) if len(block) > 1 and left_s > 0 else [None] * len(block)
     share_s, replies = (time.perf_counter() - start_s) / len(block), []
-    for job, started in zip(block, calls, strict=True):
-        try:
-            replies.append(pipeline.run(job, None, deadline_s - work_time_s(), started))
-            replies[-1]["compute_s"] += share_s
-        except RequestError as error:
-            replies.append(error.reply(job.id))
+    with turn if len(block) > 1 else _NO_TURN:
+        for job, started in zip(block, calls, strict=True):
+            try:
+                replies.append(pipeline.run(job, None, deadline_s - work_time_s(), started))
+                replies[-1]["compute_s"] += share_s
+            except RequestError as error:
+                replies.append(error.reply(job.id))
     return replies
 
 

@@ -1,5 +1,6 @@
 """A large message as parts that join to its encoding. None takes long to make, and binary arrays are not copied."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import msgpack
@@ -16,7 +17,9 @@ _BIN_32 = b"\xc6"
 
 def parts_of(value: object, encoding: Encoding) -> Iterator[Part]:
     is_json = encoding is Encoding.JSON
-    if isinstance(value, dict):
+    if isinstance(value, dict) and _size(value) <= PART_VALUES:
+        yield encode(value, encoding)
+    elif isinstance(value, dict):
         members = (_member(key, item, encoding) for key, item in value.items())
         yield from (
             _enclosed(b"{}", members) if is_json else _after(msgpack.Packer().pack_map_header(len(value)), members)
@@ -38,6 +41,19 @@ def parts_of(value: object, encoding: Encoding) -> Iterator[Part]:
         yield from _enclosed(b"[]", ([encode(block, encoding)[1:-1]] for block in blocks))
     else:
         yield from _enclosed(b"[]", (parts_of(row, encoding) for row in value))
+
+
+def _size(members: dict[str, object]) -> float:
+    """The values in its arrays; infinite if it holds bytes or a list, which are not looked into."""
+    size = 0.0
+    for item in members.values():
+        if isinstance(item, np.ndarray):
+            size += item.size
+        elif isinstance(item, dict):
+            size += _size(item)
+        elif isinstance(item, memoryview) or (isinstance(item, list) and item):
+            return math.inf
+    return size
 
 
 def _member(key: str, item: object, encoding: Encoding) -> Iterator[Part]:
