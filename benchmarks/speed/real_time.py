@@ -50,6 +50,8 @@ def table() -> Rows:
     yield ["", "Workers", "Slots/s", "Processor ms a slot", f"Cores for {_SLOTS_PER_S} slots/s"]
     for workers in ("1", "2"):
         with serving("--workers", workers) as service:
+            # The service answers as soon as its first worker does. This gives the second time to start.
+            _measure(service, {"signal": case.signal}, bodies)
             for name, settings in _SETTINGS.items():
                 rate, each_s = _measure(service, settings | {"signal": case.signal}, bodies)
                 yield [name, workers, f"{rate:.0f}", f"{each_s * 1e3:.1f}", f"{each_s * _SLOTS_PER_S:.0f}"]
