@@ -48,7 +48,7 @@ def with_directions(
         return _with_beams(plain(model, over_delay(observation)), scene, found.unexplained)
     brief = replace(over_delay(observation), output_subcarriers=observation.output_subcarriers[:0], wants_profile=True)
     base, fit = plain(model, brief), found.fit
-    information = np.sum([view.information() for view in fit.views], axis=0)
+    information = fit.information
     if model.history is not None:
         fit, information = pooled(scene, fit, *model.history) or (fit, information)
     paths, notices = _paths(scene, found._replace(fit=fit), information)

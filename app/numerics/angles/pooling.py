@@ -33,7 +33,7 @@ def pooled(scene: Scene, fit: WaveFit, ages: Floats, labels: Floats) -> tuple[Wa
     score = np.concatenate([np.sum([own.score(age**power) for own, age in fits], axis=0) for power in range(2)])
     loading = np.diag(1e-9 * information.diagonal() + 1e-6)
     step, drift = np.linalg.solve(information + loading, score).reshape(2, -1)
-    shape, alone = fit.waves.places.shape[::-1], np.sum([view.information() for view in fit.views], axis=0)
+    shape, alone = fit.waves.places.shape[::-1], fit.information
     turns = abs(drift.reshape(shape).T[:, 1:]) * scene.aperture.speeds(fit.waves.angles) * ages.max()
     if step @ alone @ step > chdtri(len(step), _FALSE_REFUSAL_RATE) or turns.max() > _STRAIGHT_PHASE:
         return None

@@ -72,6 +72,11 @@ class WaveFit(NamedTuple):
     explained: float  # Energy, less what the ridges charge.
 
     @property
+    def information(self) -> Floats:
+        """[parameters, parameters] Fisher's, from all the views."""
+        return np.sum([view.information() for view in self.views], axis=0)
+
+    @property
     def worth(self) -> Floats:
         """[waves] energy that would be lost with each, if the others stayed where they are."""
         return np.sum([np.vecdot(v.gains, v.gains).real / v.inverse.diagonal().real for v in self.views], axis=0)
@@ -120,7 +125,7 @@ def moved(tables: Tables, aperture: Aperture, places: Floats) -> Floats:
 def _step(tables: Tables, aperture: Aperture, fit: WaveFit, damping: float) -> tuple[Floats, float]:
     """The next places, and the rise in log-likelihood that they promise."""
     places, score = fit.waves.places, np.sum([view.score() for view in fit.views], axis=0)
-    information = np.sum([view.information() for view in fit.views], axis=0)
+    information = fit.information
     longest: Floats = np.full(places.shape, _LONGEST_STEP / tables.rms_radians)
     longest[:, 1:] = _LONGEST_STEP / np.maximum(aperture.speeds(places[:, 1:]), _LONGEST_STEP / _WIDEST_TURN)
     nudged = places + 1e-9 * np.sign(score).reshape(places.shape[::-1]).T

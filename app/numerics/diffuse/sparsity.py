@@ -17,12 +17,8 @@ _FALSE_SIGN_RATE = 0.03  # Of each test. A false sign costs only time.
 def is_sparse(model: PathModel) -> bool:
     """The paths are strong and apart, and what they leave is noise: in their slopes, beside them, and as a whole."""
     fit, tables, rows = model.fit, model.tables, len(model.samples)
-    delays = np.sort(fit.delays)
-    if (
-        not model.verdict.is_residual_white
-        or not len(delays)
-        or (delays[1:] - delays[:-1] < _APART_SAMPLES * tables.sample).any()
-    ):
+    delays, gaps = fit.delays, np.diff(np.sort(fit.delays))
+    if not model.verdict.is_residual_white or not len(delays) or (gaps < _APART_SAMPLES * tables.sample).any():
         return False
     precision = tables.pilots / model.noise_variance
     amplitudes = fit.amplitudes * np.sqrt(precision)
@@ -31,9 +27,7 @@ def is_sparse(model: PathModel) -> bool:
     # A path with a width, or with a delay of its own on each antenna, leaves some of its derivative.
     slopes = fit.slopes - fit.cross.conj().T @ fit.amplitudes
     widths = (slopes.real**2 + slopes.imag**2) @ precision / tables.rms_radians**2
-    left = column_energies(
-        residual_on_cells(model, pulses(tables, delays), amplitudes[fit.delays.argsort()], precision)
-    )
+    left = column_energies(residual_on_cells(model, pulses(tables, delays), amplitudes, precision))
     is_beside = abs(np.arange(len(left))[:, None] - delays).min(axis=1) < _BESIDE_SAMPLES * tables.sample
     energies = np.array([widths.max(), widths.sum(), left @ is_beside / tables.sample, left.sum() / tables.sample])
     beside, whole = (rows * (count / tables.sample - len(delays)) for count in (is_beside.sum(), len(left)))
