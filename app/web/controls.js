@@ -38,8 +38,9 @@ function layout() {
       throw new Error('The layout must be JSON, such as {"type": "wifi"}.');
     }
   }
-  if (!byId("spacing").value) return null;
-  return { type: "dft", subcarrier_spacing_hz: number("spacing") * 1e3, start: number("start"), step: number("step") };
+  const fields = { subcarrier_spacing_hz: number("spacing") * 1e3, start: number("start"), step: number("step") };
+  const typed = Object.entries(fields).filter(([, value]) => !Number.isNaN(value));
+  return typed.length ? { type: "dft", ...Object.fromEntries(typed) } : null;
 }
 
 export const fileFields = () =>
