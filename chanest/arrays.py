@@ -17,11 +17,28 @@ _BASE64_PIECE = 1 << 20
 _DTYPE = re.compile(r"[<>=|]?([iu][1248]|f[248]|c8|c16)|u?int(8|16|32|64)|float(16|32|64)|complex(64|128)")
 _PART_NAMES = (("re", "im"), ("real", "imag"))
 _NUMBER_TYPES = {int, float, complex, type(None)}
+_UNSIGNED = r"((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)"
+_QUOTED_REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.IGNORECASE | re.ASCII)
+_QUOTED_COMPLEX = re.compile(
+    rf"(\()?([+-]?{_UNSIGNED} ?(?=[+-]))?([+-] ?)?{_UNSIGNED}[ij](?(1)\))", re.IGNORECASE | re.ASCII
+)
+_LONGEST_NUMBER = 80
 _COMPLEX_FORMS = 'Send {"re": ..., "im": ...}, [re, im] pairs, or {"dtype", "shape", "data"}'
 
 
 class ArrayError(ValueError):
     """An array that cannot be read. The message continues a sentence that starts with the field's name."""
+
+
+def unquoted(value: Any) -> Any:
+    """The number that a text spells, such as "3", "1.5e-9" or "1+2i". Any other value stays as it is."""
+    if type(value) is not str or len(text := value.strip()) > _LONGEST_NUMBER:
+        return value
+    if _QUOTED_REAL.fullmatch(text):
+        return int(text) if text.lstrip("+-").isdecimal() else float(text)
+    if _QUOTED_COMPLEX.fullmatch(text):
+        return complex(re.sub(r"i(?=\)?$)", "j", text.lower().replace(" ", "")))
+    return value
 
 
 def real_array(value: object) -> NDArray[np.float64]:
@@ -71,8 +88,8 @@ def is_binary_form(value: dict[Any, object]) -> bool:
 def declared_shape(value: object) -> list[int]:
     """What a binary array claims, before it is read; [] for any other value."""
     shape = value.get("shape", value.get(b"shape")) if isinstance(value, dict) else None
-    is_shape = isinstance(shape, list) and len(shape) <= _MOST_AXES and all(type(size) is int for size in shape)
-    return shape if shape and is_shape else []
+    sizes = [unquoted(size) for size in shape] if isinstance(shape, list) and len(shape) <= _MOST_AXES else []
+    return sizes if all(type(size) is int for size in sizes) else []
 
 
 def from_binary(dtype: object, shape: object, data: object) -> NDArray[Any]:
@@ -81,7 +98,7 @@ def from_binary(dtype: object, shape: object, data: object) -> NDArray[Any]:
         dtype = dtype.decode("latin-1")
     if not isinstance(dtype, str) or not _DTYPE.fullmatch(dtype):
         raise ArrayError(f"has dtype {reprlib.repr(dtype)}; use a numeric one such as '<c16', '<c8', '<f8' or '<i2'")
-    axes: Any = shape if isinstance(shape, list | tuple) else [shape]
+    axes = [unquoted(size) for size in (shape if isinstance(shape, list | tuple) else [shape])[: _MOST_AXES + 1]]
     if len(axes) > _MOST_AXES or not all(type(n) in (int, float) and 0 <= n < 2**62 and n == int(n) for n in axes):
         raise ArrayError(f"has shape {reprlib.repr(shape)}, which is not a list of up to {_MOST_AXES} sizes")
     if isinstance(data, str):
@@ -154,7 +171,7 @@ def _from_rows(rows: list[NDArray[Any]]) -> NDArray[Any]:
 
 
 def listed_numbers(value: object) -> NDArray[Any]:
-    """Nested lists as an array. Level by level, because NumPy would take `true` and "1" for numbers."""
+    """Nested lists as an array. Level by level, because NumPy would take `true` and "1_0" for numbers."""
     items: list[Any] = [value]
     shape: list[int] = []
     while (types := set(map(type, items))) and types <= {list, tuple}:
@@ -172,6 +189,9 @@ def listed_numbers(value: object) -> NDArray[Any]:
             raise ArrayError("has null in the place of a row; send a row of nulls or zeros")
         shape.append(2)  # One null in the place of a pair.
         items = list(chain.from_iterable(item or (None, None) for item in items))
+        types = set(map(type, items))
+    if str in types:
+        items = list(map(unquoted, items))
         types = set(map(type, items))
     if strangers := {kind for kind in types - _NUMBER_TYPES if not issubclass(kind, np.number)}:
         stranger = next(item for item in items if type(item) in strangers)

@@ -92,7 +92,7 @@ def _pilots(request: BoundsRequest, count: int) -> tuple[Integers, Floats, Float
     if np.count_nonzero(powers) < 2:
         field = "reference" if request.pulse_spectrum is None else "pulse_spectrum"
         raise RequestError(field, f"{field} leaves energy on fewer than the 2 subcarriers that a delay needs.")
-    return comb.subcarriers[order], comb.subcarriers[order] * comb.spacing_hz, powers
+    return comb.subcarriers[order], layout.offsets_hz(comb.subcarriers[order], comb.spacing_hz), powers
 
 
 def _received_power(request: BoundsRequest, frequencies_hz: Floats, pilot_powers: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from app.numerics.types import Complexes, Integers
+from app.numerics.types import Complexes, Floats, Integers
 from app.wire.model import WireModel
 
 
@@ -44,6 +44,16 @@ class Layout(WireModel):
         return False
 
     @property
+    def is_on_subcarriers(self) -> bool:
+        """False where each pilot lies only near its subcarrier. `offsets_hz` then says where."""
+        return True
+
+    @property
+    def carrier_hz(self) -> float:
+        """The frequency of subcarrier 0, where the layout knows it."""
+        return 0.0
+
+    @property
     def pilot_count(self) -> int | None:
         """The number of coefficients for each antenna, where the layout fixes it."""
         return None
@@ -67,6 +77,10 @@ class Layout(WireModel):
     def from_subcarriers(self, values: Complexes) -> Complexes:
         """The inverse of `to_subcarriers`."""
         return values
+
+    def offsets_hz(self, subcarriers: Integers, spacing_hz: float) -> Floats:
+        """Of signed subcarriers, from the carrier."""
+        return subcarriers * spacing_hz
 
     def signed(self, indices: Integers, field: str) -> Integers:
         """Subcarriers, from indices as the user numbers them."""

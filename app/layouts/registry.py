@@ -5,6 +5,7 @@ from typing import Annotated
 
 from app.layouts.base import Layout
 from app.layouts.dft import DftLayout
+from app.layouts.frequencies import FrequencyLayout
 from app.layouts.standards.dvb_t import DvbTLayout
 from app.layouts.standards.is_95 import Is95Layout
 from app.layouts.standards.lte import LteCrsLayout
@@ -24,6 +25,7 @@ _MODELS: list[type[Layout]] = [
     WifiLayout,
     Is95Layout,
     UwbLayout,
+    FrequencyLayout,
 ]
 LAYOUTS = by_type(_MODELS)
 

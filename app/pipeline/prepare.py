@@ -84,7 +84,8 @@ class Job(NamedTuple):
     @property
     def is_tiny(self) -> bool:
         """Mostly Python, and with too few pilots for a search to grow long."""
-        return self.work_s + self.setup_s < cost.TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
+        is_short = self.work_s + self.setup_s < cost.TINY_S and self.observation.grid.pilots <= _TINY_PILOTS
+        return is_short and self.recipe.layout.is_on_subcarriers
 
 
 def choose_estimator(

@@ -29,6 +29,7 @@ from app.pipeline.slots.fitting import SlotMemory
 from app.pipeline.slots.prepare import SlotJob, slot_job
 from app.pipeline.slots.run import run_slot
 from app.pipeline.symptoms import shows_symptom
+from app.pipeline.uneven import onto_lattice
 from app.settings import Limits
 from app.wire.fields import pilot_matrix, request_id
 from app.wire.model import is_left_out
@@ -126,6 +127,13 @@ def _mended(job: Job, first: Complete, track: Track | None) -> tuple[Reply, obje
 
 
 def _run_frame(job: Job, track: Track | None, started: Callable[[], Estimate] | None, spared_s: float) -> Reply:
+    if job.recipe.layout.is_on_subcarriers or not len(job.observation.samples):
+        return _run_on_lattice(job, track, started, spared_s)
+    moved = onto_lattice(job)
+    return moved.moved_back(_run_on_lattice(moved.job, track, None, spared_s))
+
+
+def _run_on_lattice(job: Job, track: Track | None, started: Callable[[], Estimate] | None, spared_s: float) -> Reply:
     estimate, memory = _estimated(job, job.observation, track, started)
     first, mended = completed(estimate, job.observation), None
     if (is_suspect := shows_symptom(job, first)) and not job.recipe.may_mend:

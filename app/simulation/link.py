@@ -40,7 +40,7 @@ def sent_count(layout: Layout, pilots: int) -> int:
 def received(layout: Layout, comb: Comb, reference: Complexes, paths: Paths, rng: np.random.Generator) -> Complexes:
     """[antennas, pilots] coefficients, for [pilots] sent. `rng` draws the data, if the layout carries any."""
     if not isinstance(layout, WalshLayout):
-        response = paths.response(comb.subcarriers * comb.spacing_hz)
+        response = paths.response(layout.offsets_hz(comb.subcarriers, comb.spacing_hz))
         return layout.from_subcarriers(layout.to_subcarriers(reference) * response)
     # The whole frame is sent, and not through the layout's map, so that a leak between codes would show.
     codes = layout.pilot_codes(len(reference))

@@ -57,11 +57,12 @@ def _frame(plan: Plan, index: int) -> dict[str, Any]:
         clean = through_radio(spec.layout, plan.comb, spec.calibration, clean)
     noise = unit_gaussian(generator(spec.seed, index, Purpose.NOISE), *clean.shape)
     pilots = np.ascontiguousarray(clean + np.sqrt(plan.noise_variance)[:, None] * noise)
+    outputs_hz = spec.layout.offsets_hz(plan.job.recipe.output_subcarriers, plan.comb.spacing_hz)
     truth = {
         "toa_s": np.broadcast_to(paths.toa_s, paths.amplitudes.shape).copy(),
         "amplitudes": paths.amplitudes,
         "subcarriers": plan.job.recipe.output_indices,
-        "frequency_response": paths.response(plan.job.observation.output_frequencies_hz),
+        "frequency_response": paths.response(outputs_hz),
         "noise_variance": plan.noise_variance,
         **plan.channel.directions(np.broadcast_to(order, paths.amplitudes.shape)),
     }

@@ -1,12 +1,14 @@
 """The base of every model on the wire, and its errors as sentences."""
 
 from functools import cache
-from typing import Any, Self
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from app.errors import RequestError, quoted, suggestion
+from chanest.arrays import unquoted
 
 
 class FieldError(ValueError):
@@ -27,8 +29,25 @@ def _field_names(model: type[BaseModel]) -> frozenset[str]:
     return frozenset(field.alias or name for name, field in model.model_fields.items())
 
 
+def _is_numeric(annotation: object) -> bool:
+    """Whether it is a number or one of some numbers, or else None."""
+    if get_origin(annotation) is Annotated:
+        return _is_numeric(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType, Literal):
+        return all(map(_is_numeric, get_args(annotation)))
+    return annotation in (int, float, NoneType) or type(annotation) in (int, float)
+
+
+@cache
+def _numeric_names(model: type[BaseModel]) -> frozenset[str]:
+    return frozenset(field.alias or name for name, field in model.model_fields.items() if _is_numeric(field.annotation))
+
+
 class WireModel(BaseModel):
-    """Frozen. An unknown field is refused with the nearest known name; `null` or `[]` is a field left out."""
+    """Frozen. An unknown field is refused with the nearest known name; `null` or `[]` is a field left out.
+
+    A number may come as quoted text.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
@@ -42,7 +61,11 @@ class WireModel(BaseModel):
             name = next(name for name in given if name not in known)
             label = name if isinstance(name, str) and name.isprintable() and 0 < len(name) <= 64 else quoted(name)
             raise FieldError(label, f"is not a known field. {suggestion(name, known)}")
-        return {name: value for name, value in given.items() if not cls._is_left_out(name, value)}
+        return {
+            name: unquoted(value) if type(value) is str and name in _numeric_names(cls) else value
+            for name, value in given.items()
+            if not cls._is_left_out(name, value)
+        }
 
     @classmethod
     def _is_left_out(cls, name: str, value: object) -> bool:
