@@ -1,6 +1,7 @@
 """The route that turns a file into requests."""
 
 import base64
+import re
 from functools import partial
 from typing import Any
 
@@ -11,17 +12,27 @@ from app.api.errand import Errand
 from app.api.exchange import exchange
 from app.api.openapi import documented
 from app.errors import RequestError
-from app.files.reading import read_requests, sniff_format
+from app.files.hints import Hints
+from app.files.reading import read_file, sniff_format
 from app.models import examples
 from app.models.read import ReadReply, ReadRequest
-from app.models.request import EstimateRequest
+from app.models.request import EstimateRequest, FrameSettings
 from app.settings import Limits
 from app.wire.parts import Part, parts_of
 from chanest.encoding import Encoding, encode
 
 _EXAMPLE = {"name": "frame.json", "data": base64.b64encode(encode(examples.ESTIMATE, Encoding.JSON)).decode()}
 # Their parsers are native code, which a crafted file could crash, and every other client's request with it.
-_UNSAFE_FORMATS = ("mat", "mat73")
+# A recording is too long for one request.
+_LEFT_TO_THE_COMMAND = {
+    **dict.fromkeys(("mat", "mat73"), "MAT files"),
+    **dict.fromkeys(("intel-5300", "nexmon"), "binary Wi-Fi captures"),
+    "recording": "recordings of time samples",
+}
+_FIELD_OF_FLAG = {f"--{name.replace('_', '-')}": name for name in vars(Hints())} | {
+    "--spacing-hz": "layout.subcarrier_spacing_hz",
+    **{f"--{name}": f"layout.{name}" for name in ("start", "step", "count")},
+}
 _COPIES = 8  # Of a file at the limit: unpacked, as complex frames, as a preview, and in the reply.
 
 router = APIRouter()
@@ -44,7 +55,12 @@ def _preview(frame: dict[str, Any], limits: Limits) -> dict[str, object]:
     with np.errstate(all="ignore"):
         values = layout.to_subcarriers(pilots) / layout.to_subcarriers(reference)
     values[~np.isfinite(values) | (values == 0)] = complex(np.nan, np.nan)
-    return {"subcarriers": comb.subcarriers, "subcarrier_spacing_hz": comb.spacing_hz, "values": values}
+    return {
+        "subcarriers": comb.subcarriers,
+        "subcarrier_spacing_hz": comb.spacing_hz,
+        "carrier_hz": layout.carrier_hz,
+        "values": values,
+    }
 
 
 def _as_text(value: object) -> object:
@@ -62,7 +78,7 @@ def _as_text(value: object) -> object:
 
 def _sendable(frames: list[dict[str, Any]], limits: Limits, encoding: Encoding) -> list[object]:
     """Sized frame by frame: each repeats the file's shared fields, so a small file can make a vast reply."""
-    limits.check("max_output_values", sum(frame["pilots"].size for frame in frames), "data", "pilots in all")
+    limits.check("max_output_values", _values_in(frames), "data", "pilots in all")
     requests, size = [], 0
     for frame in frames:
         requests.append(_as_text(frame) if encoding is Encoding.JSON else frame)
@@ -74,17 +90,37 @@ def _sendable(frames: list[dict[str, Any]], limits: Limits, encoding: Encoding) 
     return requests
 
 
+def _values_in(frames: list[dict[str, Any]]) -> int:
+    return sum(frame["grid" if "grid" in frame else "pilots"].size for frame in frames)
+
+
+def _in_fields(message: str) -> str:
+    """The readers speak of the command's flags, which here are fields."""
+    return re.sub(
+        r"--[a-z][a-z-]+", lambda flag: f"`{own}`" if (own := _FIELD_OF_FLAG.get(flag[0])) else flag[0], message
+    )
+
+
 def _reply(errand: Errand, message: Any) -> object:
     file, limits = ReadRequest.parse(message), errand.service.settings
-    if sniff_format(file.data, file.name) in _UNSAFE_FORMATS:
-        raise RequestError("data", "The service does not open MAT files. Run 'chanest estimate' on the file instead.")
+    if kind := _LEFT_TO_THE_COMMAND.get(sniff_format(file.data, file.name)):
+        advice = "Run 'chanest estimate FILE --requests requests.json', and open that JSON instead."
+        raise RequestError("data", f"The service does not open {kind}. {advice}")
     # Only reading a file shows what it unpacks to.
     errand.claim(min(_COPIES * limits.max_body_bytes, errand.lease.pool.largest), 0)
-    layout = None if file.layout is None else message["layout"]
-    frames = read_requests(file.data, file.name, limits, variable=file.variable, axes=file.axes, layout=layout)
-    errand.note(0, min(sum(frame["pilots"].size for frame in frames), limits.max_output_values))
-    preview = _preview(frames[0], limits) if file.preview else None
-    return {"requests": _sendable(frames, limits, errand.reply_encoding), "preview": preview}
+    hints = Hints(file.variable, file.axes, file.parts, file.frequency_unit, layout=file.layout, signal=file.signal)
+    try:
+        frames, notices = read_file(file.data, file.name, limits, hints)
+    except RequestError as error:
+        raise RequestError(error.field, _in_fields(error.message), error.code) from None
+    errand.note(0, min(_values_in(frames), limits.max_output_values))
+    if file.layout:
+        FrameSettings.parse({"layout": frames[0]["layout"]})
+    return {
+        "requests": _sendable(frames, limits, errand.reply_encoding),
+        "preview": _preview(frames[0], limits) if file.preview and "grid" not in frames[0] else None,
+        "warnings": [{"code": code, "message": _in_fields(text)} for code, text in notices],
+    }
 
 
 async def _read(errand: Errand) -> list[Part]:
@@ -93,5 +129,5 @@ async def _read(errand: Errand) -> list[Part]:
 
 @router.post("/read", **documented(ReadReply, ReadRequest, _EXAMPLE))
 async def read(request: Request) -> Response:
-    """The frames of a JSON, msgpack, .npy, .npz or CSV file, each a request ready to post to /estimate."""
+    """The frames or slots of a JSON, msgpack, NumPy, CSV, Excel or Touchstone file, each a request ready to post."""
     return await exchange(request, _read)

@@ -4,20 +4,23 @@ import csv
 import io
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import quoted
-from app.files.formats import text_encoding, unreadable
-from app.settings import Limits
+from app.files.formats import text_of, unreadable
+from app.files.hints import Reading
+from app.files.names import HERTZ, words_of
 
-_BYTES_PER_CELL = 32
+BYTES_PER_CELL = 32
 _NUMBER_LIKE = re.compile(r"[(+\-.,\s]*(\d(?!.*[a-z]{2})|(nan|inf)[ij]?\b).*", re.IGNORECASE)
-_KNOWN_NAME = re.compile(r"(re|real|subcarrier)[ _]?\d*$", re.IGNORECASE)
+_KNOWN_NAME = re.compile(r"(re|real|subcarrier|phase)[ _]?\d*$|freq(uency)?\b", re.IGNORECASE)
+_UNITS = {*HERTZ, "db", "dbm", "deg", "degrees", "rad", "radians"}
+_REMARK = re.compile(r"[#%] |!|END$")  # An analyser ends its table with END.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED_SIGN = re.compile(r"\s*([+-])\s*")
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
 
 Row = tuple[int, list[str]]
 
@@ -28,15 +31,23 @@ class Cells:
     rows: list[Row]
     """Each with its line number. All are equally long."""
     has_decimal_commas: bool
+    empty_lines: list[int]
+    """Rows between those, whose cells are all empty."""
+
+    @cached_property
+    def filled(self) -> list[int]:
+        """The columns that hold anything."""
+        return [column for column in range(len(self.rows[0][1])) if any(cells[column] for _, cells in self.rows)]
 
     def is_complex(self, column: int) -> bool:
         return any(cells[column].rstrip(") ").endswith(("i", "j", "I", "J")) for _, cells in self.rows)
 
-    def numbers(self, column: int) -> NDArray[np.complex128]:
+    def numbers(self, column: int, may_lack: bool = False) -> NDArray[np.complex128]:
+        """With `may_lack`, an empty cell is NaN."""
         values = np.empty(len(self.rows), complex)
         for index, (line, cells) in enumerate(self.rows):
             try:
-                values[index] = _number(cells[column], self.has_decimal_commas)
+                values[index] = _number(cells[column] or "nan" * may_lack, self.has_decimal_commas)
             except ValueError:
                 found = f"holds {quoted(cells[column])}" if cells[column] else "is empty"
                 raise unreadable(
@@ -45,34 +56,44 @@ class Cells:
         return values
 
 
-def read_cells(content: bytes, limits: Limits) -> Cells:
-    # Numbers are ASCII in every code page, so only a title can hold what is replaced.
-    text = content.decode(text_encoding(content), "replace").translate(_TYPOGRAPHY).rstrip("\x1a")
-    if "\0" in text:
-        raise unreadable("The file is not JSON, msgpack, .npy, .npz, .mat or CSV.")
+def read_cells(content: bytes, reading: Reading) -> Cells:
+    if "\0" in (text := text_of(content)):
+        raise unreadable("The file is in no known format. For raw time samples, see 'chanest estimate --help'.")
     separators = sum(map(text.count, ",;\t|\n")) + text.count(" ") // 4 + text.count("\r") // 2
-    limits.check("max_body_bytes", separators * _BYTES_PER_CELL, "file", "bytes once unpacked")
+    reading.check_unpacked(separators * BYTES_PER_CELL)
     lines = [line.strip("\n") for line in io.StringIO(text, newline=None)]
     delimiter = _delimiter(lines)
-    if delimiter == " ":
-        lines = [re.sub(r"\s+([+-])\s+", r"\1", line).strip() for line in lines]
+    if delimiter == " ":  # "1 + 2i" is one cell, and so is "Freq (Hz)".
+        lines = [
+            re.sub(r"(?<=[a-z]) (?=[(\[][a-zA-Z°])", "", re.sub(r" ([+-]) ", r"\1", " ".join(line.split())))
+            for line in lines
+        ]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows = [(reader.line_num, cells) for row in reader if any(cells := [cell.strip() for cell in row])]
+    return cells_of([(reader.line_num, [cell.strip() for cell in row]) for row in reader], delimiter)
 
-    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+
+def cells_of(every_row: list[Row], delimiter: str) -> Cells:
+    """The table among titles, remarks and empty rows."""
+    rows = [row for row in every_row if any(row[1])]
+    first = next((index for index, (_, cells) in enumerate(rows) if is_data(cells)), None)
     if first is None:
         raise unreadable("The file holds no rows of numbers.")
     if first + 1 < len(rows) and _numbers_columns(rows[first][1], rows[first + 1][1]):
         first += 1
-    data = [row for row in rows[first:] if not row[1][0].startswith(("# ", "% "))]
+    data = [row for row in rows[first:] if not _REMARK.match(row[1][0])]
     if not data:
         raise unreadable("The file holds no rows of numbers.")
     width = max(_width(cells) for _, cells in data)
     for line, cells in data:
+        if cells[0].startswith("BEGIN"):
+            raise unreadable(f"A second table begins in line {line}. Save each in a file of its own.")
         if len(cells) < width:
             raise unreadable(f"Line {line} has {len(cells)} cells, but other lines have {width}.")
         del cells[width:]
-    return Cells(_header(rows[:first], width), data, _has_decimal_commas(data, delimiter))
+    empty = [
+        line for line, cells in every_row if len(cells) >= width and not any(cells) and data[0][0] < line < data[-1][0]
+    ]
+    return Cells(_header(rows[:first], width), data, _has_decimal_commas(data, delimiter), empty)
 
 
 def _width(cells: list[str]) -> int:
@@ -81,18 +102,18 @@ def _width(cells: list[str]) -> int:
 
 def _delimiter(lines: list[str]) -> str:
     """From the last lines, which a title cannot disturb. A comma comes last, as it may be a decimal mark."""
-    sample = [line.strip() for line in lines[-50:] if re.search(r"\d", line) and line.lstrip()[0] not in "#%"][-5:]
+    sample = [line.strip() for line in lines[-50:] if re.search(r"\d", line) and line.lstrip()[0] not in "#%!"][-5:]
     for delimiter in ";\t|":
         if 2 * sum(delimiter in line and f",{delimiter}" not in line for line in sample) > len(sample):
             return delimiter
     return "," if any("," in line for line in sample) else " "
 
 
-def _is_data(cells: list[str]) -> bool:
+def is_data(cells: list[str]) -> bool:
     """Generous, so that a first row with a slip in it is refused, and not skipped as a title."""
     filled = [cell for cell in cells if cell]
     numeric = [bool(_NUMBER_LIKE.fullmatch(cell)) for cell in filled]
-    return not filled[0].startswith(("# ", "% ")) and 2 * sum(numeric) + numeric[0] > len(filled)
+    return bool(filled) and not _REMARK.match(filled[0]) and 2 * sum(numeric) + numeric[0] > len(filled)
 
 
 def _numbers_columns(cells: list[str], below: list[str]) -> bool:
@@ -104,15 +125,26 @@ def _numbers_columns(cells: list[str], below: list[str]) -> bool:
 
 
 def _header(rows: list[Row], width: int) -> list[str] | None:
-    """The nearest row of names, unless that is a row of units under one that names the parts."""
-    for _, cells in sorted(rows, key=lambda row: (not any(map(_KNOWN_NAME.match, row[1])), -row[0])):
-        if cells[0] in ("#", "%") and len(cells) > width:
+    """The nearest row of names, with the units from a row below it."""
+    for line, cells in sorted(rows, key=lambda row: (not any(map(_KNOWN_NAME.match, row[1])), -row[0])):
+        if cells[0] in ("#", "%", "!") and len(cells) > width:
             cells = cells[1:]
         if _width(cells) == width and (width == 1 or sum(map(bool, cells)) > 1 or not cells[0]):
-            return [cell.lstrip("#% ") for cell in cells[:width]]
-        if sum(map(bool, cells)) > 1 and any(map(_KNOWN_NAME.match, cells)):
+            names = [cell.lstrip("#%! ") for cell in cells[:width]]
+            units = [*(rows[-1][1] if rows[-1][0] > line else ()), *[""] * width]
+            return [f"{name} {unit}" if _is_unit(unit) else name for name, unit in zip(names, units, strict=False)]
+        if sum(map(bool, cells)) > 1 and any(map(_KNOWN_NAME.match, cells)) and not _is_setting(cells):
             raise unreadable(f"The header has {_width(cells)} names, but the rows have {width} cells.")
     return None
+
+
+def _is_unit(cell: str) -> bool:
+    return len(words := words_of(cell)) == 1 and words[0] in _UNITS
+
+
+def _is_setting(cells: list[str]) -> bool:
+    """Such as "Frequency span, 200 MHz"."""
+    return any(cell[:1].isdigit() for cell in cells)
 
 
 def _has_decimal_commas(rows: list[Row], delimiter: str) -> bool:

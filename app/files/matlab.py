@@ -1,6 +1,6 @@
 """MATLAB's .mat up to version 7.
 
-SciPy reads the numbers, but trusts the sizes and type codes in a file, so it gets one checked variable at a time.
+SciPy reads the numbers, but trusts the sizes and type codes in a file, so it gets one checked array at a time.
 """
 
 import io
@@ -10,73 +10,124 @@ import zlib
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from app.files.formats import unreadable
-from app.files.stored import MOST_VARIABLES, Stored
+from app.files.hints import Reading
+from app.files.nesting import MOST_DEPTH, Allowance
+from app.files.stored import MOST_VARIABLES, Stored, Tree, Variables
 
 _FILE_HEADER_BYTES, _VARIABLE_HEADER_BYTES = 128, 1024
-_COMPRESSED, _COMPLEX_FLAG, _OPAQUE_CLASS = 15, 0x800, 17
+_MATRIX, _COMPRESSED, _COMPLEX_FLAG = 14, 15, 0x800
+_CELL_CLASS, _STRUCT_CLASS, _OPAQUE_CLASS = 1, 2, 17
 _NUMERIC_CLASSES = range(6, 16)
 _NUMERIC_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+_ABOUT_THE_FILE = ("__header__", "__version__", "__globals__")
 
 
-def mat_variables(content: bytes) -> dict[str, Stored]:
+class _Header(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    matlab_class: int
+    kind: str
+
+
+def mat_variables(content: bytes, reading: Reading) -> Variables:
     if content[126:128] not in (b"IM", b"MI"):
         raise unreadable("The file is not a MAT-file of version 5 to 7.3. In Octave, use save -v7.")
-    order = "<" if content[126:128] == b"IM" else ">"
-    variables: dict[str, Stored] = {}
-    at = _FILE_HEADER_BYTES
-    for _ in range(MOST_VARIABLES):
-        if at >= len(content):
-            return variables
-        code, length = struct.unpack_from(f"{order}II", content, at)
-        element, at = memoryview(content)[at : at + 8 + length], at + 8 + length
-        if at > len(content):
-            raise ValueError("it is cut short")
-        head = _unpacked(element, code, _VARIABLE_HEADER_BYTES)
-        (_, flag_bytes), (_, sizes), (_, name) = islice(_parts(head, order), 3)
-        (flags,) = struct.unpack_from(f"{order}I", flag_bytes)
+    return _MatFile(content, reading).variables()
+
+
+class _MatFile:
+    """A matrix is a run of tagged parts: flags, sizes, name, and then its numbers or its members."""
+
+    def __init__(self, content: bytes, reading: Reading) -> None:
+        self._content, self._reading, self._allowance, self._nested_bytes = content, reading, Allowance(), 0
+        self._order = "<" if content[126:128] == b"IM" else ">"
+
+    def variables(self) -> Variables:
+        variables: Variables = {}
+        content, at = memoryview(self._content), _FILE_HEADER_BYTES
+        for _ in range(MOST_VARIABLES):
+            if at >= len(content):
+                return variables
+            code, length = struct.unpack_from(f"{self._order}II", content, at)
+            element, at = content[at : at + 8 + length], at + 8 + length
+            if at > len(content):
+                raise ValueError("it is cut short")
+            head = _unpacked(element, code, _VARIABLE_HEADER_BYTES)
+            header, (size,) = self._header(head[8:]), struct.unpack_from(f"{self._order}I", head, 4)
+            if header.name:
+                is_nested = header.matlab_class in (_CELL_CLASS, _STRUCT_CLASS)
+                members = partial(self._members, element, code, size) if is_nested else None
+                load = partial(self._top_numbers, element, code, size, header)
+                variables[header.name] = Stored(header.shape, header.kind, load, members)
+        raise unreadable(f"The file holds {MOST_VARIABLES} variables or more.")
+
+    def _parts(self, matrix: memoryview) -> Iterator[tuple[int, memoryview]]:
+        """The type code and the bytes of each."""
+        at = 0
+        while at < len(matrix):
+            code, length = struct.unpack_from(f"{self._order}II", matrix, at)
+            if code >> 16:  # Up to four bytes share their tag's space.
+                yield code & 0xFFFF, matrix[at + 4 : at + 4 + min(code >> 16, 4)]
+                at += 8
+            elif at + 8 + length > len(matrix):
+                raise ValueError("a variable is not as long as it declares")
+            else:
+                yield code, matrix[at + 8 : at + 8 + length]
+                at += 8 + length + -length % 8
+
+    def _header(self, matrix: memoryview) -> _Header:
+        (_, flag_bytes), (_, sizes), (_, name) = islice(self._parts(matrix), 3)
+        (flags,) = struct.unpack_from(f"{self._order}I", flag_bytes)
         if flags & 0xFF == _OPAQUE_CLASS:  # A string or a table, which has its name in the place of its sizes.
-            name, sizes = sizes, b""
-        shape = struct.unpack(f"{order}{len(sizes) // 4}I", sizes)
+            name, sizes = sizes, sizes[:0]
+        shape = struct.unpack(f"{self._order}{len(sizes) // 4}I", sizes[:_VARIABLE_HEADER_BYTES])
         kind = "O" if flags & 0xFF not in _NUMERIC_CLASSES else "c" if flags & _COMPLEX_FLAG else "f"
-        most = _VARIABLE_HEADER_BYTES + math.prod(shape) * 16
-        if name:
-            load = partial(_load, content[:_FILE_HEADER_BYTES], element, code, order, most, kind == "c")
-            variables[name.decode("latin-1")] = Stored(shape, kind, load)
-    raise unreadable(f"The file holds {MOST_VARIABLES} variables or more.")
+        return _Header(bytes(name).decode("latin-1"), shape, flags & 0xFF, kind)
+
+    def _members(self, element: memoryview, code: int, size_bytes: int) -> Tree:
+        self._nested_bytes += size_bytes
+        self._reading.check_unpacked(self._nested_bytes)
+        return self._tree(_unpacked(element, code, 8 + size_bytes)[8:], 0)
+
+    def _tree(self, matrix: memoryview, depth: int) -> Tree:
+        self._allowance.spend(1)
+        if not len(matrix):  # An empty cell.
+            return Stored((0, 0), "f")
+        header = self._header(matrix)
+        if header.matlab_class not in (_CELL_CLASS, _STRUCT_CLASS) or depth == MOST_DEPTH:
+            return Stored(header.shape, header.kind, partial(self._numbers, matrix, header))
+        parts = (data for _, data in islice(self._parts(matrix), 3, None))
+        if header.matlab_class == _CELL_CLASS:
+            return [self._tree(item, depth + 1) for item in parts]
+        (width,), listed = struct.unpack(f"{self._order}I", next(parts)), bytes(next(parts))
+        values = [self._tree(item, depth + 1) for item in parts]
+        if not (count := len(listed) // width) or len(values) != count * math.prod(header.shape) or not values:
+            return Stored(header.shape, "O")
+        names = [listed[width * at : width * (at + 1)].split(b"\0")[0].decode("latin-1") for at in range(count)]
+        return [dict(zip(names, values[at : at + count], strict=True)) for at in range(0, len(values), count)]
+
+    def _top_numbers(self, element: memoryview, code: int, size_bytes: int, header: _Header) -> NDArray[Any]:
+        most = _VARIABLE_HEADER_BYTES + math.prod(header.shape) * 16
+        if len(matrix := _unpacked(element, code, most)[8:]) != size_bytes:
+            raise ValueError("a variable is damaged")
+        return self._numbers(matrix, header)
+
+    def _numbers(self, matrix: memoryview, header: _Header) -> NDArray[Any]:
+        from scipy.io import loadmat
+
+        parts = [(code, len(data)) for code, data in islice(self._parts(matrix), 6)]
+        is_whole = len(parts) == 4 + (header.kind == "c") and parts[0][1] == 8
+        if not is_whole or any(code not in _NUMERIC_TYPES for code, _ in parts[3:]):
+            raise ValueError("a variable is damaged")
+        alone = self._content[:_FILE_HEADER_BYTES] + struct.pack(f"{self._order}II", _MATRIX, len(matrix)) + matrix
+        (array,) = (value for name, value in loadmat(io.BytesIO(alone)).items() if name not in _ABOUT_THE_FILE)
+        return array
 
 
-def _unpacked(element: memoryview, code: int, most: int) -> bytes:
-    return zlib.decompressobj().decompress(element[8:], most) if code == _COMPRESSED else bytes(element[:most])
-
-
-def _parts(matrix: bytes, order: str) -> Iterator[tuple[int, bytes]]:
-    """The type code and bytes of its flags, sizes, name, real parts and imaginary parts."""
-    at = 8
-    while at < len(matrix):
-        code, length = struct.unpack_from(f"{order}II", matrix, at)
-        if code >> 16:  # Up to four bytes share their tag's space.
-            yield code & 0xFFFF, matrix[at + 4 : at + 4 + min(code >> 16, 4)]
-            at += 8
-        elif at + 8 + length > len(matrix):
-            raise ValueError("a variable is not as long as it declares")
-        else:
-            yield code, matrix[at + 8 : at + 8 + length]
-            at += 8 + length + -length % 8
-
-
-def _load(header: bytes, element: memoryview, code: int, order: str, most: int, is_complex: bool) -> NDArray[Any]:
-    from scipy.io import loadmat
-
-    matrix = _unpacked(element, code, most)
-    parts = [(code, len(data)) for code, data in islice(_parts(matrix, order), 6)]
-    (length,) = struct.unpack_from(f"{order}I", matrix, 4)
-    is_whole = len(parts) == 4 + is_complex and parts[0][1] == 8 and length + 8 == len(matrix)
-    if not is_whole or any(code not in _NUMERIC_TYPES for code, _ in parts[3:]):
-        raise ValueError("a variable is damaged")
-    (array,) = (value for name, value in loadmat(io.BytesIO(header + matrix)).items() if not name.startswith("__"))
-    return array
+def _unpacked(element: memoryview, code: int, most: int) -> memoryview:
+    return memoryview(zlib.decompressobj().decompress(element[8:], most)) if code == _COMPRESSED else element[:most]

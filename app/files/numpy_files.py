@@ -1,7 +1,6 @@
 """NumPy's .npy and .npz."""
 
 import io
-import zipfile
 from collections.abc import Callable
 from functools import partial
 from typing import IO, Any
@@ -9,26 +8,24 @@ from typing import IO, Any
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from app.files.formats import unreadable
-from app.files.stored import MOST_VARIABLES, Stored
+from app.files.formats import opened_archive, unreadable
+from app.files.hints import Reading
+from app.files.stored import MOST_VARIABLES, Stored, Variables
 
 _HEADER_BYTES = 1 << 14
 
 
-def npy_variables(content: bytes) -> dict[str, Stored]:
+def npy_variables(content: bytes, reading: Reading) -> Variables:
     return {"pilots": _stored(lambda: io.BytesIO(content))}
 
 
-def npz_variables(content: bytes) -> dict[str, Stored]:
-    archive = zipfile.ZipFile(io.BytesIO(content))
+def npz_variables(content: bytes, reading: Reading) -> Variables:
+    archive = opened_archive(content)
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
-        raise unreadable("The file is a zip archive with no NumPy arrays in it. Save a spreadsheet as CSV.")
+        raise unreadable("The file is a zip archive with no NumPy arrays in it. Save a spreadsheet as .xlsx or CSV.")
     if len(members) > MOST_VARIABLES:
         raise unreadable(f"The file holds more than {MOST_VARIABLES} variables.")
-    # zipfile unpacks the other methods with no bound on the result.
-    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-        raise unreadable("The archive uses a compression that NumPy does not write. Save it with numpy.savez.")
     return {member.filename.removesuffix(".npy"): _stored(partial(archive.open, member)) for member in members}
 
 

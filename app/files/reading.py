@@ -1,57 +1,110 @@
-"""A file's bytes to requests, one for each frame."""
+"""A file's bytes to requests, one for each frame or slot."""
 
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NoReturn
 
 from app.errors import RequestError
-from app.files.csv_cells import read_cells
+from app.files.csv_cells import Cells, read_cells
 from app.files.csv_columns import csv_variables
-from app.files.formats import sniff_format, unreadable
+from app.files.formats import refused_if_damaged, sniff_format, unreadable
+from app.files.grids import slots_from_variables
 from app.files.hdf5 import hdf5_variables
+from app.files.hints import Capture, Hints, Reading, Request
+from app.files.layouts import merged_layout
 from app.files.matlab import mat_variables
 from app.files.messages import requests_from_message
 from app.files.numpy_files import npy_variables, npz_variables
-from app.files.variables import requests_from_variables
+from app.files.stored import Variables
+from app.files.touchstone import touchstone_requests
+from app.files.variables import frames_from_variables
+from app.files.wifi.esp32 import esp32_requests
+from app.files.wifi.intel import intel_requests
+from app.files.wifi.nexmon import nexmon_requests
+from app.files.workbook import workbook_cells
 from app.settings import Limits
 from app.wire.decoding import decode
 from chanest.encoding import Encoding
 
-__all__ = ["read_requests", "sniff_format"]
+__all__ = ["ARRAY_READERS", "READERS", "read_file", "sniff_format"]
+
+Reader = Callable[[bytes, Reading], list[Request]]
+
+ARRAY_READERS: dict[str, Callable[[bytes, Reading], Variables]] = {
+    "npy": npy_variables,
+    "npz": npz_variables,
+    "mat": mat_variables,
+    "mat73": hdf5_variables,
+}
 
 
-def read_requests(
-    content: bytes,
-    name: str,
-    limits: Limits,
-    variable: str | None = None,
-    axes: str | None = None,
-    layout: dict[str, Any] | None = None,
-) -> list[dict[str, Any]]:
-    """Each request has complex `pilots` [antennas, pilots], and what else the file gives. Raises RequestError.
+def _message(encoding: Encoding, content: bytes, reading: Reading) -> list[Request]:
+    return requests_from_message(decode(content, encoding, reading.limits), reading)
 
-    `layout` replaces or completes the file's; with no `type`, it keeps the file's type. The pipeline checks the result.
-    """
+
+def _arrays(file_format: str, content: bytes, reading: Reading) -> list[Request]:
+    variables = ARRAY_READERS[file_format](content, reading)
+    return (frames_from_variables if reading.hints.signal is None else slots_from_variables)(variables, reading)
+
+
+def _table(cells: Cells, reading: Reading) -> list[Request]:
+    variables, axes = csv_variables(cells, reading)
+    return frames_from_variables(variables, _with_hints(reading, variable="pilots", axes=axes))
+
+
+def _csv(content: bytes, reading: Reading) -> list[Request]:
+    return _table(read_cells(content, reading), reading)
+
+
+def _workbook(content: bytes, reading: Reading) -> list[Request]:
+    cells, columns = workbook_cells(content, reading)
+    return _table(cells, _with_hints(reading, variable=columns))
+
+
+def _with_hints(reading: Reading, variable: str | None, **others: str | None) -> Reading:
+    return replace(reading, hints=replace(reading.hints, variable=variable, **others))  # type: ignore[arg-type]
+
+
+def _refuse(message: str, content: bytes, reading: Reading) -> NoReturn:
+    raise unreadable(message)
+
+
+_OF_TABLES = "variable axes parts frequency_unit"
+READERS: dict[str, tuple[Reader, str]] = {
+    "json": (partial(_message, Encoding.JSON), "signal"),
+    "msgpack": (partial(_message, Encoding.MSGPACK), "signal"),
+    **{name: (partial(_arrays, name), "variable axes frequency_unit signal") for name in ARRAY_READERS},
+    "csv": (_csv, _OF_TABLES),
+    "xlsx": (_workbook, _OF_TABLES),
+    "xls": (partial(_refuse, "The workbook has a password, or is an old .xls. Save it as .xlsx or CSV."), _OF_TABLES),
+    "touchstone": (touchstone_requests, "variable"),
+    "intel-5300": (intel_requests, ""),
+    "nexmon": (nexmon_requests, "chip"),
+    "esp32": (esp32_requests, ""),
+    "recording": (partial(_refuse, "The file holds time samples, and no pilots."), ""),
+}
+"""For each format its reader, and the hints that it takes beside `layout`."""
+
+
+def read_file(content: bytes, name: str, limits: Limits, hints: Hints) -> Capture:
+    """The pipeline checks the requests. Raises RequestError."""
     limits.check("max_body_bytes", len(content), "file", "bytes")
     if not content:
         raise unreadable("The file is empty.")
-    file_format = sniff_format(content, name)
-    if file_format in ("json", "msgpack"):
-        if variable is not None or axes is not None:
-            raise RequestError("file", "A request's pilots are [antennas][pilots]: leave out --variable and --axes.")
-        return requests_from_message(decode(content, Encoding[file_format.upper()], limits), limits, layout)
-    try:
-        with np.errstate(all="ignore"):
-            if file_format == "csv":
-                variables, axes = csv_variables(read_cells(content, limits), variable, axes)
-                variable = "pilots"
-            elif file_format == "mat73":
-                variables = hdf5_variables(content, limits)
-            else:
-                variables = {"npy": npy_variables, "npz": npz_variables, "mat": mat_variables}[file_format](content)
-            return requests_from_variables(variables, limits, variable, axes, layout)
-    except RequestError:
-        raise
-    except Exception as error:  # zipfile, zlib, NumPy, SciPy and h5py share no narrower type for a damaged file.
-        cause = ascii(str(error)[:120])[1:-1].rstrip(".") or type(error).__name__
-        raise unreadable(f"The file cannot be read as {file_format}: {cause}.") from error
+    file_format, reading = sniff_format(content, name), Reading(hints, limits)
+    reader, taken = READERS[file_format]
+    for hint, value in vars(hints).items():
+        if value is not None and hint not in ("layout", *taken.split()):
+            flag = f"--{hint.replace('_', '-')}"
+            raise RequestError(hint, f"{flag} has no meaning for a file in the format {file_format}. Leave it out.")
+    with refused_if_damaged(file_format):
+        requests = reader(content, reading)
+        for request in requests:
+            if hints.layout and "grid" in request:
+                raise RequestError(
+                    "layout", "The file holds slots, which have a signal and no layout. Leave out --layout."
+                )
+            if hints.layout:
+                request["layout"] = merged_layout(request.get("layout"), request["pilots"].shape[1], reading)
+    return Capture(requests, reading.notices)

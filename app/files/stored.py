@@ -1,13 +1,12 @@
 """An array in a file, known by its header until it is wanted."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
-
-from app.settings import Limits
 
 MOST_VARIABLES = 1024
 
@@ -17,7 +16,11 @@ class Stored:
     shape: tuple[int, ...]
     kind: str
     """NumPy's letter for the type. Anything but i, u, f and c is never loaded."""
-    load: Callable[[], NDArray[Any]]
+    load: Callable[[], NDArray[Any]] = lambda: np.empty(0)
+    members: "Callable[[], Tree] | None" = None
+    """Unpacks a struct, a cell array or a group."""
+    is_stack: bool = False
+    """Whether the first axis runs over the items of a cell array or a struct array."""
 
     @property
     def size(self) -> int:
@@ -27,9 +30,14 @@ class Stored:
     def is_numeric(self) -> bool:
         return self.kind in ("i", "u", "f", "c")
 
-    def check_size(self, limits: Limits) -> None:
-        """By the memory that it takes in double precision, however it is stored."""
-        limits.check("max_body_bytes", self.size * (16 if self.kind == "c" else 8), "file", "bytes once unpacked")
+    @property
+    def size_bytes(self) -> int:
+        """In double precision, however it is stored."""
+        return self.size * (16 if self.kind == "c" else 8)
+
+
+Variables = dict[str, Stored]
+Tree = Stored | Mapping[str, "Tree"] | Sequence["Tree"]
 
 
 def in_memory(array: NDArray[Any]) -> Stored:

@@ -1,94 +1,72 @@
-"""Requests from the named arrays of a file."""
+"""Frames from the named arrays of a file."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.errors import RequestError, quoted
-from app.files.axes import arranged, name_axes
-from app.files.layouts import merged_layout
-from app.files.stored import Stored
-from app.settings import Limits
+from app.errors import RequestError
+from app.files.axes import ORDER, arranged, name_axes, sizes_of
+from app.files.choosing import choose, loaded
+from app.files.hints import Reading, Request
+from app.files.names import is_frequency, words_of
+from app.files.stored import Stored, Variables
+from app.files.sweeps import sweep_layout
 
 _LAYOUT_FIELDS = ("subcarriers", "subcarrier_spacing_hz")
 _FIELDS = ("delay_window_s", "reference", "noise_variance", "num_paths", "calibration")
 
 
-def requests_from_variables(
-    variables: dict[str, Stored], limits: Limits, variable: str | None, axes: str | None, layout: dict[str, Any] | None
-) -> list[dict[str, Any]]:
-    name = _pilots_name(variables, variable)
-    pilots = _usable(name, variables[name], limits)
-    if not pilots.size:
-        raise RequestError("pilots", f"{quoted(name)} is empty.")
-    fields = {
-        key.lower(): np.squeeze(_usable(key, stored, limits).load())
-        for key, stored in variables.items()
-        if key != name and key.lower() in (*_LAYOUT_FIELDS, *_FIELDS) and stored.size
-    }
-    own = {key: _plain(fields.pop(key)) for key in _LAYOUT_FIELDS if key in fields}
-    layout = merged_layout({"type": "dft"} | own if own else None, layout)
-
-    count = _pilot_count(layout or {}, own, fields)
-    names = name_axes(pilots.shape, pilots.kind == "c", axes, count)
-    for limit, axis in (("max_batch_frames", "frames"), ("max_antennas", "antennas"), ("max_pilots", "pilots")):
-        if axis in names:
-            limits.check(limit, pilots.shape[names.index(axis)], "pilots", axis)
+def frames_from_variables(variables: Variables, reading: Reading) -> list[Request]:
+    pilots, beside = choose(variables, reading, _is_description)
+    fields = {name: loaded(name, stored, reading) for name, stored in beside.items() if name in _FIELDS}
+    layout = _layout(beside, pilots, reading)
+    names = name_axes(pilots, reading.hints.axes, _pilot_count(reading.hints.layout or {}, layout, fields))
+    sizes = sizes_of(pilots.shape, names, ORDER)
+    for limit, axis, size in zip(("max_batch_frames", "max_antennas", "max_pilots"), ORDER, sizes, strict=True):
+        reading.limits.check(limit, size, "pilots", axis)
     frames = arranged(pilots.load(), names)
+    return with_fields([{"pilots": frame} | ({"layout": layout} if layout else {}) for frame in frames], fields)
 
-    requests: list[dict[str, Any]] = [{"pilots": frame} | ({"layout": layout} if layout else {}) for frame in frames]
+
+def with_fields(requests: list[Request], fields: dict[str, NDArray[Any]]) -> list[Request]:
+    """A field with a row for each request is shared out."""
     for key, value in fields.items():
         if key in ("reference", "calibration"):
             value = value.astype(complex) if value.shape[-1:] != (2,) or value.dtype.kind == "c" else value
-        is_per_frame = len(frames) > 1 and value.ndim == 2 and len(value) == len(frames) and key != "calibration"
+        is_per_frame = len(requests) > 1 and value.ndim == 2 and len(value) == len(requests) and key != "calibration"
         shared = _plain(value)
         for index, request in enumerate(requests):
-            request[key] = value[index] if is_per_frame else shared
+            request[key] = _plain(np.squeeze(value[index])) if is_per_frame else shared
     return requests
+
+
+def _is_description(name: str) -> bool:
+    return name in (*_LAYOUT_FIELDS, *_FIELDS) or is_frequency(words_of(name))
+
+
+def _layout(beside: Variables, pilots: Stored, reading: Reading) -> dict[str, Any]:
+    own = {name: _plain(loaded(name, beside[name], reading)) for name in _LAYOUT_FIELDS if name in beside}
+    if any(beside[name].is_stack and np.ndim(value) == 2 for name, value in own.items()):
+        raise RequestError("file", "The frames do not all have the same subcarriers and spacing.")
+    if "subcarriers" not in own or "subcarrier_spacing_hz" not in own | (reading.hints.layout or {}):
+        for name, stored in beside.items():
+            if name not in (*_LAYOUT_FIELDS, *_FIELDS) and stored.kind in ("i", "u", "f"):
+                values = loaded(name, stored, reading)
+                if values.ndim == 1 and len(values) in pilots.shape and (sweep := sweep_layout(name, values, reading)):
+                    return sweep
+    return {"type": "dft"} | own if own else {}
 
 
 def _plain(array: NDArray[Any]) -> Any:
     return array if array.ndim else array.item()
 
 
-def _pilot_count(layout: dict[str, Any], own: dict[str, Any], fields: dict[str, Any]) -> int | None:
-    if isinstance(count := layout.get("count"), int):
+def _pilot_count(given: dict[str, Any], own: dict[str, Any], fields: dict[str, Any]) -> int | None:
+    if isinstance(count := given.get("count"), int):
         return count
-    for listed in (layout.get("subcarriers"), own.get("subcarriers"), fields.get("reference")):
+    lists = [layout.get(name) for layout in (given, own) for name in ("subcarriers", "frequencies_hz")]
+    for listed in (*lists, fields.get("reference")):
         if isinstance(listed, list) or (isinstance(listed, np.ndarray) and listed.ndim == 1):
             return len(listed)
     return None
-
-
-def _usable(name: str, stored: Stored, limits: Limits) -> Stored:
-    if not stored.is_numeric:
-        raise RequestError(
-            "file",
-            f"{quoted(name)} is not an array of numbers. Text, cells, structs and pickled objects are not read: "
-            "save each array as a variable of its own.",
-        )
-    stored.check_size(limits)
-    return stored
-
-
-def _pilots_name(variables: dict[str, Stored], variable: str | None) -> str:
-    if variable is not None:
-        if variable not in variables:
-            raise RequestError("variable", f"--variable is {quoted(variable)}, but {_listing(variables)}.")
-        return variable
-    others = {name: stored for name, stored in variables.items() if name.lower() not in (*_LAYOUT_FIELDS, *_FIELDS)}
-    found = (
-        [name for name in others if name.lower() in ("pilots", "response")]
-        or [name for name, stored in others.items() if stored.kind == "c" and stored.size > 1]
-        or [name for name, stored in others.items() if stored.size > 2]
-        or list(others)
-    )
-    if len(found) != 1:
-        raise RequestError("variable", f"Name the pilots with --variable: {_listing(variables)}.")
-    return found[0]
-
-
-def _listing(variables: dict[str, Stored]) -> str:
-    shown = [f"{quoted(name)} {list(stored.shape)}" for name, stored in list(variables.items())[:12]]
-    return f"the file holds {', '.join(shown) or 'no arrays'}{' and more' * (len(variables) > 12)}"

@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 from pydantic import ValidationError
 
 from app.numerics.types import Booleans, Complexes, Floats, Integers
+from app.slots.signals.timing import Numerology
 from app.wire.model import WireModel
 
 
@@ -44,6 +45,16 @@ class Signal(WireModel):
     def cache_key(self) -> Hashable:
         """Equal for equal signals."""
         return tuple(getattr(self, name) for name in type(self).model_fields)
+
+    @property
+    def numerology(self) -> Numerology | None:
+        """None if the signal does not say how its slots lie in time."""
+        return None
+
+    def later_by(self, slots: int) -> dict[str, int]:
+        """The fields that differ that many slots later."""
+        own = self.numerology
+        return {} if own is None else {own.field: (own.number + slots) % own.frame_slots}
 
     @abstractmethod
     def reference_for(self, shape: tuple[int, int, int]) -> Reference:

@@ -13,7 +13,14 @@ from app.slots.signals.base import Reference, Signal
 from app.slots.signals.fields import DistinctList, require_each
 from app.slots.signals.gold import gold_qpsk
 from app.slots.signals.shapes import require_grid
-from app.slots.signals.timing import BASE_SPACING_HZ, SLOT_SYMBOLS, others_by_distance, prefix_s, symbol_times_s
+from app.slots.signals.timing import (
+    BASE_SPACING_HZ,
+    SLOT_SYMBOLS,
+    Numerology,
+    others_by_distance,
+    prefix_s,
+    symbol_times_s,
+)
 
 _MOST_BLOCKS = 110
 _WIDTHS = range(6 * BLOCK_SUBCARRIERS, _MOST_BLOCKS * BLOCK_SUBCARRIERS + 1, BLOCK_SUBCARRIERS)
@@ -44,6 +51,10 @@ class LteCrsSignal(Signal):
         condition = f"for cell_ports {self.cell_ports}" if self.cell_ports else "in LTE"
         require_each("ports", self.ports, self.cell_ports or max(_PORT_COUNTS), condition)
         return self
+
+    @property
+    def numerology(self) -> Numerology:
+        return Numerology(BASE_SPACING_HZ, self.cyclic_prefix, "subframe", self.subframe, restarts_phase=False)
 
     def reference_for(self, shape: tuple[int, int, int]) -> Reference:
         _, symbols, width = shape

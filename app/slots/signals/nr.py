@@ -13,7 +13,7 @@ from app.numerics.types import Booleans, Complexes
 from app.slots.signals.base import Reference, Signal
 from app.slots.signals.fields import IntegerSet, require_each
 from app.slots.signals.shapes import require_grid
-from app.slots.signals.timing import BASE_SPACING_HZ, SLOT_SYMBOLS, others_by_distance, prefix_s, symbol_times_s
+from app.slots.signals.timing import SLOT_SYMBOLS, Numerology, others_by_distance, prefix_s, symbol_times_s
 
 _MOST_SLIPPED_SLOTS = 39
 
@@ -33,14 +33,14 @@ class NrSignal(Signal):
     def _check_carrier(self) -> Self:
         require_prefix(self.cyclic_prefix, self.subcarrier_spacing_hz)
         condition = f"for subcarrier_spacing_hz {self.subcarrier_spacing_hz:.0f}"
-        require("slot", self.slot, range(self._frame_slots), condition)
+        require("slot", self.slot, range(self.numerology.frame_slots), condition)
         if self.allocated_resource_blocks:
             require_each("allocated_resource_blocks", self.allocated_resource_blocks, MOST_BLOCKS, "in a carrier")
         return self
 
     @property
-    def _frame_slots(self) -> int:
-        return round(10 * self.subcarrier_spacing_hz / BASE_SPACING_HZ)
+    def numerology(self) -> Numerology:
+        return Numerology(self.subcarrier_spacing_hz, self.cyclic_prefix, "slot", self.slot, restarts_phase=True)
 
     @property
     def _slot_symbols(self) -> int:
@@ -48,7 +48,7 @@ class NrSignal(Signal):
 
     def _other_slots(self) -> list[int]:
         """Likeliest first: the neighbours, the default of most tools, then the rest as far as is quick to try."""
-        others = others_by_distance(self.slot, self._frame_slots)
+        others = others_by_distance(self.slot, self.numerology.frame_slots)
         return [slot for slot in dict.fromkeys([*others[:2], 0, *others]) if slot != self.slot][:_MOST_SLIPPED_SLOTS]
 
     def _in_frame(self, symbols: Iterable[int]) -> list[int]:

@@ -1,11 +1,14 @@
 """When the symbols of LTE and NR are sent."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from app.layouts.standards.base import PREFIX_OF_SYMBOL
-from app.numerics.types import Floats
+from app.numerics.types import Floats, Integers
 
 BASE_SPACING_HZ = 15e3
+FRAME_S = 10e-3
 SLOT_SYMBOLS = {"normal": 14, "extended": 12}
 """In a slot of NR or a subframe of LTE."""
 
@@ -18,10 +21,41 @@ def prefix_s(cyclic_prefix: str, spacing_hz: float) -> float:
 
 def symbol_times_s(cyclic_prefix: str, spacing_hz: float, symbols: int) -> Floats:
     """From the FFT window of a slot's first symbol to that of each."""
-    times_s = np.arange(symbols) * (1 / spacing_hz + prefix_s(cyclic_prefix, spacing_hz))
-    if cyclic_prefix == "normal" and spacing_hz == BASE_SPACING_HZ:  # No shorter slot has a long prefix inside it.
-        times_s[7:] += _LONGER_BY_S
-    return times_s
+    windows_s = Numerology(spacing_hz, cyclic_prefix, "", 0, False).windows_s(0)[:symbols]
+    return windows_s - windows_s[0]
+
+
+class Numerology(NamedTuple):
+    """How a signal's slots follow each other on the air. An LTE subframe counts as a slot."""
+
+    spacing_hz: float
+    cyclic_prefix: str
+    field: str  # The signal's, that numbers the slot in its frame.
+    number: int
+    restarts_phase: bool  # Whether the carrier's phase starts anew in each symbol: TS 38.211, 5.4.
+
+    @property
+    def symbols(self) -> int:
+        return SLOT_SYMBOLS[self.cyclic_prefix]
+
+    @property
+    def frame_slots(self) -> int:
+        return round(FRAME_S * 1e3 * self.spacing_hz / BASE_SPACING_HZ)
+
+    def start_s(self, number: int) -> float:
+        """Of a slot's first prefix, from that of slot 0. The number may lie outside the frame."""
+        return float(self._symbol_starts_s(np.array(number * self.symbols)))
+
+    def windows_s(self, number: int) -> Floats:
+        """[symbols] where each prefix ends, from the slot's start."""
+        ends_s = self._symbol_starts_s(number * self.symbols + 1 + np.arange(self.symbols))
+        return ends_s - 1 / self.spacing_hz - self.start_s(number)
+
+    def _symbol_starts_s(self, symbols: Integers) -> Floats:
+        starts_s = symbols * (1 / self.spacing_hz + prefix_s(self.cyclic_prefix, self.spacing_hz))
+        if self.cyclic_prefix == "extended":
+            return starts_s
+        return starts_s + _LONGER_BY_S * -(-symbols // round(7 * self.spacing_hz / BASE_SPACING_HZ))
 
 
 def others_by_distance(number: int, count: int) -> list[int]:

@@ -1,0 +1,45 @@
+"""What a user says of a file, and what comes of reading it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from app.layouts.observation import Notice
+from app.settings import Limits
+
+Request = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Each is None unless the user gave it. Messages name them by their flags, as --variable or --frequency-unit."""
+
+    variable: str | None = None
+    axes: str | None = None
+    parts: str | None = None
+    frequency_unit: str | None = None
+    chip: str | None = None
+    layout: dict[str, Any] | None = None  # Perhaps only some of its fields, and no `type`.
+    signal: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One file on its way to requests."""
+
+    hints: Hints
+    limits: Limits
+    notices: list[Notice] = field(default_factory=list)
+
+    def warn(self, code: str, message: str) -> None:
+        if (code, message) not in self.notices:
+            self.notices.append(Notice(code, message))
+
+    def check_unpacked(self, size_bytes: int) -> None:
+        self.limits.check("max_body_bytes", size_bytes, "file", "bytes once unpacked")
+
+
+class Capture(NamedTuple):
+    """A frame has complex `pilots` [antennas, pilots], and a slot a `grid`; each has what else the file gives."""
+
+    requests: list[Request]
+    notices: list[Notice]

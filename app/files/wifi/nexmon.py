@@ -1,0 +1,121 @@
+"""Packet captures of nexmon_csi, from Broadcom chips."""
+
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from app.errors import RequestError, quoted
+from app.files.formats import unreadable
+from app.files.hints import Reading, Request
+from app.files.wifi.packets import Packet, check_count, library, requests_of, subcarriers_of
+from app.numerics.types import Complexes
+
+CHIPS = ("4339", "43455c0", "4358", "4366c0")
+
+_FORMATS = {"43455c0": "4339", "4339": "4339", "4358": "4358", "4366c0": "4366c0"}  # The first two pack alike.
+_FILE_HEADER_BYTES, _RECORD_HEADER_BYTES, _HEADER_BYTES, _BYTES_PER_BIN = 24, 16, 18, 4
+_LINK_BYTES = {1: 14, 113: 16, 276: 20}  # By link type: Ethernet, and tcpdump's two for all interfaces.
+_IP_AND_UDP_BYTES, _MARK = 28, b"\x11\x11"
+_BANDWIDTHS_HZ = {64: 20e6, 128: 40e6, 256: 80e6}
+# A packet does not say whether its frame was a legacy one, which at 20 MHz lacks the outer two tones on each side.
+_STANDARDS = {20e6: "a", 40e6: "ac", 80e6: "ac"}
+# These subcarriers carry the same sequence on all streams, so the chip cannot tell a stream's channel on them.
+_TRACKING_PILOTS = {20e6: (7, 21), 40e6: (11, 25, 53), 80e6: (11, 39, 75, 103)}
+_TRIED_PACKETS = 32
+_SMOOTH, _CLEAR_LEAD = 0.4, 1.5  # Bins unpacked wrongly are noise, whose smoothness is about 0.1.
+
+
+class _Report(NamedTuple):
+    """Of one core and one stream."""
+
+    payload: bytes
+
+    @property
+    def bins(self) -> int:
+        return (len(self.payload) - _HEADER_BYTES) // _BYTES_PER_BIN // 64 * 64
+
+    @property
+    def frame(self) -> tuple[bytes, int]:
+        """The sender and its sequence number, and the width."""
+        return self.payload[4:12], self.bins
+
+    @property
+    def row(self) -> tuple[int, int]:
+        """The core and the stream. Firmwares differ in which of two bytes holds them."""
+        both = self.payload[12] | self.payload[13]
+        return both & 7, both >> 3 & 7
+
+
+def nexmon_requests(content: bytes, reading: Reading) -> list[Request]:
+    """A frame for each Wi-Fi frame. Its rows are the streams of core 0, then those of core 1, and so on."""
+    every = [_Report(payload) for payload in _payloads(content)]
+    reports = [report for report in every if report.bins in _BANDWIDTHS_HZ]
+    if not reports:
+        raise unreadable("The capture holds no whole packet of nexmon_csi, 20, 40 or 80 MHz wide.")
+    frames: list[dict[tuple[int, int], _Report]] = []
+    for previous, report in zip([None, *reports], reports, strict=False):
+        if previous is None or previous.frame != report.frame or report.row in frames[-1]:
+            frames.append({})
+        frames[-1][report.row] = report
+    check_count(len(frames), sum(report.bins for report in reports), reading)
+    chip = _chip(reports[:_TRIED_PACKETS], reading)
+    packets = [_packet([frame[row] for row in sorted(frame)], chip) for frame in frames]
+    return requests_of(packets, len(every) - len(reports), reading)
+
+
+def _payloads(content: bytes) -> Iterator[bytes]:
+    """Those of nexmon's UDP packets; an empty one for a packet that is cut short."""
+    if content.startswith(b"\n\r\r\n"):
+        raise unreadable("The capture is in the format pcapng. Save it as pcap, as with editcap -F pcap.")
+    order = "<" if content[0] != 0xA1 else ">"
+    (link,) = struct.unpack_from(f"{order}I", content, _FILE_HEADER_BYTES - 4)
+    if link not in _LINK_BYTES:
+        raise unreadable(f"The capture has link type {link}, and so none of nexmon_csi's UDP packets.")
+    at = _FILE_HEADER_BYTES
+    while at + _RECORD_HEADER_BYTES <= len(content):
+        kept, whole = struct.unpack_from(f"{order}II", content, at + 8)
+        start, at = at + _RECORD_HEADER_BYTES, at + _RECORD_HEADER_BYTES + kept
+        if (payload := content[start + _LINK_BYTES[link] + _IP_AND_UDP_BYTES : at]).startswith(_MARK):
+            yield payload if at <= len(content) and kept >= whole else b""
+
+
+def _packet(reports: list[_Report], chip: str) -> Packet:
+    values, bandwidth_hz = np.array([_tones(report, chip) for report in reports]), _BANDWIDTHS_HZ[reports[0].bins]
+    standard = _STANDARDS[bandwidth_hz]
+    if any(report.row[1] for report in reports):
+        values[:, np.isin(abs(subcarriers_of(standard, bandwidth_hz)), _TRACKING_PILOTS[bandwidth_hz])] = np.nan
+    return Packet(values, standard, bandwidth_hz, reports[0].payload[4:10].hex(":"))
+
+
+def _tones(report: _Report, chip: str) -> Complexes:
+    """Without the null bins. This parser leaves each packet's scale alone, so that cores can be compared."""
+    bandwidth_hz = _BANDWIDTHS_HZ[report.bins]
+    parser = library().NexmonPull46(None, chip, round(bandwidth_hz / 1e6), if_report=False)
+    parser.pmsg(report.payload)
+    return parser.csi[0, subcarriers_of(_STANDARDS[bandwidth_hz], bandwidth_hz)]
+
+
+def _chip(reports: list[_Report], reading: Reading) -> str:
+    """The one whose packing makes neighbouring tones alike."""
+    smoothness = {}
+    for chip in dict.fromkeys(_FORMATS.values()):
+        phases = [np.angle(tones[tones != 0]) for tones in (_tones(report, chip) for report in reports)]
+        smoothness[chip] = np.mean([abs(np.exp(1j * np.diff(each)).sum()) / max(len(each), 32) for each in phases])
+    *_, second, best = sorted(smoothness, key=smoothness.__getitem__)
+    is_clear = smoothness[best] > max(_SMOOTH, _CLEAR_LEAD * smoothness[second])
+    if (given := reading.hints.chip) is None:
+        if not is_clear:
+            raise RequestError(
+                "chip", f"The values do not show which chip packed them. Give --chip: {', '.join(CHIPS)}."
+            )
+        return best
+    number = given.lower().removeprefix("bcm").removesuffix("c0")
+    if not (chip := next((name for name in CHIPS if name.removesuffix("c0") == number), "")):
+        raise RequestError("chip", f"--chip is {quoted(given)}, but should be one of {', '.join(CHIPS)}.")
+    if is_clear and _FORMATS[chip] != best:
+        reading.warn(
+            "file_overridden", f"--chip is {chip}, which was used, but the values look like those of a {best}."
+        )
+    return chip
