@@ -7,14 +7,21 @@ export function element(tag, properties, ...children) {
   return node;
 }
 
-export const swatch = (name, colour) => element("span", { className: `swatch ${colour}` }, name);
+export const button = (text, onclick, properties) => element("button", { type: "button", onclick, ...properties }, text);
 
-export function fillTable(id, headings, rows) {
-  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
-  byId(id).replaceChildren(row("th", headings), ...rows.map((cells) => row("td", cells)));
+// Each row maps headings to cells. A column in which no row has a cell is left out.
+export function fillTable(id, rows) {
+  const headings = Object.keys(rows[0] ?? {}).filter((heading) => rows.some((row) => row[heading] != null));
+  const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell ?? "–")));
+  byId(id).replaceChildren(line("th", headings), ...rows.map((row) => line("td", headings.map((one) => row[one]))));
 }
 
-export function fillSelect(id, labels, chosen = 0) {
-  byId(id).replaceChildren(...labels.map((label) => new Option(label)));
-  byId(id).selectedIndex = chosen < labels.length ? Math.max(chosen, 0) : 0;
+// Keeps the choice if it is still on offer, and hides a list that leaves nothing to choose.
+export function offer(id, values, usual = values[0]) {
+  const select = byId(id);
+  const chosen = [select.value, String(usual)].find((one) => values.map(String).includes(one));
+  select.replaceChildren(...values.map((value) => new Option(value)));
+  if (chosen) select.value = chosen;
+  select.closest("label").hidden = values.length < 2;
+  return select.selectedIndex;
 }

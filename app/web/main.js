@@ -1,136 +1,131 @@
-// Joins the controls to the service and the display.
-import { call, measure, read } from "./api.js";
-import * as controls from "./controls.js";
-import { byId, fillSelect } from "./dom.js";
-import { showResult } from "./result.js";
-import { SCENARIOS } from "./scenarios.js";
-import { isStreaming, startStream, stopStream } from "./stream.js";
+// Joins the controls to the service and the views.
+import { call } from "./api.js";
+import { forgetZooms } from "./charts/chart.js";
+import { chosenEstimators, offerEstimators, tickEstimator } from "./controls/estimators.js";
+import { offerTypes } from "./controls/schema-form.js";
+import { showUsedSettings, typedSettings } from "./controls/settings.js";
+import * as source from "./controls/source.js";
+import { chosenFrame, offerFrames } from "./controls/stepper.js";
+import { byId } from "./dom.js";
+import { measure } from "./measurement.js";
+import { NS_PER_S } from "./numbers.js";
+import { isSlot } from "./recording.js";
+import { dropHistory, restartHistory, showHistory, startHistory, stopOrRestartHistory } from "./views/history.js";
+import { clearError, showError, showWarnings, warningsOf } from "./views/notices.js";
+import { forgetPhaseZoom } from "./views/response.js";
+import { forgetPlace, hideResult, showResult } from "./views/result.js";
+import { forgetWaterfallZoom, markFrame } from "./views/waterfall.js";
 
-const NAMES = SCENARIOS.map(({ name }) => name);
-let file = null;
-let contents = null;
-let view = null;
-let latest = 0;
 let isListed = false;
-
-async function simulatedFrame(scenario) {
-  const { frames, warnings } = await call("simulate", controls.simulation(scenario));
-  return { subject: scenario.name, warnings, ...frames[0] };
-}
-
-async function fileFrame(turn) {
-  const { name } = file;
-  const requests = contents ?? (await read(file, controls.fileFields())).requests;
-  if (turn !== latest) return null;
-  if (!contents) fillSelect("frame", requests.map(({ id }, n) => String(id ?? n)));
-  contents = requests;
-  // The charts need the whole band, whatever output the file asks for.
-  const { output, ...request } = requests[byId("frame").selectedIndex];
-  const subject = request.id == null ? name : `${name}, id ${request.id}`;
-  return { subject, request, warnings: [] };
-}
-
-async function estimated(frame) {
-  const chosen = controls.chosenEstimators();
-  if (!chosen.length) throw new Error("Choose at least one estimator.");
-  const { estimator, options, ...shared } = frame.request;
-  const own = (name) => (name === (estimator ?? "scs-fri") ? options : undefined);
-  const body = { requests: chosen.map(({ name }) => ({ estimator: name, options: own(name), ...shared })) };
-  const { results } = await call("estimate/batch", body);
-  if (results.every(({ error }) => error)) throw Object.assign(new Error(), results[0].error);
-  const preview = await measure(shared);
-  const size = shared.layout.indexing?.toLowerCase() === "fft" && shared.layout.fft_size;
-  preview.signed = (k) => (size && 2 * k >= size ? k - size : k);
-  return { ...frame, body, preview, results: chosen.map((one, n) => ({ ...one, reply: results[n] })) };
-}
-
-function showError(error) {
-  byId("result").hidden = true;
-  byId("error").hidden = false;
-  byId("error").textContent = error.message;
-  if (error.code === "unauthorized") {
-    byId("error").textContent = byId("key").value ? "The API key is wrong." : "This service needs an API key.";
-    byId("key-fields").open = true;
-    byId("key").focus();
-  } else if (!controls.scenario()) {
-    byId("file-fields").open = true;
-  }
-}
-
+let recording = null;
+let measurement = null;
+let isSweepDue = true;
 // Replies may overtake each other, so only the latest turn is shown.
-async function update() {
-  const turn = ++latest;
-  const scenario = controls.scenario();
-  byId("result").ariaBusy = "true";
-  byId("simulation").disabled = !scenario;
+let latestTurn = 0;
+
+async function offerListings() {
+  const [{ estimators }, { layouts }, { signals }] = await Promise.all(["estimators", "layouts", "signals"].map((route) => call(route)));
+  if (isListed) return;
+  isListed = true;
+  offerEstimators(estimators);
+  offerTypes("layout", layouts, "dft");
+  offerTypes("signal", signals);
+}
+
+function useRecording(loaded) {
+  recording = loaded;
+  offerFrames(recording.frames.length);
+  tickEstimator(recording.frames[0].request.estimator);
+}
+
+function subjectOf({ request: { id } }, number) {
+  const hasOwnId = id != null && id !== number;
+  return [recording.name, recording.frames.length > 1 && `frame ${number}`, hasOwnId && `id ${id}`].filter(Boolean).join(", ");
+}
+
+function showMeasurement(frame) {
+  clearError();
+  showWarnings("warnings", [...recording.warnings, ...measurement.warnings, ...warningsOf(measurement.outcomes)]);
+  showResult(measurement);
+  showUsedSettings(frame.request, measurement.results[0].reply.delay_window_s.map((edge_s) => edge_s * NS_PER_S));
+  byId("history").hidden = recording.frames.length < 2;
+  byId("invitation").hidden = recording.frames.length > 1 || !source.isScenario();
+  markFrame();
+}
+
+function showFailure(error, isSourceNew) {
+  hideResult();
+  showWarnings("warnings", recording?.warnings ?? []);
+  const [control] = showError(error);
+  // At other times the user is typing elsewhere.
+  if (isSourceNew || error.field === "key") control?.focus({ preventScroll: true });
+}
+
+async function update({ isSourceNew = false } = {}) {
+  const turn = ++latestTurn;
+  byId("main").ariaBusy = "true";
+  if (!recording) byId("subject").textContent = source.sourceName();
   try {
-    if (!isListed) {
-      const { estimators } = await call("estimators");
-      if (!isListed) controls.listEstimators(estimators);
-      isListed = true;
-    }
-    const frame = await (scenario ? simulatedFrame(scenario) : fileFrame(turn));
-    if (turn !== latest) return;
-    const next = await estimated(frame);
-    if (turn !== latest) return;
-    byId("error").hidden = true;
-    showResult((view = next));
+    if (!isListed) await offerListings();
+    const loaded = recording ?? (await source.loadRecording());
+    if (turn !== latestTurn) return;
+    if (!recording) useRecording(loaded);
+    const number = chosenFrame();
+    const frame = recording.frames[number];
+    byId("subject").textContent = subjectOf(frame, number);
+    byId("slot-settings").hidden = !isSlot(frame.request);
+    const settings = typedSettings();
+    const measured = await measure(frame, settings, chosenEstimators());
+    if (turn !== latestTurn) return;
+    measurement = measured;
+    showMeasurement(frame);
+    if (isSweepDue && recording.frames.length > 1) startHistory(recording.frames, settings);
+    isSweepDue = false;
   } catch (error) {
-    if (turn !== latest) return;
-    showError(error);
+    if (turn !== latestTurn) return;
+    showFailure(error, isSourceNew);
   }
-  byId("frame-field").hidden = Boolean(scenario) || !(contents?.length > 1);
-  byId("result").ariaBusy = "false";
+  byId("main").ariaBusy = "false";
 }
 
-function useFile(chosen) {
-  if (!chosen) return;
-  [file, contents] = [chosen, null];
-  fillSelect("scenario", [...NAMES, `File: ${file.name}`], NAMES.length);
-  update();
+function estimateAgain(options) {
+  dropHistory();
+  isSweepDue = true;
+  update(options);
 }
 
-byId("file").onchange = ({ target }) => {
-  useFile(target.files[0]);
-  target.value = ""; // So that the same file can be chosen again after an edit.
-};
-document.ondragover = (event) => {
-  event.preventDefault();
-  byId("drop").classList.add("over");
-};
-document.ondragleave = () => byId("drop").classList.remove("over");
-document.ondrop = (event) => {
-  event.preventDefault();
-  byId("drop").classList.remove("over");
-  useFile(event.dataTransfer.files[0]);
-};
-byId("file-fields").onchange = () => {
-  contents = null;
-  if (!controls.scenario()) update();
-};
-for (const id of ["scenario", "simulation", "estimators", "key"]) {
-  byId(id).onchange = () => {
-    stopStream();
-    update();
-  };
+function loadAgain(options) {
+  recording = null;
+  byId("stepper").hidden = true;
+  forgetZooms();
+  estimateAgain(options);
 }
-byId("frame").onchange = update;
-byId("antenna").onchange = () => showResult(view);
-byId("stream").onclick = () => {
-  if (isStreaming()) return stopStream();
-  const scenario = controls.scenario() ?? SCENARIOS[0];
-  if (isListed) startStream(controls.simulation(scenario), scenario.drift_s, controls.tracker());
-};
-byId("copy").onclick = async () => {
-  try {
-    await navigator.clipboard.writeText(byId("curl").textContent);
-    byId("copy").textContent = "Copied";
-  } catch {
-    // Plain HTTP has no clipboard API, except on loopback.
-    getSelection().selectAllChildren(byId("curl"));
-    byId("copy").textContent = document.execCommand("copy") ? "Copied" : "Selected";
-  }
-};
 
-fillSelect("scenario", NAMES);
+function loadNewSource() {
+  byId("frame").value = 0;
+  forgetPlace();
+  loadAgain({ isSourceNew: true });
+}
+
+// Calls the actions in turn, and without the event.
+const doing = (...actions) => () => actions.forEach((action) => action());
+const redraw = () => showResult(measurement);
+
+source.whenFileIsGiven((file) => {
+  source.switchToFile(file);
+  loadNewSource();
+});
+byId("source").onchange = doing(source.switchSource, loadNewSource);
+byId("reuse").onclick = doing(source.reuseEarlierSettings, loadAgain);
+byId("simulate-many").onclick = doing(source.askForManyFrames, loadAgain);
+for (const id of ["simulation", "reading", "key"]) byId(id).onchange = doing(loadAgain);
+for (const id of ["settings", "estimators"]) byId(id).onchange = doing(estimateAgain);
+byId("frame").onchange = doing(update);
+for (const id of ["antenna", "layer"]) byId(id).onchange = doing(redraw, showHistory);
+for (const id of ["symbol", "shown", "grid-form"]) byId(id).onchange = redraw;
+byId("phase-form").onchange = doing(forgetPhaseZoom, redraw);
+byId("waterfall-form").onchange = doing(forgetWaterfallZoom, showHistory);
+byId("track").onchange = restartHistory;
+byId("run").onclick = stopOrRestartHistory;
+
 update();

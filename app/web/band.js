@@ -1,0 +1,43 @@
+// Where a request's subcarriers lie: {carrier_hz, offset_hz(subcarrier), subcarriersOf(reply)}.
+// The carrier is 0 where the request does not tell it.
+import { indices } from "./numbers.js";
+
+const LTE_SPACING_HZ = 15e3;
+
+// The service ignores letter case in names, and takes _ for -.
+export const canonical = (name) => String(name).toLowerCase().replaceAll("_", "-");
+
+export function frameBand(layout, preview) {
+  const fftSize = canonical(layout.indexing) === "fft" ? layout.fft_size : Infinity;
+  const isListed = canonical(layout.type) === "frequencies";
+  const signed = (k) => (isListed ? preview.subcarriers[k] : 2 * k >= fftSize ? k - fftSize : k);
+  return {
+    carrier_hz: preview.carrier_hz,
+    offset_hz: (subcarrier) => signed(subcarrier) * preview.subcarrier_spacing_hz,
+    subcarriersOf: (reply) => reply.subcarriers,
+  };
+}
+
+export function slotBand(signal) {
+  const isLte = canonical(signal.type) === "lte-crs";
+  return {
+    carrier_hz: 0,
+    offset_hz: (subcarrier) => subcarrier * (isLte ? LTE_SPACING_HZ : signal.subcarrier_spacing_hz),
+    subcarriersOf(reply) {
+      const count = reply.frequency_response.re[0][0][0].length;
+      // LTE's grid leaves the carrier out.
+      return indices(count).map((n) => n - Math.floor(count / 2)).map((k) => (isLte && k >= 0 ? k + 1 : k));
+    },
+  };
+}
+
+// An absolute frequency in GHz from there up, and otherwise MHz.
+export function frequencyAxis({ carrier_hz }) {
+  const [unit, unit_hz] = carrier_hz >= 1e9 ? ["GHz", 1e9] : ["MHz", 1e6];
+  return {
+    unit,
+    title: `${carrier_hz ? "Frequency" : "Frequency from the carrier"}, ${unit}`,
+    of: ({ offset_hz }) => (carrier_hz + offset_hz) / unit_hz,
+    absolute_hz: ({ offset_hz }) => carrier_hz + offset_hz,
+  };
+}

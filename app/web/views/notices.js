@@ -1,0 +1,38 @@
+// Errors and warnings.
+import { markOnly } from "../controls/fields.js";
+import { byId, element } from "../dom.js";
+import { worded, wordedError } from "./wording.js";
+
+// Returns the controls that may settle it.
+export function showError(error) {
+  const { nodes, controls } = wordedError(error);
+  byId("error").replaceChildren(...nodes);
+  byId("error").hidden = false;
+  markOnly(controls);
+  return controls;
+}
+
+export function clearError() {
+  byId("error").hidden = true;
+  markOnly([]);
+}
+
+export const noticesOf = (reply) => reply.warnings ?? [{ code: "failed", message: reply.error.message }];
+
+// Each warning is {code, message}, with `source` to say whose it is.
+export function showWarnings(id, warnings) {
+  const items = warnings.map(({ code, message, source }) => {
+    const title = element("b", {}, code[0].toUpperCase() + code.slice(1).replaceAll("_", " "));
+    return element("li", {}, title, source ? ` (${source}). ` : ". ", ...worded(message).nodes);
+  });
+  byId(id).replaceChildren(...items);
+}
+
+// Estimators often give the same warning, which is then shown once.
+export function warningsOf(outcomes) {
+  const all = outcomes.flatMap(({ name, reply }) => noticesOf(reply).map((notice) => ({ ...notice, name })));
+  return [...Map.groupBy(all, ({ message }) => message).values()].map((same) => ({
+    ...same[0],
+    source: same.map(({ name }) => name).join(", "),
+  }));
+}
