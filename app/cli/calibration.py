@@ -1,10 +1,9 @@
 """From a capture made through a cable to the `calibration` of a request."""
 
-from typing import Any
-
 import numpy as np
 
 from app.errors import RequestError
+from app.files.hints import Request
 from app.layouts.geometry import default_window_s
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.synthesis import steering
@@ -14,11 +13,13 @@ from app.pipeline import Pipeline
 from app.pipeline.prepare import Job
 from app.settings import Limits
 
-Request = dict[str, Any]
+FOR_SLOTS = "--calibration is for pilots. For slots, save the radio's response as the variable `calibration`."
 
 
 def calibrated(requests: dict[int, Request], cable_frames: list[Request], limits: Limits) -> dict[int, Request]:
     """The cable's frames take the requests' layout and reference, unless they have their own."""
+    if any("grid" in request for request in (*requests.values(), *cable_frames)):
+        raise RequestError("calibration", FOR_SLOTS)
     pipeline, first = Pipeline(limits=limits), next(iter(requests.values()))
     inherited = {name: first[name] for name in ("layout", "reference") if name in first}
     try:

@@ -15,23 +15,33 @@ from app.files.text import printable
 if TYPE_CHECKING:
     from app.settings import Limits
 
+_MOST_FRAMES = 1 << 16  # Unless the user sets the limit: the service's own is meant for a machine that many share.
+_SAMPLES = "Time samples"
+
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
 
 
 def estimate(
-    file: Annotated[Path, typer.Argument(help="Pilots in .npy, .npz, .mat or CSV, or requests in JSON or msgpack.")],
-    variable: Annotated[str | None, _option("File", "The pilots' array, or their CSV columns.", metavar="NAME")] = None,
+    file: Annotated[
+        Path,
+        typer.Argument(help="CSV, Excel, Touchstone, NumPy, MATLAB, a Wi-Fi capture, time samples, JSON or msgpack."),
+    ],
+    variable: Annotated[
+        str | None, _option("File", "The pilots' array, columns or sheet, or a parameter such as S11.", metavar="NAME")
+    ] = None,
     axes: Annotated[str | None, _option("File", "Such as frames,antennas,pilots.", metavar="NAMES")] = None,
-    frame: Annotated[int | None, _option("File", "Only this frame, counted from 0.", min=0)] = None,
+    frame: Annotated[int | None, _option("File", "Only this frame or slot, counted from 0.", min=0)] = None,
     layout: flags.LayoutName = None,
     param: flags.Params = None,
     spacing_hz: flags.SpacingHz = None,
     start: flags.Start = None,
     step: flags.Step = None,
     count: flags.PilotCount = None,
-    estimator: Annotated[str | None, _option("Estimate", "scs-fri by default.", metavar="NAME")] = None,
+    estimator: Annotated[
+        str | None, _option("Estimate", "scs-fri by default, and auto for slots.", metavar="NAME")
+    ] = None,
     num_paths: Annotated[int | None, _option("Estimate", "Estimated by default.")] = None,
     window_s: Annotated[
         tuple[float, float] | None, _option("Estimate", "The earliest and the latest delay.", metavar="A B")
@@ -40,58 +50,71 @@ def estimate(
     url: Annotated[str | None, _option("Estimate", "A service to ask. CHANEST_API_KEY holds its key.")] = None,
     as_json: Annotated[bool, _option("Output", "Print the reply instead of tables.", "--json")] = False,
     out: Annotated[Path | None, _option("Output", "Save as .npz, .mat or .csv.")] = None,
-    plot: Annotated[Path | None, _option("Output", "Draw the first frame as a .png.")] = None,
+    plot: Annotated[Path | None, _option("Output", "Draw the first frame or slot, as .png or .svg.")] = None,
     calibration: Annotated[
         Path | None, _option("Estimate", "A capture made through a cable, to divide out.", metavar="FILE")
     ] = None,
     robust: Annotated[
         bool | None, _option("Estimate", "Look for a radio's faults and mend them, as by default.")
     ] = None,
+    frames: Annotated[tuple[int, int] | None, _option("File", "Only these, with both ends.", metavar="A B")] = None,
+    parts: Annotated[
+        str | None, _option("File", "Of a pair of columns: re,im db,deg db,rad mag,deg or mag,rad.", metavar="UNITS")
+    ] = None,
+    frequency_unit: Annotated[str | None, _option("File", "Hz, kHz, MHz or GHz.", metavar="UNIT")] = None,
+    chip: Annotated[str | None, _option("File", "nexmon's: 4339, 43455c0, 4358 or 4366c0.", metavar="NAME")] = None,
+    signal: Annotated[
+        str | None, _option("Slots", "nr-pusch, nr-pdsch, nr-srs, lte-crs or custom; see --param.", metavar="NAME")
+    ] = None,
+    modulation: Annotated[
+        str | None, _option("Slots", "Of the data, for the EVM: qpsk to 256qam.", metavar="NAME")
+    ] = None,
+    array: Annotated[
+        Path | None, _option("Estimate", "JSON of the antennas' positions, for directions.", metavar="FILE")
+    ] = None,
+    resource_blocks: Annotated[int | None, _option(_SAMPLES, "The carrier's width. Required.", min=1, max=275)] = None,
+    sample_rate_hz: Annotated[float | None, _option(_SAMPLES, "For any file but SigMF.")] = None,
+    sample_format: Annotated[str | None, _option(_SAMPLES, "Such as cf32_le, ci16_le or cu8.", metavar="NAME")] = None,
+    antennas: Annotated[int | None, _option(_SAMPLES, "Interleaved sample by sample; 1 by default.", min=1)] = None,
+    carrier_hz: Annotated[float | None, _option(_SAMPLES, "The carrier's centre, for NR.", min=0, max=1e12)] = None,
+    max_offset_hz: Annotated[float | None, _option(_SAMPLES, "To search; 50000 by default.", min=0, max=1e6)] = None,
+    requests: Annotated[
+        Path | None, _option("Output", "Save what was estimated as JSON, for the web page or the API.", metavar="FILE")
+    ] = None,
 ) -> None:
-    """Estimate the channel of each frame in a file."""
-    from app.cli.calibration import calibrated
-    from app.cli.outputs import check_output, write_all
+    """Estimate the channel of each frame or slot in a file."""
+    from app.cli.outputs import Outputs
     from app.cli.running import run_all
+    from app.cli.sources import Wishes, file_source, recording_source
     from app.cli.tables import print_replies, print_warnings
-    from app.files.reading import read_requests
-    from app.files.writing import SUFFIXES, saved
-    from app.pipeline.defaults import with_defaults
-    from app.settings import Limits
+    from app.files.hints import Hints
+    from app.files.recordings.opening import Sampling, is_recording
 
     with failures_reported():
         try:
-            limits = Limits()
-            content = _content(file, limits)
-            for flag, path, suffixes in (("--out", out, SUFFIXES), ("--plot", plot, (".png",))):
-                if path is not None:
-                    for source in filter(None, (file, calibration)):
-                        check_output(flag, path, suffixes, source)
-            given_layout = flags.layout_from_flags(layout, param, spacing_hz, start, step, count)
-            if given_layout and layout is None and given_layout["type"] == "dft":
-                del given_layout["type"]  # The file's own type comes before the default.
+            limits, outputs = _limits(), Outputs(out, plot, requests, as_json)
+            outputs.check([each for each in (file, calibration, array) if each])
+            places = _places(signal, layout, param, spacing_hz, start, step, count)
+            hints = Hints(variable, axes, parts, frequency_unit, chip, **places)
             fields = flags.given(
                 estimator=estimator,
                 num_paths=num_paths,
                 delay_window_s=window_s and list(window_s),
                 noise_variance=noise_variance,
                 robust=robust,
+                modulation=modulation,
+                array=array and _array(array, limits),
             )
-            found = read_requests(content, file.name, limits, variable, axes, given_layout)
-            requests = _chosen([with_defaults(fields, request) for request in found], frame)
-            if calibration is not None:
-                cable = read_requests(
-                    _content(calibration, limits), calibration.name, limits, variable, axes, given_layout
+            wishes = Wishes(fields, _chosen(frame, frames), calibration, outputs)
+            if is_recording(file, sampling := Sampling(sample_rate_hz, sample_format, antennas, carrier_hz)):
+                source = recording_source(file, hints, sampling, resource_blocks, max_offset_hz, wishes, limits)
+            elif flags.given(a=resource_blocks, b=antennas, c=carrier_hz, d=max_offset_hz):
+                raise RequestError(
+                    None, "Those flags are for time samples. If the file holds any, give --sample-rate-hz."
                 )
-                requests = calibrated(requests, cable, limits)
-            replies = run_all(requests, url, limits)
-
-            files = {} if out is None else {out: saved(replies, out.suffix.lower())}
-            if plot is not None:
-                from app.cli.plot import plot_png
-
-                title = file.name + (f", frame {frame or 0}" if len(found) > 1 else "")
-                files[plot] = plot_png(requests[frame or 0], replies[0], title, limits)
-            write_all(files)
+            else:
+                source = file_source(file, hints, wishes, limits)
+            numbers, replies = outputs.write(run_all(source, url, limits), source, file.name, limits)
         except RequestError as error:
             fail(printable(error.message))
         except OSError as error:
@@ -99,23 +122,48 @@ def estimate(
         if as_json:
             _print_json(replies)
         else:
-            print_replies(replies)
-        print_warnings(replies)
+            print_replies(replies, numbers)
+        print_warnings(replies, numbers)
 
 
-def _content(file: Path, limits: "Limits") -> bytes:
-    with file.open("rb") as stream:
-        limits.check("max_body_bytes", file.stat().st_size, "file", "bytes")
-        return stream.read(limits.max_body_bytes + 1)
+def _limits() -> "Limits":
+    from app.settings import Limits
+
+    limits = Limits()
+    return limits if "max_batch_frames" in limits.model_fields_set else Limits(max_batch_frames=_MOST_FRAMES)
 
 
-def _chosen(requests: list[dict[str, Any]], frame: int | None) -> dict[int, dict[str, Any]]:
-    if frame is not None and frame >= len(requests):
-        raise RequestError(None, f"--frame is {frame}, but the file's frames are 0 to {len(requests) - 1}.")
-    chosen = {index: request for index, request in enumerate(requests) if frame in (None, index)}
-    if not all("layout" in request for request in chosen.values()):
-        raise RequestError("layout", "The file has no layout. Give --spacing-hz, --start and --step, or --layout.")
-    return chosen
+def _places(
+    signal: str | None, layout: str | None, params: list[str] | None, spacing_hz: float | None, *comb: int | None
+) -> dict[str, Any]:
+    """The layout or the signal, with only the fields that the user gave."""
+    if signal is not None:
+        if layout is not None or comb != (None,) * len(comb):
+            raise RequestError("signal", "With --signal, leave out --layout, --start, --step and --count.")
+        return {"signal": flags.signal_from_flags(signal, params, spacing_hz)}
+    given = flags.layout_from_flags(layout, params, spacing_hz, *comb)
+    if given and layout is None and given["type"] == "dft":
+        del given["type"]  # The file's own type comes before the default.
+    return {"layout": given}
+
+
+def _chosen(frame: int | None, frames: tuple[int, int] | None) -> range | None:
+    if frames is None:
+        return None if frame is None else range(frame, frame + 1)
+    if frame is not None or not 0 <= frames[0] <= frames[1]:
+        raise RequestError(None, "--frames takes the first and the last frame, from 0, and goes without --frame.")
+    return range(frames[0], frames[1] + 1)
+
+
+def _array(path: Path, limits: "Limits") -> object:
+    from app.files.reading import content_of
+    from app.wire.decoding import decode
+    from chanest.encoding import Encoding
+
+    try:
+        return decode(content_of(path, limits), Encoding.JSON, limits)
+    except RequestError as error:
+        raise RequestError("array", f"In the file of --array: {error.message}") from None
 
 
 def _print_json(replies: list[dict[str, Any]]) -> None:

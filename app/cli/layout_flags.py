@@ -1,11 +1,14 @@
-"""The flags that describe a layout, for every command that needs one."""
+"""The flags that describe a layout or a signal, for every command that needs one."""
 
 import json
+import re
 from typing import Annotated, Any
 
 import typer
 
 from app.errors import RequestError, quoted
+
+_RUN = re.compile(r"(-?\d{1,5})(?:\.\.(-?\d{1,5}))?")
 
 
 def _option(name: str, text: str, metavar: str | None = None) -> Any:
@@ -13,7 +16,9 @@ def _option(name: str, text: str, metavar: str | None = None) -> Any:
 
 
 LayoutName = Annotated[str | None, _option("--layout", "dft (the default), wht, or a standard's name.", "NAME")]
-Params = Annotated[list[str] | None, _option("--param", "A field of the layout; repeat for more.", "KEY=VALUE")]
+Params = Annotated[
+    list[str] | None, _option("--param", "A field of the layout or the signal; repeat for more.", "KEY=VALUE")
+]
 SpacingHz = Annotated[float | None, _option("--spacing-hz", "Between adjacent subcarriers.")]
 Start = Annotated[int | None, _option("--start", "The first pilot's subcarrier.")]
 Step = Annotated[int | None, _option("--step", "Subcarriers from one pilot to the next.")]
@@ -35,16 +40,24 @@ def layout_from_flags(
 ) -> dict[str, Any] | None:
     """A request's `layout`, not yet checked, or None if no flag was used. Raises RequestError."""
     fields = given(type=name, subcarrier_spacing_hz=spacing_hz, start=start, step=step, count=count)
-    fields |= dict(map(_field, params or ()))
+    fields |= dict(map(key_and_value, params or ()))
     return {"type": "dft"} | fields if fields else None
 
 
-def _field(param: str) -> tuple[str, object]:
-    """The value is JSON where it reads as such, so that 50 and [4,5] need no marking, and otherwise text."""
+def signal_from_flags(name: str, params: list[str] | None, spacing_hz: float | None) -> dict[str, Any]:
+    """A request's `signal`, not yet checked. Raises RequestError."""
+    return given(type=name, subcarrier_spacing_hz=spacing_hz) | dict(map(key_and_value, params or ()))
+
+
+def key_and_value(param: str) -> tuple[str, object]:
+    """The value is JSON where it reads as such, a list where it reads as 2,11 or 1..48, and otherwise text."""
     key, equals, text = param.partition("=")
     if not key or not equals:
         raise RequestError("layout", f"--param is {quoted(param)}, but should be key=value.")
     try:
         return key, json.loads(text)
     except (ValueError, RecursionError):
-        return key, text
+        runs = [_RUN.fullmatch(item.strip()) for item in text.removeprefix("[").removesuffix("]").split(",")]
+        if not all(runs):
+            return key, text
+        return key, [each for run in runs if run for each in range(int(run[1]), int(run[2] or run[1]) + 1)] or text

@@ -4,9 +4,66 @@ import os
 import secrets
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from app.errors import RequestError
+from app.files.writing import SUFFIXES, Reply, saved
+from app.settings import Limits
+from chanest.encoding import Encoding, encode
+
+if TYPE_CHECKING:
+    from app.cli.sources import Item, Source
+
+
+@dataclass(frozen=True)
+class Outputs:
+    out: Path | None
+    plot: Path | None
+    requests: Path | None
+    as_json: bool
+
+    @property
+    def hold_responses(self) -> bool:
+        return self.as_json or (self.out is not None and self.out.suffix.lower() != ".csv")
+
+    def check(self, sources: list[Path]) -> None:
+        wanted = ("--out", self.out, SUFFIXES), ("--plot", self.plot, (".png", ".svg"))
+        for flag, path, suffixes in (*wanted, ("--requests", self.requests, (".json",))):
+            for source in sources if path else ():
+                check_output(flag, path, suffixes, source)  # type: ignore[arg-type]
+
+    def write(
+        self, done: Iterable[tuple["Item", Reply]], source: "Source", title: str, limits: Limits
+    ) -> tuple[list[int], list[Reply]]:
+        """The frames' numbers and their replies, with the warnings on the file. Only what is to be saved is kept."""
+        numbers, replies = [], []
+        requests: list[dict[str, Any]] = []
+        for item, reply in done:
+            numbers.append(item.number)
+            replies.append(reply)
+            if self.requests is not None or not requests:
+                requests.append(item.request)
+        on_file = [{"code": code, "message": message} for code, message in source.notices]
+        replies = [reply | {"warnings": [*on_file, *reply["warnings"]]} for reply in replies]
+        files = {}
+        if self.out is not None:
+            files[self.out] = saved(replies, self.out.suffix.lower())
+        if self.requests is not None:
+            files[self.requests] = encode({"requests": list(map(_to_be_saved, requests))}, Encoding.JSON)
+        if self.plot is not None:
+            from app.cli.plot import picture
+
+            title += f", frame {numbers[0]}" * (numbers != [0])
+            files[self.plot] = picture(requests[0], replies[0], title, self.plot.suffix.lower()[1:], limits)
+        write_all(files)
+        return numbers, replies
+
+
+def _to_be_saved(request: dict[str, Any]) -> dict[str, Any]:
+    """A slot's `output` was only for this run."""
+    return {name: value for name, value in request.items() if name != "output" or "grid" not in request}
 
 
 def check_output(flag: str, path: Path, suffixes: Iterable[str], source: Path) -> None:

@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from rich.console import Console
-from rich.progress import track
+from rich.progress import Progress
 
+from app.cli.sources import Item, Source
 from app.errors import RequestError, quoted
 from app.settings import Limits
 
@@ -14,23 +15,25 @@ Message = dict[str, Any]
 Estimator = Callable[[Message], Message]
 
 
-def run_all(requests: dict[int, Message], url: str | None, limits: Limits) -> list[Message]:
-    """`requests` is by frame number. Raises RequestError at the first frame that fails."""
-    console, replies = Console(stderr=True), []
-    is_quiet = len(requests) == 1 or not console.is_terminal
-    with _local(limits) if url is None else _remote(url) as estimate:
-        for index in track(requests, "Estimating", console=console, transient=True, disable=is_quiet):
+def run_all(source: Source, url: str | None, limits: Limits) -> Iterator[tuple[Item, Message]]:
+    """Each item with its reply. Raises RequestError at the first that fails."""
+    console = Console(stderr=True)
+    bar = Progress(console=console, transient=True, disable=source.is_single or not console.is_terminal)
+    with _local(limits) if url is None else _remote(url) as estimate, bar:
+        task = bar.add_task("Estimating", total=1)
+        for item in source.items(lambda share: bar.update(task, completed=share)):
             try:
-                replies.append(estimate(requests[index]))
+                reply = estimate(item.request)
             except RequestError as error:
-                where = f"Frame {index}: " if len(requests) > 1 else ""
+                where = "" if source.is_single else f"Frame {item.number}: "
                 raise RequestError(error.field, where + error.message + _hint(error.field)) from None
-    return replies
+            yield item, item.finish(reply)
 
 
 def _hint(field: str | None) -> str:
     flags = {"layout.subcarrier_spacing_hz": "--spacing-hz", "layout.start": "--start", "delay_window_s": "--window-s"}
-    return f" See {flags[field]}." if field in flags else ""
+    flag = flags.get(field or "") or "--param" * (field or "").startswith("signal.")
+    return f" See {flag}." if flag else ""
 
 
 @contextmanager
@@ -48,7 +51,7 @@ def _remote(url: str) -> Iterator[Estimator]:
         if strange := [key for key in request if not isinstance(key, str) or key == "self"]:
             raise RequestError(None, f"{quoted(strange[0])} is not a field of a request.")
         with _as_refusal():
-            return client.estimate(**request).as_dict()
+            return (client.estimate_slot if "grid" in request else client.estimate)(**request).as_dict()
 
     @contextmanager
     def _as_refusal() -> Iterator[None]:

@@ -11,27 +11,37 @@ from rich.console import Console
 from rich.table import Table
 
 from app.files.text import printable
-from app.files.writing import angle_columns, angles_of, paths_of
+from app.files.writing import angle_columns, angles_of, is_slot_reply, of_antenna, paths_of, strongest_antenna
 
 Reply = dict[str, Any]
 
 
-def print_replies(replies: list[Reply]) -> None:
+def print_replies(replies: list[Reply], numbers: list[int]) -> None:
+    """`numbers` are those of their frames in the file."""
     # A fixed width, because Rich would cut digits off to fit a narrow terminal.
     console = Console(markup=False, emoji=False, highlight=False, width=200)
-    if len(replies) == 1:
-        console.print(_heading(replies[0]), soft_wrap=True)
-        console.print(_paths(replies[0]) if np.any(replies[0]["num_paths"]) else "No paths.")
-        console.print(_antennas(replies[0]))
+    first, is_slot = replies[0], is_slot_reply(replies[0])
+    if len(replies) > 1:
+        console.print(_slots(replies, numbers) if is_slot else _frames(replies, numbers))
+        medians = "The SNR is the median" if is_slot else "Medians"
+        console.print(f"{medians} over the antennas. --frame N shows the paths of one frame, and --out saves all.")
+        return
+    console.print(_heading(first), soft_wrap=True)
+    if not np.any(first["num_paths"]):
+        console.print("No paths.")
+    elif is_slot:
+        strongest = strongest_antenna(first)
+        console.print(_paths(of_antenna(first, strongest), "Layer"))
+        console.print(f"Powers and phases are those on antenna {strongest}, the strongest.")
     else:
-        console.print(_frames(replies))
-        console.print("Medians over the antennas. --frame N shows the paths of one frame, and --out saves all.")
+        console.print(_paths(first, "Antenna"))
+    console.print(_slots(replies, numbers) if is_slot else _antennas(first))
 
 
-def print_warnings(replies: list[Reply]) -> None:
+def print_warnings(replies: list[Reply], numbers: list[int]) -> None:
     """Each kind once, with the first frame's words."""
     found = defaultdict(list)
-    for frame, reply in enumerate(replies):
+    for frame, reply in zip(numbers, replies, strict=True):
         for warning in reply["warnings"]:
             found[warning["code"]].append((frame, warning["message"]))
     for code, cases in found.items():
@@ -62,10 +72,10 @@ def _shown(value: float, style: str) -> str:
     return "-" if math.isnan(value) else format(value, style)
 
 
-def _paths(reply: Reply) -> Table:
+def _paths(reply: Reply, row_title: str) -> Table:
     angles = angle_columns([reply])
     titles = ("Azimuth °", "± °", "Elevation °", "± °")[: len(angles)]
-    table = _table("Antenna", "Path", "Delay ns", "± ns", "Power dB", "± dB", "Phase °", *titles)
+    table = _table(row_title, "Path", "Delay ns", "± ns", "Power dB", "± dB", "Phase °", *titles)
     for antenna in range(len(reply["num_paths"])):
         for index, (toa_s, toa_std_s, real, imaginary, std, power_db) in enumerate(paths_of(reply, antenna)):
             std_db = 20 * math.log10(1 + std / size) if (size := math.hypot(real, imaginary)) else math.inf
@@ -85,7 +95,7 @@ _STATISTICS = {
 
 
 def _column(reply: Reply, name: str) -> Any:
-    """An older service's reply may lack it."""
+    """A slot has no EVM without a modulation, and an older service's reply may lack more."""
     return np.full(len(reply["num_paths"]), np.nan) if reply.get(name) is None else reply[name]
 
 
@@ -101,12 +111,36 @@ def _median(values: Any) -> float:
     return math.nan if np.isnan(values).all() else float(np.nanmedian(values))
 
 
-def _frames(replies: list[Reply]) -> Table:
+def _frames(replies: list[Reply], numbers: list[int]) -> Table:
     has_ids = any(reply["id"] is not None for reply in replies)
     table = _table("Frame", *["Id"] * has_ids, "Paths", *_STATISTICS, "Warnings")
-    for frame, reply in enumerate(replies):
+    for frame, reply in zip(numbers, replies, strict=True):
         label = [printable("" if reply["id"] is None else reply["id"])[:40]] * has_ids
         cells = (_shown(scale * _median(_column(reply, name)), style) for name, scale, style in _STATISTICS.values())
-        codes = printable(" ".join(warning["code"] for warning in reply["warnings"]))
-        table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, codes)
+        table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, _codes(reply))
+    return table
+
+
+def _codes(reply: Reply) -> str:
+    return printable(" ".join(warning["code"] for warning in reply["warnings"]))
+
+
+_OF_LAYERS = {
+    "Offset Hz": ("frequency_offset_hz", 1, ".1f"),
+    "± Hz": ("frequency_offset_std_hz", 1, ".1f"),
+    "Doppler Hz": ("max_doppler_hz", 1, ".0f"),
+    "EVM dB": ("evm_db", 1, ".1f"),
+}
+
+
+def _slots(replies: list[Reply], numbers: list[int]) -> Table:
+    places = {"Slot": "slot", "Start sample": "start_sample"} if "start_sample" in replies[0] else {}
+    columns, is_many = _STATISTICS | _OF_LAYERS, len(replies) > 1
+    table = _table(*["Frame"] * is_many, *places, "Layer", "Paths", *columns, *["Warnings"] * is_many)
+    for frame, reply in zip(numbers, replies, strict=True):
+        reply = reply | {"snr_db": [_median(layer) for layer in reply["snr_db"].T]}
+        head = [str(frame)] * is_many + [f"{reply[name]:.12g}" for name in places.values()]
+        for layer, paths in enumerate(reply["num_paths"]):
+            cells = (_shown(scale * _column(reply, name)[layer], style) for name, scale, style in columns.values())
+            table.add_row(*head, str(layer), str(paths), *cells, *[_codes(reply)] * is_many)
     return table

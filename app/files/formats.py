@@ -45,7 +45,7 @@ def sniff_format(content: bytes, name: str) -> str:
         return "mat73"
     if content[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         return "mat"
-    if suffix.startswith(".sigmf") or suffix in SAMPLE_FORMAT_OF_SUFFIX:
+    if ".sigmf" in (suffix[:6], PurePath(name).stem[-6:].lower()) or suffix in SAMPLE_FORMAT_OF_SUFFIX:
         return "recording"
     if _is_intel_log(content):
         return "intel-5300"
@@ -108,7 +108,7 @@ def refused_if_damaged(file_format: str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
-    except RequestError:
+    except (RequestError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:  # The libraries share no narrower type for a damaged file.
         cause = ascii(str(error).strip()[:120])[1:-1].rstrip(".") or type(error).__name__

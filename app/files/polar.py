@@ -64,7 +64,8 @@ def complex_of(first: Floats, second: Floats, kinds: tuple[str, str] | None, lab
         return np.stack([first, second], 1).view(np.complex128)[:, 0]
     if size == "mag" and (first < 0).any():
         raise RequestError("parts", f"{label} hold a negative magnitude. If they are in dB, give --parts db,{angle}.")
-    return (10 ** (first / 20) if size == "db" else first) * np.exp(2j * np.pi * second / _TURNS[angle])
+    turns: Complexes = np.exp(2j * np.pi / _TURNS[angle] * second.astype(complex))
+    return turns * (10 ** (first / 20) if size == "db" else first)
 
 
 def _units(first: Floats, second: Floats, kinds: tuple[str, str] | None, label: str, reading: Reading) -> list[str]:

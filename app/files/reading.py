@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NoReturn
 
 from app.errors import RequestError
 from app.files.csv_cells import Cells, read_cells
 from app.files.csv_columns import csv_variables
-from app.files.formats import refused_if_damaged, sniff_format, unreadable
+from app.files.formats import HEAD_BYTES, refused_if_damaged, sniff_format, unreadable
 from app.files.grids import slots_from_variables
 from app.files.hdf5 import hdf5_variables
 from app.files.hints import Capture, Hints, Reading, Request
@@ -26,8 +27,6 @@ from app.files.workbook import workbook_cells
 from app.settings import Limits
 from app.wire.decoding import decode
 from chanest.encoding import Encoding
-
-__all__ = ["ARRAY_READERS", "READERS", "read_file", "sniff_format"]
 
 Reader = Callable[[bytes, Reading], list[Request]]
 
@@ -85,6 +84,20 @@ READERS: dict[str, tuple[Reader, str]] = {
     "recording": (partial(_refuse, "The file holds time samples, and no pilots."), ""),
 }
 """For each format its reader, and the hints that it takes beside `layout`."""
+
+
+def content_of(path: Path, limits: Limits) -> bytes:
+    with path.open("rb") as stream:
+        limits.check("max_body_bytes", path.stat().st_size, "file", "bytes")
+        return stream.read(limits.max_body_bytes + 1)
+
+
+def format_of(path: Path) -> str:
+    """From its start. A pipe can be read only once, so it is told by its name alone."""
+    if not path.is_file():
+        return sniff_format(b"", path.name)
+    with path.open("rb") as stream:
+        return sniff_format(stream.read(HEAD_BYTES), path.name)
 
 
 def read_file(content: bytes, name: str, limits: Limits, hints: Hints) -> Capture:

@@ -15,16 +15,14 @@ Reply = dict[str, Any]
 SUFFIXES = (".npz", ".mat", ".csv")
 PATH_COLUMNS = ("toa_s", "toa_std_s", "amplitude_re", "amplitude_im", "amplitude_std", "power_db")
 _ANGLE_COLUMNS = ("azimuth_rad", "azimuth_std_rad", "elevation_rad", "elevation_std_rad")
-_NUMERIC_FIELDS = (
-    "num_paths toa_s amplitudes toa_std_s amplitude_std subcarriers frequency_response error_variance noise_variance "
-    "snr_db first_arrival_s mean_delay_s rms_delay_spread_s diffuse_fraction delay_window_s delay_resolution_s "
-    "compute_s first_arrival_std_s outlier_subcarriers"
-)
+_NOT_NUMBERS = ("id", "estimator", "warnings", "crb")
+_PORT_COLUMNS = ("first_arrival_s", "frequency_offset_hz", "max_doppler_hz", "evm_db")
+_PLACE_COLUMNS = ("slot", "start_sample")
 
 
 def saved(replies: list[Reply], suffix: str) -> bytes:
     if suffix == ".csv":
-        return _csv(replies)
+        return _csv(_slot_rows(replies) if is_slot_reply(replies[0]) else _frame_rows(replies))
     arrays, stream = _arrays(replies), io.BytesIO()
     if suffix == ".npz":
         np.savez(stream, **arrays)
@@ -35,6 +33,21 @@ def saved(replies: list[Reply], suffix: str) -> bytes:
         cells = {name: array.astype(object) for name, array in arrays.items() if array.dtype.kind == "U" and array.ndim}
         savemat(stream, arrays | cells)
     return stream.getvalue()
+
+
+def is_slot_reply(reply: Reply) -> bool:
+    return "symbols" in reply
+
+
+def strongest_antenna(reply: Reply) -> int:
+    """Of a slot."""
+    return int(np.nan_to_num(reply["snr_db"], nan=-np.inf).max(axis=1).argmax())
+
+
+def of_antenna(reply: Reply, antenna: int) -> Reply:
+    """A slot's paths on one antenna, shaped as a frame's, with a row for each port."""
+    crb = reply["crb"] | {"amplitude_std": reply["crb"]["amplitude_std"][antenna]}
+    return reply | {"amplitudes": reply["amplitudes"][antenna], "snr_db": reply["snr_db"][antenna], "crb": crb}
 
 
 def paths_of(reply: Reply, antenna: int) -> Iterator[tuple[float, ...]]:
@@ -62,10 +75,14 @@ def angles_of(reply: Reply, names: list[str], antenna: int, path: int) -> list[f
 
 
 def _arrays(replies: list[Reply]) -> dict[str, Any]:
+    """Every array and number, and NaN where only some replies have it."""
     flat = [reply | reply["crb"] for reply in replies]
-    arrays = {name: _padded([np.asarray(reply[name]) for reply in flat]) for name in _NUMERIC_FIELDS.split()}
-    for name in angle_columns(replies):
-        arrays[name] = _padded([np.asarray(_angles(reply, name)) for reply in replies])
+    names = [name for reply in flat for name, value in reply.items() if value is not None and name not in _NOT_NUMBERS]
+    arrays = {}
+    for name in dict.fromkeys(names):
+        values = [reply.get(name) for reply in flat]
+        blank = np.empty((0,) * np.ndim(next(value for value in values if value is not None)))
+        arrays[name] = _padded([blank if value is None else np.asarray(value) for value in values])
     arrays["id"] = np.array([_id(reply) for reply in replies])
     arrays["estimator"] = np.array([reply["estimator"] for reply in replies])
     arrays["warnings"] = np.array([_codes(reply) for reply in replies])
@@ -75,7 +92,7 @@ def _arrays(replies: list[Reply]) -> dict[str, Any]:
 def _padded(arrays: list[NDArray[Any]]) -> NDArray[Any]:
     if len(shapes := {array.shape for array in arrays}) == 1:
         return np.stack(arrays)
-    blank = complex(np.nan, np.nan) if arrays[0].dtype.kind == "c" else np.nan
+    blank = complex(np.nan, np.nan) if any(array.dtype.kind == "c" for array in arrays) else np.nan
     stack = np.full((len(arrays), *map(max, zip(*shapes, strict=True))), blank)
     for frame, array in zip(stack, arrays, strict=True):
         frame[tuple(map(slice, array.shape))] = array
@@ -96,18 +113,49 @@ def _as_text(text: str) -> str:
     return ";".join(f"'{part}" if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part for part in parts)
 
 
-def _csv(replies: list[Reply]) -> bytes:
-    writer = csv.writer(stream := io.StringIO())
-    angles = angle_columns(replies)
-    writer.writerow(["frame", "id", "antenna", "path", *PATH_COLUMNS, "snr_db", "warnings", *angles])
-    for frame, reply in enumerate(replies):
-        label = reply["id"] if isinstance(reply["id"], int) else _as_text(_id(reply))
-        for antenna, snr_db in enumerate(reply["snr_db"]):
-            paths = [[index, *path] for index, path in enumerate(paths_of(reply, antenna))]
-            for path in paths or [[np.nan] * (1 + len(PATH_COLUMNS))]:
-                own = angles_of(reply, angles, antenna, int(path[0])) if paths else [np.nan] * len(angles)
-                numbers, directions = (
-                    ["" if np.isnan(each) else each for each in row] for row in ([*path, float(snr_db)], own)
-                )
-                writer.writerow([frame, label, antenna, *numbers, _as_text(_codes(reply)), *directions])
+def _csv(rows: Iterator[list[Any]]) -> bytes:
+    csv.writer(stream := io.StringIO()).writerows(["" if cell != cell else cell for cell in row] for row in rows)
     return stream.getvalue().encode()
+
+
+def _label(reply: Reply) -> int | str:
+    return reply["id"] if isinstance(reply["id"], int) else _as_text(_id(reply))
+
+
+def _path_cells(reply: Reply, row: int, angles: list[str]) -> Iterator[list[Any]]:
+    """From `path` on. With no paths, there is still a line for the SNR and the warnings."""
+    rest = float(reply["snr_db"][row]), _as_text(_codes(reply))
+    for index, path in enumerate(paths_of(reply, row)):
+        yield [index, *path, *rest, *angles_of(reply, angles, row, index)]
+    if not reply["num_paths"][row]:
+        yield [*[np.nan] * (1 + len(PATH_COLUMNS)), *rest, *[np.nan] * len(angles)]
+
+
+def _frame_rows(replies: list[Reply]) -> Iterator[list[Any]]:
+    angles = angle_columns(replies)
+    yield ["frame", "id", "antenna", "path", *PATH_COLUMNS, "snr_db", "warnings", *angles]
+    for frame, reply in enumerate(replies):
+        for antenna in range(len(reply["snr_db"])):
+            yield from ([frame, _label(reply), antenna, *cells] for cells in _path_cells(reply, antenna, angles))
+
+
+def _slot_rows(replies: list[Reply]) -> Iterator[list[Any]]:
+    angles, places = angle_columns(replies), [name for name in _PLACE_COLUMNS if name in replies[0]]
+    yield [
+        "frame",
+        "id",
+        *places,
+        "antenna",
+        "layer",
+        *_PORT_COLUMNS,
+        "path",
+        *PATH_COLUMNS,
+        "snr_db",
+        "warnings",
+        *angles,
+    ]
+    for frame, reply in enumerate(replies):
+        for antenna, layer in np.ndindex(reply["snr_db"].shape):
+            own = [np.nan if reply[name] is None else float(reply[name][layer]) for name in _PORT_COLUMNS]
+            head = [frame, _label(reply), *map(reply.get, places), antenna, layer, *own]
+            yield from ([*head, *cells] for cells in _path_cells(of_antenna(reply, antenna), layer, angles))
