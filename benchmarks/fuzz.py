@@ -1,4 +1,4 @@
-"""Feed mutated bodies to the decoders, and mutated requests to the routes. They may answer or refuse, and no more."""
+"""Feed mutated bodies to the decoders, requests to the routes and files to the readers. They may answer or refuse."""
 
 import argparse
 import base64
@@ -26,6 +26,7 @@ from app.slots.signals.registry import SIGNALS
 from app.wire.decoding import decode
 from app.wire.json_pieces import NotJsonError, loads, parse_in_pieces
 from benchmarks.arrays import panel
+from benchmarks.fuzz_files import fuzz_files
 from benchmarks.slot_cases import pusch
 from chanest.arrays import ArrayError, complex_array, real_array
 from chanest.encoding import Encoding, encode
@@ -183,6 +184,7 @@ def main() -> None:
     warnings.simplefilter("error")
     print(f"No fault in {fuzz(arguments.seed, arguments.count, arguments.seconds)} bodies.")
     print(f"No fault in {fuzz_requests(arguments.seed, arguments.count, arguments.seconds)} requests.")
+    print(f"No fault in {fuzz_files(arguments.seed, arguments.count, arguments.seconds)} files.")
 
 
 if __name__ == "__main__":

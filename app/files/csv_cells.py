@@ -20,6 +20,7 @@ _KNOWN_NAME = re.compile(r"(re|real|subcarrier|phase)[ _]?\d*$|freq(uency)?\b", 
 _UNITS = {*HERTZ, "db", "dbm", "deg", "degrees", "rad", "radians"}
 _REMARK = re.compile(r"[#%] |!|END$")  # An analyser ends its table with END.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_INSIDE_A_CELL = re.compile(r" (?:([+-]) |(?=[(\[][a-zA-Z°]+[)\]]))")  # The spaces in "1 + 2i" and "Freq (Hz)".
 _SPACED_SIGN = re.compile(r"\s*([+-])\s*")
 
 Row = tuple[int, list[str]]
@@ -63,11 +64,8 @@ def read_cells(content: bytes, reading: Reading) -> Cells:
     reading.check_unpacked(separators * BYTES_PER_CELL)
     lines = [line.strip("\n") for line in io.StringIO(text, newline=None)]
     delimiter = _delimiter(lines)
-    if delimiter == " ":  # "1 + 2i" is one cell, and so is "Freq (Hz)".
-        lines = [
-            re.sub(r"(?<=[a-z]) (?=[(\[][a-zA-Z°])", "", re.sub(r" ([+-]) ", r"\1", " ".join(line.split())))
-            for line in lines
-        ]
+    if delimiter == " ":
+        lines = [_INSIDE_A_CELL.sub(r"\1", " ".join(line.split())) for line in lines]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     return cells_of([(reader.line_num, [cell.strip() for cell in row]) for row in reader], delimiter)
 

@@ -88,8 +88,8 @@ READERS: dict[str, tuple[Reader, str]] = {
 
 def content_of(path: Path, limits: Limits) -> bytes:
     with path.open("rb") as stream:
-        limits.check("max_body_bytes", path.stat().st_size, "file", "bytes")
-        return stream.read(limits.max_body_bytes + 1)
+        limits.check("max_body_bytes", size_bytes := path.stat().st_size, "file", "bytes")
+        return stream.read(size_bytes if size_bytes and path.is_file() else limits.max_body_bytes + 1)
 
 
 def format_of(path: Path) -> str:

@@ -220,3 +220,25 @@ def test_deep_nesting_behind_numbers_is_refused_as_input(http):
     name = "[" + "0," * 20 + "[" * 1000 + "]" * 1001
     error = post(http, OCTAVE.replace('"dft"', name))["error"]
     assert (error["code"], error["field"]) == ("invalid_request", "layout.type")
+
+
+def test_numbers_may_be_quoted_but_an_id_stays_text(http):
+    def as_text(value):
+        if isinstance(value, dict):
+            return {key: as_text(item) for key, item in value.items()}
+        return [as_text(item) for item in value] if isinstance(value, list) else str(value)
+
+    def without_time(request):
+        return http.post("/estimate/batch", json={"requests": [request]}).json()["results"][0] | {"compute_s": 0}
+
+    frame = json.loads(dumps(REQUEST | {"num_paths": 3, "noise_variance": 1e-6, "first_arrival_range_db": 20}))
+    slot = http.get("/signals").json()["signals"][1]["example"]
+    spec = {"signal": slot, "resource_blocks": 4, "channel": {"type": "profile", "name": "EPA"}, "snr_db": 20.5}
+    slot = http.post("/simulate", json=as_text(spec)).json()["frames"][0]["request"]
+    for request in (frame | {"id": "007"}, slot | {"id": "007"}):
+        assert without_time(as_text(request)) == without_time(request)
+        assert (without_time(request)["id"], "error" in without_time(request)) == ("007", False)
+    for spelt in (str, lambda value: f" {value.real!r} {'-+'[value.imag >= 0]} {abs(value.imag)!r}i"):
+        assert without_time(frame | {"pilots": [list(map(spelt, row)) for row in PILOTS.tolist()]}) == without_time(
+            frame
+        )

@@ -1,23 +1,20 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 from scipy.io import loadmat
-from typer.testing import CliRunner
 
-from app.cli.main import cli
+from app.cli.layout_flags import key_and_value
 from chanest.encoding import Encoding, encode
 from tests.channels import DELAYS_S, GAINS, PAPER, vectors
+from tests.cli.command import run
 from tests.servers import ROOT
 
 EXAMPLE = ROOT / "examples" / "capture.csv"
-
-
-def run(*arguments):
-    return CliRunner().invoke(cli, ["estimate", *map(str, arguments)], catch_exceptions=False)
 
 
 @pytest.fixture(autouse=True)
@@ -48,6 +45,8 @@ def test_flags_replace_the_files_fields(batch):
     reply = json.loads(run(batch, "--frame", 0, "--json", *flags).stdout)
     assert (reply["num_paths"], reply["noise_variance"]) == ([2, 2], [0.01, 0.01])
     assert reply["delay_window_s"] == pytest.approx([-1e-7, 2e-6])
+    assert "--num-paths is 2, which was used, but the file says 3." in str(reply["warnings"])
+    assert "file_overridden" not in run(batch, "--frame", 0, "--num-paths", 3).stderr
 
 
 @pytest.mark.parametrize(("name", "load"), [("out.npz", lambda name: dict(np.load(name))), ("out.mat", loadmat)])
@@ -110,3 +109,44 @@ def test_a_capture_through_a_cable_calibrates(rng):
 
     np.save("short.npy", cable[..., :50])
     assert "--calibration" in run("air.npz", "--calibration", "short.npy").stderr
+
+
+def test_the_picture_opens_on_the_channel_and_marks_what_was_set_aside(rng):
+    hz = 312.5e3 * np.arange(-200, 200)
+    pilots = vectors(hz, [2e-7, 3e-7]) @ [1, 0.5] + 0.01 * rng.standard_normal(400)
+    pilots[77] = 5
+    np.save("wide.npy", pilots)
+    assert run("wide.npy", "--spacing-hz", 312.5e3, "--start", -200, "--plot", "wide.svg").exit_code == 0
+    texts = re.findall(r">([^<>]+)</text>", Path("wide.svg").read_text())
+    ticks_ns = [float(text) for text in texts[: texts.index("Delay (ns)")]]
+    assert 100 <= min(ticks_ns) <= 200 < 300 <= max(ticks_ns) <= 400  # The window is 3200 ns wide.
+    assert {"Set aside", "Unwrapped phase (°)"} <= set(texts)
+
+
+def test_a_run_of_frames_with_directions():
+    positions_m, turn = [[0, 0.05 * n] for n in range(4)], np.exp(1j * np.pi * np.sin(0.4) * np.arange(4))
+    Path("array.json").write_text(
+        json.dumps({"positions_m": positions_m, "carrier_hz": 299792458 / 0.1, "azimuth_window_rad": [-1.5, 1.5]})
+    )
+    frames = [np.outer(turn, vectors(PAPER.hz, [1e-7 * n])) for n in range(5)]
+    np.savez("frames.npz", pilots=frames, subcarriers=PAPER.subcarriers, subcarrier_spacing_hz=PAPER.spacing_hz)
+    assert (
+        run("frames.npz", "--frames", 2, 3, "--array", "array.json", "--out", "a.npz", "--plot", "a.png").exit_code == 0
+    )
+    np.testing.assert_allclose(np.load("a.npz")["toa_s"][:, 0, 0], [2e-7, 3e-7], rtol=1e-6)
+    np.testing.assert_allclose(np.load("a.npz")["azimuth_rad"][:, 0, 0], 0.4, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("2,11", [2, 11]),
+        ("[0, 3..5]", [0, 3, 4, 5]),
+        ("-2..0", [-2, -1, 0]),
+        ("30e3", 30e3),
+        ("5..2", "5..2"),
+        ("ac", "ac"),
+    ],
+)
+def test_a_param_is_json_a_run_or_text(text, value):
+    assert key_and_value(f"key={text}") == ("key", value)

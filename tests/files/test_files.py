@@ -11,39 +11,17 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from app.errors import RequestError
-from app.files.reading import read_requests, sniff_format
-from app.settings import Limits
+from app.files.formats import sniff_format
+from benchmarks.fuzz_files import fuzz_files, read_sample, samples
+from benchmarks.sample_files import save_mat73, written
+from tests.files.reading import read, refusal, warned
 
 FRAMES = (np.arange(72) * (1 + 0.5j) + 0.25).reshape(3, 2, 12)
 TONES = np.arange(-12, 12, 2)
 CAPTURE = {"response": FRAMES, "subcarriers": TONES, "subcarrier_spacing_hz": 15e3, "delay_window_s": [0, 1e-6]}
+RUNS = [CAPTURE | {"response": frame} for frame in FRAMES]
+STRUCT_ARRAY = np.array([tuple(run.values()) for run in RUNS], [(name, object) for name in CAPTURE])
 SMALL = np.array([[1.5 + 2j, -3 - 0.25j, 0.5j], [4, 5 - 6j, 7 + 8j]])
-
-
-def read(content, **arguments):
-    return read_requests(content.encode() if isinstance(content, str) else content, "capture", Limits(), **arguments)
-
-
-def refusal(content, **arguments):
-    with pytest.raises(RequestError) as caught:
-        read(content, **arguments)
-    return caught.value.message
-
-
-def written(save, *arguments, **keywords):
-    save(stream := io.BytesIO(), *arguments, **keywords)
-    return stream.getvalue()
-
-
-def save_mat73(stream, variables):
-    with h5py.File(stream, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            array = np.atleast_2d(value).T
-            is_complex = array.dtype.kind == "c"
-            file[name] = np.rec.fromarrays([array.real, array.imag], names="real,imag") if is_complex else array
-    stream.seek(0)
-    stream.write(b"MATLAB 7.3 MAT-file")
 
 
 @pytest.mark.parametrize(
@@ -53,8 +31,15 @@ def save_mat73(stream, variables):
         ("mat", written(savemat, CAPTURE | {"note": "text", "rig": {"gain": 1}})),
         ("mat", written(savemat, CAPTURE, do_compression=True)),
         ("mat73", written(save_mat73, CAPTURE)),
+        ("mat73", written(save_mat73, CAPTURE, b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")),
+        ("mat", written(savemat, {"run": {"rig": CAPTURE, "note": "text"}, "gain": [1, 2, 3]}, do_compression=True)),
+        ("mat73", written(save_mat73, {"run": CAPTURE})),
+        ("mat", written(savemat, {"trace": np.array(RUNS, object)})),
+        ("mat", written(savemat, {"trace": STRUCT_ARRAY})),
+        ("mat73", written(save_mat73, {"trace": tuple(RUNS)})),
+        ("mat73", written(save_mat73, CAPTURE | {"response": tuple(FRAMES.swapaxes(1, 2))})),
     ],
-    ids=["npz", "v6", "v7", "v7.3"],
+    ids=["npz", "v6", "v7", "v7.3", "v7.0", "struct", "struct-7.3", "cells", "structs", "cells-7.3", "arrays-7.3"],
 )
 def test_a_capture_gives_a_request_for_each_frame(file_format, content):
     assert sniff_format(content, "misnamed.csv") == file_format
@@ -147,11 +132,11 @@ def test_csv_of_many_frames_or_with_antennas_in_rows():
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("magnitude,phase\n1,0.5\n2,0.1", "--variable"),
+        ("subcarrier,mag_db\n1,0.5\n2,0.1", "no phase"),
         ("time,re,im\n0.1,1,2\n0.2,3,4", "--variable"),
         ("re,im\n(0.5),2\n3,4", "Line 2, column 1"),
         ("1.5x,2\n3.5,4\n5.5,6", "Line 1, column 1"),
-        ("re,im\n1,2\n3,\n5,6", "Line 3, column 2"),
+        ("k,re,im\n1,1,2\n,3,4\n3,5,6", "Line 3, column 1"),
         ("re,im\n1,5,2,5\n3,5,4,5", "header"),
         ("re;im\n1,5;2.5\n3,5;4,5", "both"),
         ("re\tim\n1,234\t12\n5\t-2,500", "thousands"),
@@ -168,5 +153,69 @@ def test_chosen_columns_and_a_row_counter():
 
 
 def test_native_parsers_are_loaded_only_for_their_files():
-    code = "import sys, app.files.reading; assert not {'fastapi', 'scipy.io', 'h5py'} & set(sys.modules)"
+    code = "import sys, app.files.reading; assert not {'fastapi', 'scipy.io', 'h5py', 'csiread'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_cells_that_differ_are_named_one_by_one_and_fields_go_with_their_frames():
+    ragged = written(savemat, {"trace": np.array([{"H": FRAMES[0]}, {"H": FRAMES[1, :, :10]}], object)})
+    assert "'trace{2}.H' [2, 10]" in refusal(ragged)
+    np.testing.assert_array_equal(read(ragged, variable="trace{2}")[0]["pilots"], FRAMES[1, :, :10])
+    runs = [{"H": frame, "noise_variance": index + 1} for index, frame in enumerate(FRAMES)]
+    requests = read(written(savemat, {"trace": np.array(runs, object), "other": {"num_paths": 3}}))
+    assert [(request["noise_variance"], "num_paths" in request) for request in requests] == [
+        (n, False) for n in (1, 2, 3)
+    ]
+    moved = [{"H": frame, "subcarriers": TONES + index} for index, frame in enumerate(FRAMES)]
+    assert "same subcarriers" in refusal(written(savemat, {"trace": np.array(moved, object)}))
+
+
+def test_a_struct_is_unpacked_only_when_needed_and_within_the_limit():
+    vast = {"log": {"zeros": np.zeros(9_000_000)}}
+    np.testing.assert_array_equal(
+        read(written(savemat, vast | {"h": FRAMES}, do_compression=True))[0]["pilots"], FRAMES[0]
+    )
+    assert "CHANEST_MAX_BODY_BYTES" in refusal(written(savemat, vast, do_compression=True))
+    with h5py.File(stream := io.BytesIO(), "w") as file:
+        group = file.create_group("loop")
+        for name in "abcdefgh":
+            group[name] = group
+    assert "members" in refusal(stream.getvalue())
+
+
+def test_four_axes_make_rows_of_two():
+    values = (np.arange(3 * 12 * 2 * 4) * 1j).reshape(3, 12, 2, 4)
+    assert "--axes" in refusal(written(np.save, values))
+    frames = read(written(np.save, values), axes="frames,pilots,antennas,antennas")
+    np.testing.assert_array_equal(frames[2]["pilots"][1 * 4 + 3], values[2, :, 1, 3])
+
+
+@pytest.mark.parametrize(
+    ("layout", "codes"),
+    [
+        ({"subcarrier_spacing_hz": 15e3}, []),
+        ({"start": -12, "step": 2, "count": 12}, []),
+        ({"subcarrier_spacing_hz": 30e3}, ["file_overridden"]),
+        ({"start": -12, "step": 1}, ["file_overridden"]),
+        ({"start": 0, "step": 2}, ["file_overridden"]),
+        ({"step": 3}, ["file_overridden"]),
+        ({"type": "lte-crs", "resource_blocks": 6, "cell_id": 0}, ["file_overridden"]),
+    ],
+)
+def test_a_layout_that_contradicts_the_file_is_warned_of(layout, codes):
+    assert warned(written(np.savez, **CAPTURE), layout=layout) == codes
+
+
+def test_an_empty_cell_or_row_is_a_missing_pilot():
+    lacking = SMALL.copy()
+    lacking[0, 1] = np.nan
+    for content in (CLEAN.replace("-3,-0.25", ","), CLEAN.replace("-3,-0.25", "-3,")):
+        np.testing.assert_array_equal(read(content)[0]["pilots"], lacking)
+    assert read(CLEAN.replace("\n0,", "\n,,,,\n0,"))[0]["pilots"].shape == (2, 3)
+    np.testing.assert_array_equal(read("re,im\n1,2\n,\n\n3,4\n,\n")[0]["pilots"], [[1 + 2j, np.nan, 3 + 4j]])
+    assert warned("re,im\n1,2\n,\n3,4") == ["empty_rows"]
+
+
+def test_damaged_files_are_read_or_refused(tmp_path):
+    assert all(read_sample(*sample, tmp_path) for sample in samples() if not sample[0].endswith("-meta"))
+    assert fuzz_files(0, 600, np.inf) == 600

@@ -217,7 +217,7 @@ def test_numbers_and_names_as_other_tools_write_them(estimate, layout, count, la
 
 def test_every_listed_example_works(http):
     entries = http.get("/layouts").json()["layouts"]
-    names = ["dft", "wht", "lte-crs", "nr-dmrs", "nr-srs", "dvb-t", "wifi", "is-95", "uwb"]
+    names = ["dft", "wht", "lte-crs", "nr-dmrs", "nr-srs", "dvb-t", "wifi", "is-95", "uwb", "frequencies"]
     assert [entry["name"] for entry in entries] == names
     for entry in entries:
         example, schema = entry["example"], entry["parameters"]

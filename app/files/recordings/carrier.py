@@ -13,6 +13,7 @@ from app.slots.signals.base import Reference, Signal
 from app.slots.signals.timing import prefix_s
 
 _LARGEST_FFT = 1 << 16
+_CLEAR_DC = 30  # Times the power that the signal alone would give its mean. Less is left, lest the middle pilot suffer.
 
 
 class Piece(NamedTuple):
@@ -75,7 +76,17 @@ class Carrier:
 
     def piece(self, start: float, number: int) -> Piece:
         first = round(start) - self.size
-        return Piece(self.recording.read(first, round(self.between(number, number + 1)) + 2 * self.size), first)
+        return Piece(self.read(first, round(self.between(number, number + 1)) + 2 * self.size), first)
+
+    def read(self, first: int, count: int) -> Complexes:
+        """Without a receiver's DC, which an offset would spread over many subcarriers."""
+        samples = self.recording.read(first, count)
+        if (inside := samples[:, max(-first, 0) : max(self.recording.count - first, 0)]).size:
+            means, share = inside.mean(axis=1, keepdims=True), self.shape[2] / self.size
+            inside -= means * (
+                abs(means) ** 2 * inside.shape[1] * share > _CLEAR_DC * inside.var(axis=1, keepdims=True)
+            )
+        return samples
 
     def modulated(self, values: Complexes, number: int) -> Complexes:
         """[..., samples] of symbols with these [..., subcarriers] values, each after the usual prefix."""
@@ -95,20 +106,21 @@ class Carrier:
         cycles = cycles[:, None] + np.outer(windows - firsts, subcarriers) / self.size
         return fft.fft(symbols, norm="ortho")[..., subcarriers] * np.exp(2j * np.pi * cycles)
 
-    def offset(self, piece: Piece, start: float, number: int, near_hz: float) -> Offset:
+    def offset(self, piece: Piece, start: float, number: int, near_hz: float, latest: float = 0) -> Offset:
         """From how far each symbol's end has turned against its prefix, which tells it to within one spacing.
 
-        Only the allocated band counts, since other users have other offsets.
+        Only the allocated band counts, since other users have other offsets; and only the part of each prefix that the
+        symbol before has left, which is `latest` samples after the start.
         """
         reference, length = self.reference(number), fft.next_fast_len(piece.samples.shape[1])
-        spectrum = fft.fft(piece.samples - piece.samples.mean(axis=1, keepdims=True), length)
+        spectrum = fft.fft(piece.samples, length)
         is_used = reference.values.any(axis=(0, 1)) | reference.is_allocated
         lowest, highest = reference.subcarriers[is_used][[0, -1]] + near_hz / self.spacing_hz
         places = fft.fftfreq(length, 1 / self.size)
         samples = fft.ifft(spectrum * ((lowest - 0.5 <= places) & (places <= highest + 0.5)))
         symbols = np.union1d(reference.pilot_symbols, np.flatnonzero(reference.is_data.any(axis=1)))
         ends = np.rint(start - piece.first + self.windows(number)[symbols]).astype(int)
-        at = ends[:, None] - np.arange(1, round(self.prefix) + 1)
+        at = ends[:, None] - np.arange(1, round(np.clip(self.prefix - latest, self.prefix / 4, self.prefix)) + 1)
         prefixes, copies = samples[:, at], samples[:, at + self.size]
         likeness = np.vdot(prefixes, copies) / (np.linalg.norm(prefixes) * np.linalg.norm(copies) or 1)
         turns = np.angle(likeness * np.exp(-2j * np.pi * near_hz / self.spacing_hz)) / (2 * np.pi)

@@ -19,7 +19,7 @@ MOST_OFFSET_HZ = 50e3
 _FALSE_SLOT = 1e-9  # For each delay in a slot whose place is known.
 _DRIFT = 1 / 8  # Of the prefix. Up to there the timing is left alone, so that the slots' delays can be compared.
 _LEAST_ADVANCE = 1 / 16  # Of the prefix, for the skirts of the first path's pulse.
-_DOUBT, _SLACK = 5, 0.005  # Deviations, and a share of the spacing for echoes in the prefix.
+_DOUBT, _SLACK = 3.5, 0.005  # Deviations, and a share of the spacing for echoes in the prefix.
 
 
 class Received(NamedTuple):
@@ -39,6 +39,12 @@ def received_slots(
     first = round(done)
     while lock := find_slot(carrier, first, most_offset_hz, lambda at: progress(at / count)):
         first = round(lock.start + carrier.prefix) + carrier.size
+        if lock.rival_hz is not None:
+            reading.warn(
+                "ambiguous_offset",
+                f"An offset of {lock.rival_hz:.0f} Hz, with another start, fits this reference as well as the "
+                f"{lock.offset_hz:.0f} Hz that was taken. If it is ruled out, say so with --max-offset-hz.",
+            )
         for slot, passed in _following(carrier, lock, done):
             found, empty = found + 1, empty + passed
             done = slot.start_s * carrier.rate_hz + carrier.between(slot.number, slot.number + 1) - carrier.prefix
@@ -68,7 +74,7 @@ def _following(carrier: Carrier, lock: Lock, earliest: float) -> Iterator[tuple[
 
 
 def _received(carrier: Carrier, expected: Lock) -> Received | None:
-    (start, number, offset_hz), prefix = expected, carrier.prefix
+    (start, number, offset_hz, _), prefix = expected, carrier.prefix
     piece = carrier.piece(start, number)
     grid = carrier.demodulated(piece, start, number, offset_hz, prefix / 4)
     if not (paths := match(grid, carrier.reference(number), carrier.size, round(prefix))).is_beyond(_FALSE_SLOT):
@@ -78,7 +84,7 @@ def _received(carrier: Carrier, expected: Lock) -> Received | None:
     # The strong paths are put in the middle of what the prefix covers, unless the recording ends too soon for that.
     advance = max((prefix - paths.latest + paths.earliest) / 2, _LEAST_ADVANCE * prefix) - paths.earliest + move
     advance = max(advance, min(start + carrier.between(number, number + 1) - carrier.recording.count, prefix))
-    offset = carrier.offset(piece, start, number, offset_hz)
+    offset = carrier.offset(piece, start, number, offset_hz, paths.latest - move)
     return Received(
         carrier.demodulated(piece, start, number, offset.hz, advance), number, start / carrier.rate_hz, offset
     )
@@ -107,6 +113,12 @@ def placed(reply: dict[str, Any], slot: Received, spacing_hz: float, rate_hz: fl
             "should be the transmitter's, or 0 for a waveform without the phases of TS 38.211, 5.4."
         )
         warnings.append({"code": "offset_mismatch", "message": message})
+    elif (abs(left_hz) + _DOUBT * slot.offset.std_hz > 2 * reply["frequency_offset_range_hz"]).any():
+        message = (
+            f"The prefixes tell the offset only to ±{slot.offset.std_hz:.0f} Hz, and the pilots repeat every "
+            f"{2 * np.nanmin(reply['frequency_offset_range_hz']):.0f} Hz, so it may be wrong by that much."
+        )
+        warnings.append({"code": "ambiguous_offset", "message": message})
     from_prefixes = np.where(is_sending, np.array(slot.offset)[:, None], math.nan)
     return reply | {
         "slot": slot.number,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from app.files.recordings.carrier import Carrier
-from app.files.recordings.matching import Match, match
+from app.files.recordings.matching import Match, match, weaker_edge
 from app.numerics.types import Floats
 
 _BLOCK_SLOTS = 3  # Searched at once.
@@ -15,13 +15,21 @@ _MOST_ANTENNAS, _MOST_PORTS, _MOST_SYMBOLS = 2, 2, 4  # More would slow the sear
 _OFFSET_STEP = 0.5  # Of the spacing. Halfway between two trials, a symbol's correlation is 0.9 dB down.
 _CANDIDATES = 6
 _FALSE_FIND = 1e-13  # For each start and offset, of which a second of samples has up to a thousand million.
-_LEAD_OF_NEARER = 0.02  # For each spacing. An offset of some spacings only delays a Zadoff-Chu sequence.
+_NEAR, _MOST_OFFSETS = 0.6, 16  # A trial with this share of the best one's score may still be the right one.
+_EMPTY_EDGE = 0.1  # Of the power at another trial's weaker edge.
 
 
 class Lock(NamedTuple):
     start: float
     number: int
     offset_hz: float
+    rival_hz: float | None = None  # A larger offset that fits as well, with another start.
+
+
+class _Trial(NamedTuple):
+    lock: Lock
+    match: Match
+    edge: float
 
 
 def find_slot(carrier: Carrier, first: int, most_offset_hz: float, reached: Callable[[float], None]) -> Lock | None:
@@ -33,32 +41,49 @@ def find_slot(carrier: Carrier, first: int, most_offset_hz: float, reached: Call
         if (rough := _best(carrier, start, _BLOCK_SLOTS * length, most_offset_hz)) is not None:
             # A comb of pilots repeats within its symbol, and the block may have ended after the repeat.
             near = max(round(rough.start) - carrier.size, first)
-            return _best(carrier, near, 2 * carrier.size, most_offset_hz) or rough
+            return _best(carrier, near, 2 * carrier.size, most_offset_hz, is_final=True) or rough
     return None
 
 
-def _best(carrier: Carrier, first: int, count: int, most_offset_hz: float) -> Lock | None:
+def _best(carrier: Carrier, first: int, count: int, most_offset_hz: float, is_final: bool = False) -> Lock | None:
     steps = np.ceil(most_offset_hz / (_OFFSET_STEP * carrier.spacing_hz) - 0.5)
     offsets_hz = np.arange(-steps, steps + 1) * _OFFSET_STEP * carrier.spacing_hz
     likeness, reach = _likeness(carrier, first, count, offsets_hz), round(carrier.prefix)
-    found = []
+    # Rival offsets have starts that lie close together, so in the end each offset gets a trial of its own.
+    places = [(trial, int(row.argmax())) for trial, row in enumerate(likeness) if row.max() > _NEAR * likeness.max()]
+    places = sorted(places, key=lambda place: -likeness[place])[: _MOST_OFFSETS * is_final]
     for _ in range(_CANDIDATES):
-        trial, at = np.unravel_index(likeness.argmax(), likeness.shape)
+        trial, at = map(int, np.unravel_index(likeness.argmax(), likeness.shape))
         likeness[max(trial - 1, 0) : trial + 2, max(at - reach, 0) : at + reach] = 0
-        lock, matched = _tried(carrier, first + int(at), offsets_hz[trial])
-        if matched.is_beyond(_FALSE_FIND):
-            found.append((matched.evidence / (1 + _LEAD_OF_NEARER * abs(lock.offset_hz) / carrier.spacing_hz), lock))
-    return max(found)[1] if found else None
+        places.append((trial, at))
+    trials = [_tried(carrier, first + at, offsets_hz[trial]) for trial, at in dict.fromkeys(places)]
+    found = [trial for trial in trials if trial.match.is_beyond(_FALSE_FIND)]
+    return _likeliest(found, carrier.spacing_hz, most_offset_hz) if found else None
 
 
-def _tried(carrier: Carrier, start: int, near_hz: float) -> tuple[Lock, Match]:
+def _likeliest(trials: list[_Trial], spacing_hz: float, most_offset_hz: float) -> Lock:
+    """An offset of a few spacings only delays a Zadoff-Chu sequence, so only the band's edges tell such rivals apart."""
+    rivals: list[_Trial] = []
+    for trial in sorted(trials, key=lambda trial: -trial.match.evidence):
+        is_new = all(abs(trial.lock.offset_hz - each.lock.offset_hz) > spacing_hz / 2 for each in rivals)
+        is_allowed = abs(trial.lock.offset_hz) < most_offset_hz + _OFFSET_STEP * spacing_hz / 2
+        if not rivals or (is_new and is_allowed and trial.match.evidence > _NEAR * rivals[0].match.evidence):
+            rivals.append(trial)
+    least = _EMPTY_EDGE * max(rival.edge for rival in rivals)
+    nearest, *others = sorted(
+        (rival.lock for rival in rivals if rival.edge >= least), key=lambda lock: abs(lock.offset_hz)
+    )
+    return nearest._replace(rival_hz=others[0].offset_hz if others else None)
+
+
+def _tried(carrier: Carrier, start: int, near_hz: float) -> _Trial:
     """Once it is demodulated, the data no longer disturbs the pilots."""
     number = carrier.numerology.number
-    piece = carrier.piece(start, number)
+    piece, reference = carrier.piece(start, number), carrier.reference(number)
     offset_hz = carrier.offset(piece, start, number, near_hz).hz
     grid = carrier.demodulated(piece, start, number, offset_hz, carrier.prefix / 2)
-    matched = match(grid, carrier.reference(number), carrier.size, round(carrier.prefix))
-    return Lock(start + matched.earliest, number, offset_hz), matched
+    matched = match(grid, reference, carrier.size, round(carrier.prefix))
+    return _Trial(Lock(start + matched.earliest, number, offset_hz), matched, weaker_edge(grid, reference))
 
 
 def _likeness(carrier: Carrier, first: int, count: int, offsets_hz: Floats) -> Floats:
@@ -67,9 +92,9 @@ def _likeness(carrier: Carrier, first: int, count: int, offsets_hz: Floats) -> F
     reference, firsts = carrier.reference(number), np.rint(carrier.windows(number)).astype(int) - round(carrier.prefix)
     waves = carrier.modulated(reference.values[:_MOST_PORTS, :_MOST_SYMBOLS], number).astype(np.complex64)
     span = waves.shape[2]
-    samples = carrier.recording.read(first, fft.next_fast_len(count + firsts[-1] + span))
+    samples = carrier.read(first, fft.next_fast_len(count + firsts[-1] + span))
     samples = samples[np.argsort(np.linalg.norm(samples, axis=1))[-_MOST_ANTENNAS:]]
-    samples = (samples - samples.mean(axis=1, keepdims=True)) / (abs(samples).max() or 1)
+    samples = samples / (abs(samples).max() or 1)
     sums = np.cumsum(np.pad(np.sum(abs(samples) ** 2, axis=0), (1, 0)))
     energies = np.maximum(sums[span:] - sums[:-span], 1e-9 * sums[-1] + 1e-30)
     spectra, length = fft.fft(samples.astype(np.complex64)), samples.shape[1]

@@ -15,6 +15,7 @@ from app.numerics.types import Complexes
 CHIPS = ("4339", "43455c0", "4358", "4366c0")
 
 _FORMATS = {"43455c0": "4339", "4339": "4339", "4358": "4358", "4366c0": "4366c0"}  # The first two pack alike.
+_EXPONENT_BITS, _PARSERS_SHIFT = {"4358": 5, "4366c0": 6}, 10
 _FILE_HEADER_BYTES, _RECORD_HEADER_BYTES, _HEADER_BYTES, _BYTES_PER_BIN = 24, 16, 18, 4
 _LINK_BYTES = {1: 14, 113: 16, 276: 20}  # By link type: Ethernet, and tcpdump's two for all interfaces.
 _IP_AND_UDP_BYTES, _MARK = 28, b"\x11\x11"
@@ -24,7 +25,7 @@ _STANDARDS = {20e6: "a", 40e6: "ac", 80e6: "ac"}
 # These subcarriers carry the same sequence on all streams, so the chip cannot tell a stream's channel on them.
 _TRACKING_PILOTS = {20e6: (7, 21), 40e6: (11, 25, 53), 80e6: (11, 39, 75, 103)}
 _TRIED_PACKETS = 32
-_SMOOTH, _CLEAR_LEAD = 0.4, 1.5  # Bins unpacked wrongly are noise, whose smoothness is about 0.1.
+_CLEAR_LEAD = 1.5  # In roughness. Values that are unpacked wrongly are nearly noise.
 
 
 class _Report(NamedTuple):
@@ -90,21 +91,33 @@ def _packet(reports: list[_Report], chip: str) -> Packet:
 
 
 def _tones(report: _Report, chip: str) -> Complexes:
-    """Without the null bins. This parser leaves each packet's scale alone, so that cores can be compared."""
-    bandwidth_hz = _BANDWIDTHS_HZ[report.bins]
+    """Without the null bins, and in the chip's own scale, so that cores can be compared.
+
+    csiread either scales each packet to its own peak or overflows on a large exponent. So it gets the least exponent
+    on every bin, and the true ones are applied here.
+    """
+    bandwidth_hz, words = _BANDWIDTHS_HZ[report.bins], np.frombuffer(report.payload, "<u4", report.bins, _HEADER_BYTES)
+    scales = np.ones(report.bins)
+    if half := (1 << _EXPONENT_BITS.get(chip, 0)) // 2:
+        exponents = (words.astype(int) + half) % (2 * half) - half
+        words, scales = words - words % (2 * half) + half, 2.0 ** (exponents - _PARSERS_SHIFT)
     parser = library().NexmonPull46(None, chip, round(bandwidth_hz / 1e6), if_report=False)
-    parser.pmsg(report.payload)
-    return parser.csi[0, subcarriers_of(_STANDARDS[bandwidth_hz], bandwidth_hz)]
+    parser.pmsg(report.payload[:_HEADER_BYTES] + words.astype("<u4").tobytes())
+    return (parser.csi[0] * scales)[subcarriers_of(_STANDARDS[bandwidth_hz], bandwidth_hz)]
+
+
+def _roughness(tones: Complexes) -> float:
+    """Near 0 where each tone is the one before it turned by one angle, and near 1 for noise."""
+    powers = abs(tones[1:]) ** 2 + abs(tones[:-1]) ** 2
+    return float(1 - abs(np.mean(2 * tones[1:] * tones[:-1].conj() / np.where(powers > 0, powers, 1))))
 
 
 def _chip(reports: list[_Report], reading: Reading) -> str:
     """The one whose packing makes neighbouring tones alike."""
-    smoothness = {}
-    for chip in dict.fromkeys(_FORMATS.values()):
-        phases = [np.angle(tones[tones != 0]) for tones in (_tones(report, chip) for report in reports)]
-        smoothness[chip] = np.mean([abs(np.exp(1j * np.diff(each)).sum()) / max(len(each), 32) for each in phases])
-    *_, second, best = sorted(smoothness, key=smoothness.__getitem__)
-    is_clear = smoothness[best] > max(_SMOOTH, _CLEAR_LEAD * smoothness[second])
+    tried = dict.fromkeys(_FORMATS.values())
+    roughness = {chip: np.mean([_roughness(_tones(report, chip)) for report in reports]) for chip in tried}
+    best, second, _ = sorted(roughness, key=roughness.__getitem__)
+    is_clear = _CLEAR_LEAD * roughness[best] < roughness[second]
     if (given := reading.hints.chip) is None:
         if not is_clear:
             raise RequestError(

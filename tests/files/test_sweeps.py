@@ -1,0 +1,183 @@
+"""What network analysers and spreadsheets save."""
+
+import io
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+from benchmarks.sample_files import in_parts, table, workbook, written
+from tests.channels import gaussian, vectors
+from tests.files.reading import read, refusal, warned
+
+HZ = 2.4e9 + 2.5e6 * np.arange(33)
+THROUGH, BACK = vectors(HZ, [31e-9, 97e-9]) @ [0.4, 0.1j], 0.05 * vectors(HZ, [6e-9])[:, 0]
+PARTS, POLAR = in_parts(THROUGH, "re,im"), in_parts(THROUGH, "db,deg")
+TONES = np.arange(-16, 17)
+
+
+def assert_sweep(content, values=THROUGH, **hints):
+    (request,) = read(content, **hints)
+    assert_allclose(request["pilots"], np.atleast_2d(values), atol=1e-9)
+    assert_allclose(request["layout"]["frequencies_hz"], HZ, rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("freq_hz,re,im", HZ, *PARTS),
+        table("Frequency,Real,Imaginary", HZ, *PARTS),
+        table("f (kHz),I,Q", HZ / 1e3, *PARTS),
+        table("FreqMHz,MagdB,PhaseDeg", HZ / 1e6, *POLAR),
+        table("Frequency [GHz];Magnitude (dB);Phase (°)", HZ / 1e9, *POLAR, separator=";")
+        .replace(".", ",")
+        .encode("cp1252"),
+        table("Frequency,Magnitude,Phase\nGHz,dB,deg", HZ / 1e9, *POLAR),
+        table("Freq (MHz)   S21 (dB)   Phase (deg)", HZ / 1e6, *POLAR, separator="   "),
+        table("phase_rad,GHz,mag_linear", np.angle(THROUGH), HZ / 1e9, abs(THROUGH)),
+        table("freq[Hz];db:Trc1_S21;ang:Trc1_S21 (deg);", HZ, *POLAR, separator=";"),
+        table("n,freq_hz,re,im,mag_db,phase_deg", np.arange(33), HZ, *PARTS, *POLAR),
+        table("Frequency span,82 MHz\n\nfreq_hz,re,im", HZ, *PARTS),
+        table(
+            "!CSV\n!Date: 1 May, 9:00\nBEGIN CH1_DATA\nFreq(Hz),S11(REAL),S11(IMAG),S21(DB),S21(DEG)",
+            HZ,
+            BACK.real,
+            BACK.imag,
+            *POLAR,
+        )
+        + "END\n\n",
+        table("", HZ, *PARTS),
+        workbook(
+            Notes=[["Bench", 2]],
+            Run=[["Run 7"], [], [None, "MHz", "I", "Q"], *zip([None] * 33, HZ / 1e6, *PARTS, strict=True)],
+        ),
+        written(savemat, {"H": THROUGH, "freq_GHz": HZ / 1e9}),
+        written(np.savez, s21=THROUGH, f=HZ),
+    ],
+    ids=lambda content: ascii(content[:24]),
+)
+def test_a_sweep_as_it_is_saved(content):
+    assert_sweep(content)
+    assert warned(content) == []
+
+
+@pytest.mark.parametrize(
+    ("content", "settling"),
+    [
+        (table("freq,re,im", HZ / 1e6, *PARTS), {"frequency_unit": "mhz"}),
+        (table("", HZ / 1e9, *PARTS), {"frequency_unit": "GHz"}),
+        *(
+            (table("", HZ, *in_parts(THROUGH, parts)), {"parts": parts})
+            for parts in ("db,deg", "db,rad", "mag,deg", "mag,rad")
+        ),
+        (table("", HZ, POLAR[0], np.unwrap(POLAR[1], period=360)), {"parts": "db,deg"}),
+        (table("Hz,dB,phase", HZ, POLAR[0], np.unwrap(np.angle(THROUGH))), {"parts": "db,rad"}),
+        (table("Hz,S11 dB,S11 deg,S12 dB,S12 deg", HZ, *in_parts(BACK, "db,deg"), *POLAR), {"variable": "s12"}),
+    ],
+    ids=lambda value: ascii(value)[:24],
+)
+def test_doubt_names_the_flag_that_settles_it(content, settling):
+    ((name, value),) = settling.items()
+    assert f"--{name.replace('_', '-')}" + f" {value}" * (name == "parts") in refusal(content)
+    assert_sweep(content, **settling)
+
+
+def test_listed_columns_keep_the_units_of_their_header():
+    content = table("Hz,time,phase_deg,mag_db", HZ, TONES, *POLAR[::-1])
+    for variable in ("mag_db,phase_deg", "3,4"):
+        assert_sweep(content, variable=variable)
+    assert "dB and degrees" in refusal(table("Hz,x,y", HZ, *POLAR), variable="x,y")
+    assert warned(content, variable="4,3", parts="db,rad") == ["file_overridden"]
+
+
+@pytest.mark.parametrize("parts", ["db,deg", "mag,rad"])
+def test_a_unit_that_is_assumed_is_said(parts):
+    assert_sweep(content := table("Hz,Magnitude,Phase", HZ, *in_parts(THROUGH, parts)))
+    assert warned(content) == ["units_assumed"]
+
+
+def test_real_and_imaginary_parts_do_not_pass_for_polar_ones(rng):
+    for _ in range(300):
+        paths, scale = rng.integers(1, 5), 10 ** rng.uniform(-2, 3)
+        values = vectors(TONES, rng.uniform(0, 10 ** rng.uniform(-1.5, 0), paths)) @ gaussian(rng, paths)
+        values = scale * (values + 0.02 * gaussian(rng, 33))
+        assert_allclose(read(table("", TONES, values.real, values.imag))[0]["pilots"][0], values, rtol=1e-9)
+
+
+def test_a_rounded_even_sweep_is_made_even_and_an_uneven_one_is_left():
+    even_hz, uneven_hz = np.linspace(1e9, 1.1e9, 31), np.geomspace(1e9, 1.1e9, 31).round(-4)
+    rounded = table("GHz,re,im", (even_hz / 1e9).round(4), np.ones(31), np.ones(31))
+    assert_allclose(read(rounded)[0]["layout"]["frequencies_hz"], even_hz, atol=5e3, rtol=0)
+    assert warned(rounded) == ["rounded_frequencies"]
+    assert_allclose(
+        read(table("Hz,re,im", uneven_hz, uneven_hz, uneven_hz))[0]["layout"]["frequencies_hz"], uneven_hz, 0
+    )
+
+
+def test_flags_against_a_sweep():
+    content = table("Hz,re,im", HZ, *PARTS)
+    assert warned(content, layout={"subcarrier_spacing_hz": 2.5e6}) == []
+    assert warned(content, layout={"subcarrier_spacing_hz": 1e6}) == ["flag_unused"]
+    assert_sweep(content, layout={"subcarrier_spacing_hz": 1e6})
+    assert warned(content, layout={"subcarrier_spacing_hz": 2.5e6, "start": -16}) == []
+    assert warned(content, layout={"subcarrier_spacing_hz": 1e6, "start": -16}) == ["file_overridden"]
+    assert "--chip" in refusal(content, chip="4358")
+
+
+def touchstone(head, unit_hz, parts, *parameters):
+    return table(head, HZ / unit_hz, *(part for each in parameters for part in in_parts(each, parts)), separator=" ")
+
+
+TWO_PORTS = touchstone("! bench\n# MHz S DB R 50", 1e6, "db,deg", BACK, THROUGH, 2 * THROUGH, 2 * BACK)
+VERSION_2 = "[Version] 2.0\n# Hz S RI\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n[Number of Frequencies] 33\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TWO_PORTS,
+        TWO_PORTS.replace("# MHz S DB R 50", "#R 50 db MHZ ! any order"),
+        TWO_PORTS.replace(".", ",").replace("\n", "\r").encode("utf-16"),
+        TWO_PORTS + "! noise\n2400 1.2 0.5 30 0.2\n2450 1.3 0.5 31 0.2\n",
+        touchstone(f"{VERSION_2}[Network Data]", 1, "re,im", BACK, 2 * THROUGH, THROUGH, 2 * BACK) + "[End]",
+    ],
+    ids=["1.0", "options", "windows", "noise", "2.0"],
+)
+def test_touchstone_gives_s21_unless_told(content):
+    assert_sweep(content, name="run.s2p")
+    assert_sweep(content, [2 * THROUGH, BACK], name="run.s2p", variable="S12, s11")
+    assert "S11 to S22" in refusal(content, name="run.s2p", variable="S31")
+
+
+def test_touchstone_of_one_port_or_of_rows_on_several_lines():
+    assert_sweep(touchstone("# ghz s ma r 50", 1e9, "mag,deg", THROUGH), name="misnamed.txt")
+    lines = touchstone("# Hz S RI R 50", 1, "re,im", *(THROUGH * n for n in (7, 2, 3, 1, 5, 6, 4, 8, 9))).splitlines()
+    wrapped = [" ".join(line.split()[a:b]) for line in lines[1:] for a, b in ((0, 7), (7, 13), (13, 19))]
+    assert_sweep("\n".join([lines[0], *wrapped]), name="hybrid.s3p")
+    assert warned(touchstone("", 1e9, "mag,deg", THROUGH), name="bare.s1p") == ["units_assumed"]
+
+
+def test_broken_touchstone_is_refused_and_no_pickle_is_opened(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "opened").touch, ()
+
+    head, *lines = TWO_PORTS.splitlines()[1:]
+    assert "do not rise" in refusal("\n".join([head, *lines[::-1]]))
+    assert "cannot be read" in refusal(TWO_PORTS[:-40])
+    assert "touchstone" in refusal(pickle.dumps(Trap()), name="trap.s2p").lower()
+    assert not (tmp_path / "opened").exists()
+
+
+def test_sheets_are_chosen_by_name_and_held_to_the_limit():
+    one, two = ([["Hz", "re", "im"], *zip(HZ, each.real, each.imag, strict=True)] for each in (THROUGH, BACK))
+    book = workbook(A=one, B=two)
+    assert warned(book) == ["part_of_file"]
+    assert_sweep(book, BACK, variable="B")
+    assert_sweep(book, BACK.imag + 1j * BACK.real, variable="B!3,2")
+    with zipfile.ZipFile(stream := io.BytesIO(book), "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", bytes(20 << 20))
+    assert "CHANEST_MAX_BODY_BYTES" in refusal(stream.getvalue())
