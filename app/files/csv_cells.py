@@ -78,7 +78,7 @@ def cells_of(every_row: list[Row], delimiter: str) -> Cells:
         raise unreadable("The file holds no rows of numbers.")
     if first + 1 < len(rows) and _numbers_columns(rows[first][1], rows[first + 1][1]):
         first += 1
-    data = [row for row in rows[first:] if not _REMARK.match(row[1][0])]
+    data = [row for row in rows[first:] if not _REMARK.match(next(filter(None, row[1])))]
     if not data:
         raise unreadable("The file holds no rows of numbers.")
     width = max(_width(cells) for _, cells in data)
@@ -86,7 +86,7 @@ def cells_of(every_row: list[Row], delimiter: str) -> Cells:
         if cells[0].startswith("BEGIN"):
             raise unreadable(f"A second table begins in line {line}. Save each in a file of its own.")
         if len(cells) < width:
-            raise unreadable(f"Line {line} has {len(cells)} cells, but other lines have {width}.")
+            raise unreadable(f"Line {line} has {len(cells)} cells, {quoted(cells)}, but other lines have {width}.")
         del cells[width:]
     empty = [
         line for line, cells in every_row if len(cells) >= width and not any(cells) and data[0][0] < line < data[-1][0]

@@ -71,14 +71,19 @@ def _is_intel_log(content: bytes) -> bool:
 
 
 def text_of(content: bytes) -> str:
-    """With plain minus signs and spaces. Numbers are ASCII in every code page, so only words can be misread."""
+    """Numbers are ASCII in every code page, so only words can be misread."""
     try:
         text = content.decode(text_encoding(content))
     except UnicodeDecodeError:
         text = content.decode(text_encoding(content), "replace")
         if b"\xb0" in content and text_encoding(content) == "utf-8-sig":  # Windows' degree sign.
             text = content.decode("cp1252", "replace")
-    return text.translate(_TYPOGRAPHY).rstrip("\x1a")
+    return plain(text).rstrip("\x1a")
+
+
+def plain(text: str) -> str:
+    """With the minus signs and spaces of ASCII."""
+    return text.translate(_TYPOGRAPHY)
 
 
 def text_encoding(content: bytes) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from app.errors import RequestError, quoted
 from app.files.csv_cells import BYTES_PER_CELL, Cells, Row, cells_of, is_data
-from app.files.formats import opened_archive, unreadable
+from app.files.formats import opened_archive, plain, unreadable
 from app.files.hints import Reading
 
 _GROWTH = 4  # Of XML, once it is Python's objects.
@@ -42,7 +42,7 @@ def _tables(sheets: dict[str, Any], reading: Reading) -> Iterator[tuple[str, lis
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             cells += 1 + len(values)
             reading.check_unpacked(BYTES_PER_CELL * cells)
-            rows.append((line, ["" if value is None else str(value).strip() for value in values]))
+            rows.append((line, ["" if value is None else plain(str(value)).strip() for value in values]))
         width = max((len(row) for _, row in rows), default=0)
         reading.check_unpacked(BYTES_PER_CELL * width * len(rows))
         if sum(is_data(row) for _, row in rows) >= 2:

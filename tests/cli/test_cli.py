@@ -150,3 +150,14 @@ def test_a_run_of_frames_with_directions():
 )
 def test_a_param_is_json_a_run_or_text(text, value):
     assert key_and_value(f"key={text}") == ("key", value)
+
+
+def test_the_example_sweep_and_its_calibration():
+    cable = ROOT / "examples" / "cable.s2p"
+    np.testing.assert_allclose(json.loads(run(cable, "--json").stdout)["toa_s"], [[18e-9, 54e-9]], atol=1e-10)
+    hz = np.geomspace(1e9, 1.5e9, 60)
+    radio = vectors(hz, [5e-9, 9e-9]) @ [1, 0.3j]
+    for name, values in (("through.npz", radio), ("air.npz", radio * (vectors(hz, [2e-8, 7e-8]) @ [1, 0.5]))):
+        np.savez(name, s21=values, freq_hz=hz)
+    reply = json.loads(run("air.npz", "--calibration", "through.npz", "--json", "--plot", "air.png").stdout)
+    np.testing.assert_allclose(reply["toa_s"], [[2e-8, 7e-8]], atol=1e-12)

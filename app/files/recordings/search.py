@@ -62,7 +62,7 @@ def _best(carrier: Carrier, first: int, count: int, most_offset_hz: float, is_fi
 
 
 def _likeliest(trials: list[_Trial], spacing_hz: float, most_offset_hz: float) -> Lock:
-    """An offset of a few spacings only delays a Zadoff-Chu sequence, so only the band's edges tell such rivals apart."""
+    """An offset of a few spacings only delays a Zadoff-Chu sequence, so only the band's edges part such rivals."""
     rivals: list[_Trial] = []
     for trial in sorted(trials, key=lambda trial: -trial.match.evidence):
         is_new = all(abs(trial.lock.offset_hz - each.lock.offset_hz) > spacing_hz / 2 for each in rivals)
