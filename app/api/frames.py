@@ -15,7 +15,7 @@ from app.pipeline import Series
 from app.pipeline.batch import Batch, finish_block, prepare_batch
 from app.pipeline.fault_notices import UNCHECKED
 from app.pipeline.prepare import Job
-from app.pipeline.run import is_slot
+from app.pipeline.run import is_configure, is_slot
 from app.pipeline.slots.prepare import SlotJob
 from app.runtime.cores import call_on_own_core
 from app.wire.parts import Part
@@ -36,7 +36,7 @@ def answer_at_once(errand: Errand, series: Series | None) -> list[Part] | None:
     pipeline = errand.service.pipeline
     if errand.size > _TINY_BYTES or (series and series.track) or not errand.service.workers.lend_loop():
         return None
-    if is_slot(message := errand.message()) or (series and isinstance(message, dict) and "configure" in message):
+    if is_slot(message := errand.message()) or (series and is_configure(message)):
         return None
 
     def claim(work_bytes: int, reply_values: int) -> None:

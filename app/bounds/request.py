@@ -13,6 +13,7 @@ from app.bounds.rayleigh import rayleigh_bounds
 from app.bounds.scenario import Scenario, scenario_of
 from app.bounds.single_path import single_path_bounds
 from app.errors import RequestError, quoted
+from app.estimators.protocol import BOUND_FIELDS
 from app.layouts.observation import Notice
 from app.models.bounds import BoundsRequest
 from app.numerics.angles.looks import Looks
@@ -57,11 +58,10 @@ def _or_missing(values: Floats) -> Floats:
 
 
 def _per_antenna(toa_std_s: Floats, amplitude_std: Floats, *angle_std_rad: Floats) -> dict[str, Floats | None]:
-    names = ("toa_std_s", "amplitude_std", "azimuth_std_rad", "elevation_std_rad")
     given = (
         _or_missing(np.broadcast_to(each, amplitude_std.shape)) for each in (toa_std_s, amplitude_std, *angle_std_rad)
     )
-    return dict(zip_longest(names, given))
+    return dict(zip_longest(BOUND_FIELDS, given))
 
 
 def _angles(request: BoundsRequest) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from app.errors import RequestError
-from app.files.writing import SUFFIXES, Reply, saved
+from app.files.writing import SUFFIXES, Reply, is_slot_reply, saved
 from app.settings import Limits
 from chanest.encoding import Encoding, encode
 
@@ -48,17 +48,27 @@ class Outputs:
         on_file = [{"code": code, "message": message} for code, message in source.notices]
         replies = [reply | {"warnings": [*on_file, *reply["warnings"]]} for reply in replies]
         files = {}
-        if self.out is not None:
-            files[self.out] = saved(replies, self.out.suffix.lower())
-        if self.requests is not None:
-            files[self.requests] = encode({"requests": list(map(_to_be_saved, requests))}, Encoding.JSON)
         if self.plot is not None:
             from app.cli.plot import picture
 
             title += f", frame {numbers[0]}" * (numbers != [0])
             files[self.plot] = picture(requests[0], replies[0], title, self.plot.suffix.lower()[1:], limits)
+            if is_slot_reply(replies[0]) and len(replies) > 1:
+                replies[0] = _as_small_as(replies[0], replies[1])
+        if self.out is not None:
+            files[self.out] = saved(replies, self.out.suffix.lower())
+        if self.requests is not None:
+            files[self.requests] = encode({"requests": list(map(_to_be_saved, requests))}, Encoding.JSON)
         write_all(files)
         return numbers, replies
+
+
+def _as_small_as(drawn: Reply, other: Reply) -> Reply:
+    """Without what was asked of a slot only for its picture, since all slots are saved in one shape."""
+    if "symbols" in other and not len(other["symbols"]):
+        drawn = drawn | {name: drawn[name][:, :, :0] for name in ("frequency_response", "error_variance")}
+        drawn["symbols"] = other["symbols"]
+    return drawn | {"equalised": None} if other.get("equalised") is None else drawn
 
 
 def _to_be_saved(request: dict[str, Any]) -> dict[str, Any]:

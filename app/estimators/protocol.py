@@ -42,6 +42,7 @@ class Paths:
     elevation_std_rad: Floats | None = None
 
 
+BOUND_FIELDS = ("toa_std_s", "amplitude_std", "azimuth_std_rad", "elevation_std_rad")
 ANGLE_FIELDS = ("azimuth_rad", "elevation_rad", "azimuth_std_rad", "elevation_std_rad")
 
 

@@ -29,12 +29,13 @@ _BEYOND_SUBCARRIERS = 1e6
 
 def csv_variables(cells: Cells, reading: Reading) -> tuple[Variables, str | None]:
     """The arrays, and the axes of `pilots` if the user or the columns settle them."""
+    reading.limits.check("max_pilots", (len(cells.rows[0][1]) - len(_ROLES)) // 2, "file", "pairs of columns or more")
     words, axes = [words_of(name) for name in cells.header or ()], reading.hints.axes
     chosen = listed_columns(cells, words, reading.hints.variable)
     roles = _named_roles(cells, words, chosen or []) if words else _first_role(cells, chosen or [], reading)
     rest = [column for column in cells.filled if column not in roles.values()]
     symbols = [column for column in rest if words and _REFERENCE & set(words[column])]
-    rest = [column for column in rest if column not in symbols]
+    rest = sorted(set(rest) - set(symbols))
     columns = pilot_columns(cells, words, rest if chosen is None else chosen, chosen is not None)
     if not columns:
         raise RequestError("variable", f"No column holds pilots. {SETTLE}")

@@ -34,7 +34,8 @@ def _find(cells: Cells, words: list[Words], name: str) -> list[int]:
         return [titles.index(name.lower())]
     if name.isdecimal() and 1 <= int(name[:9]) <= len(cells.rows[0][1]):
         return [int(name[:9]) - 1]
-    sharing = [column for column, own in enumerate(words) if f" {' '.join(words_of(name))} " in f" {' '.join(own)} "]
+    shared = f" {' '.join(words_of(name))} "
+    sharing = [column for column, own in enumerate(words) if shared in f" {' '.join(own)} "]
     if len(sharing) == 2 and name:
         return sharing
     raise RequestError("variable", f"--variable names {quoted(name)}, but that is not one column or pair of the file.")

@@ -8,6 +8,8 @@ from app.settings import Limits
 
 Request = dict[str, Any]
 
+_MOST_ALIKE = 8
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -31,7 +33,9 @@ class Reading:
     notices: list[Notice] = field(default_factory=list)
 
     def warn(self, code: str, message: str) -> None:
-        if (code, message) not in self.notices:
+        """Each frame of a file may give the same warning, in the same words or in its own."""
+        alike = [notice.message for notice in self.notices if notice.code == code]
+        if message not in alike and len(alike) < _MOST_ALIKE:
             self.notices.append(Notice(code, message))
 
     def check_unpacked(self, size_bytes: int) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from app.estimators.protocol import ANGLE_FIELDS
+from app.estimators.protocol import ANGLE_FIELDS, BOUND_FIELDS
 from app.layouts.observation import Notice
 from app.numerics.angles.aperture import Beams
 from app.numerics.summary import rescale, summarise
@@ -22,7 +22,6 @@ ARRAY_UNUSED = Notice(
     "There are no directions, and the response makes no use of array. This estimator, with these options, does not "
     "take one, as the default ones do; or noise that the polarisations share had to be taken out.",
 )
-_BOUNDS = ("toa_std_s", "amplitude_std", "azimuth_std_rad", "elevation_std_rad")
 _OF_DEAD_ANTENNAS = {"num_paths": 0, "frequency_response": 0, "amplitudes": complex(np.nan, np.nan)}
 
 
@@ -53,7 +52,7 @@ def build_reply(job: Job, estimate: Complete, repair: Repair | None = None) -> R
         reply = {name: _with_dead_antennas(name, rows, reduction.is_live) for name, rows in reply.items()}
     if recipe.noise_variance is not None:
         reply["noise_variance"] = recipe.noise_variance.copy()
-    crb = {name: reply.pop(name, None) for name in _BOUNDS}
+    crb = {name: reply.pop(name, None) for name in BOUND_FIELDS}
     return {
         "id": job.id,
         "estimator": recipe.estimator_name,

@@ -1,35 +1,28 @@
-"""Running a frame, alone or as one of a series, within its limit on work."""
+"""Requests to replies, alone or as a series, each within its limit on work."""
 
 import logging
 import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from cachetools import LRUCache
 
 from app.errors import RequestError
-from app.estimators.protocol import Estimate, Estimator, TrackingEstimator
+from app.estimators.protocol import Estimate, TrackingEstimator
 from app.estimators.registry import DEFAULT, SLOT_DEFAULT, Registry, load_registry
 from app.layouts.geometry import geometry_of
-from app.layouts.observation import Observation
 from app.models.request import Configure, Defaults, Frame
-from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline, shorten_deadline
+from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline
 from app.numerics.types import Complexes
-from app.pipeline.completion import Complete, completed, estimate_of_silence
-from app.pipeline.estimating import estimated
-from app.pipeline.fault_notices import TOO_LARGE_TO_CHECK, UNCHECKED
-from app.pipeline.mending import repair_of
+from app.pipeline.frame import run_frame
 from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
-from app.pipeline.report import Reply, build_reply
-from app.pipeline.restoring import unmixed, whitened
-from app.pipeline.slots.fitting import SlotMemory
+from app.pipeline.report import Reply
 from app.pipeline.slots.prepare import SlotJob, slot_job
 from app.pipeline.slots.run import run_slot
-from app.pipeline.symptoms import shows_symptom
-from app.pipeline.uneven import onto_lattice
+from app.pipeline.track import Track
 from app.settings import Limits
 from app.wire.fields import pilot_matrix, request_id
 from app.wire.model import is_left_out
@@ -41,19 +34,6 @@ _NO_SETTINGS = frozenset({"id", "pilots"})
 _KEPT_RECIPES, _LONGEST_KEY_BYTES = 32, 1 << 16
 
 logger = logging.getLogger("chanest")
-
-
-@dataclass
-class Track:
-    """What one stream has learnt. A frame that names another estimator is estimated alone, and leaves it as it is."""
-
-    estimator: TrackingEstimator[Any, Any]
-    memory: object = None
-    slot_estimator: Estimator[Any] | None = None  # Another, where the stream names none: slots have their own default.
-    slot_memory: SlotMemory = field(default_factory=SlotMemory)
-
-    def forget(self) -> None:
-        self.memory, self.slot_memory = None, SlotMemory()
 
 
 @dataclass
@@ -77,6 +57,10 @@ def is_slot(message: object) -> bool:
     return isinstance(message, dict) and "grid" in message and not is_left_out(message["grid"])
 
 
+def is_configure(message: object) -> bool:
+    return isinstance(message, dict) and "configure" in message
+
+
 def _valid_pilots(message: dict[Any, Any]) -> Complexes | None:
     """None if they or the id are wrong. `Frame` then words the fault."""
     try:
@@ -94,60 +78,20 @@ def _settings_key(message: dict[Any, Any]) -> bytes | None:
     return key if len(key) <= _LONGEST_KEY_BYTES else None
 
 
-def _failure(frame_id: str | int | None) -> RequestError:
+class _Guard:
     """A fault in an estimator costs one frame. The traceback goes to the log, and never to the user."""
-    logger.exception("The estimator failed on a frame.", extra={"id": frame_id})
-    message = "The estimator failed on this frame. The service's log has the cause, under the frame's id."
-    return RequestError("estimator", message, "estimator_failed")
 
+    def __init__(self, message: object) -> None:
+        self._message = message  # For its id.
 
-def _estimated(
-    job: Job, observation: Observation, track: Track | None, started: Callable[[], Estimate] | None
-) -> tuple[Estimate, object]:
-    """The estimate, and what the track should remember next."""
-    recipe, memory = job.recipe, track.memory if track else None
-    if not len(observation.samples):
-        return estimate_of_silence(observation), memory
-    is_tracked = track is not None and recipe.estimator is track.estimator
-    return estimated(recipe.estimator, recipe.options, observation, is_tracked, memory, started)
+    def __enter__(self) -> None:
+        pass
 
-
-def _mended(job: Job, first: Complete, track: Track | None) -> tuple[Reply, object] | None:
-    """The reply and the track's next memory, once the frame's faults are mended; None if it has none."""
-    if (repair := repair_of(job, first)) is None:
-        return None
-    mixing = repair.diagnosis.mixing
-    observation = repair.observation if mixing is None else whitened(repair.observation, mixing)
-    try:
-        estimate, memory = _estimated(job, observation, track, None)
-    except RequestError:  # Its options may name delays that the moved window has left behind.
-        return None
-    complete = completed(estimate, observation, repair.is_outside_explained)
-    return build_reply(job, complete if mixing is None else unmixed(complete, mixing, first), repair), memory
-
-
-def _run_frame(job: Job, track: Track | None, started: Callable[[], Estimate] | None, spared_s: float) -> Reply:
-    if job.recipe.layout.is_on_subcarriers or not len(job.observation.samples):
-        return _run_on_lattice(job, track, started, spared_s)
-    moved = onto_lattice(job)
-    return moved.moved_back(_run_on_lattice(moved.job, track, None, spared_s))
-
-
-def _run_on_lattice(job: Job, track: Track | None, started: Callable[[], Estimate] | None, spared_s: float) -> Reply:
-    estimate, memory = _estimated(job, job.observation, track, started)
-    first, mended = completed(estimate, job.observation), None
-    if (is_suspect := shows_symptom(job, first)) and not job.recipe.may_mend:
-        first.warnings.append(TOO_LARGE_TO_CHECK)
-    elif is_suspect:
-        try:
-            shorten_deadline(spared_s)
-            mended = _mended(job, first, track)
-        except OutOfTimeError:
-            first.warnings.append(UNCHECKED)
-    reply, memory = mended or (build_reply(job, first), memory)
-    if track is not None:
-        track.memory = memory
-    return reply
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Exception | SystemExit) and not isinstance(error, RequestError):
+            logger.error("The estimator failed on a frame.", exc_info=error, extra={"id": id_of(self._message)})
+            message = "The estimator failed on this frame. The service's log has the cause, under the frame's id."
+            raise RequestError("estimator", message, "estimator_failed") from None
 
 
 def _run_slot(job: SlotJob, track: Track | None, spared_s: float) -> Reply:
@@ -179,7 +123,7 @@ class Pipeline:
         return self.prepare_slot(message, series) if is_slot(message) else self.prepare_frame(message, series)
 
     def prepare_frame(self, message: object, series: Series | None = None) -> Job:
-        try:
+        with _Guard(message):
             self._check_declared_shape(message)
             key, recipe = self._kept_recipe(message, series)
             if recipe and (pilots := _valid_pilots(message)) is not None and pilots.shape == recipe.shape:  # type: ignore[arg-type]
@@ -192,18 +136,10 @@ class Pipeline:
                 with self._lock:
                     self._recipes[key] = recipe
             return job_for(frame.id, frame.pilots, recipe, self.limits)
-        except RequestError:
-            raise
-        except (Exception, SystemExit):
-            raise _failure(id_of(message)) from None
 
     def prepare_slot(self, message: object, series: Series | None = None) -> SlotJob:
-        try:
+        with _Guard(message):
             return slot_job(message, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
-        except RequestError:
-            raise
-        except (Exception, SystemExit):
-            raise _failure(id_of(message)) from None
 
     def _kept_recipe(self, message: object, series: Series | None) -> tuple[bytes | None, Recipe | None]:
         """That of the last frame with these settings, if any; and where to keep a new one."""
@@ -237,40 +173,35 @@ class Pipeline:
             started: The job's call from `Estimator.start_together`.
         """
         start_s = time.perf_counter()
-        try:
-            set_deadline(self.limits.max_work_s if left_s is None else left_s)
-            # In a batch, half of the limit is kept for the estimates of the frames that follow.
-            spared_s = 0.0 if left_s is None else self.limits.max_work_s / 2
-            reply = (
-                _run_frame(job, track, started, spared_s) if isinstance(job, Job) else _run_slot(job, track, spared_s)
-            )
-        except RequestError:
-            raise
-        except OutOfTimeError:
-            message = f"The request took more than {self.limits.max_work_s} seconds of work (CHANEST_MAX_WORK_S)."
-            raise RequestError(None, message, "limit_exceeded") from None
-        except (Exception, SystemExit):
-            raise _failure(job.id) from None
-        finally:
-            clear_deadline()
+        # In a batch, half of the limit is kept for the estimates of the frames that follow.
+        spared_s = 0.0 if left_s is None else self.limits.max_work_s / 2
+        with _Guard({"id": job.id}):
+            try:
+                set_deadline(self.limits.max_work_s if left_s is None else left_s)
+                reply = (
+                    run_frame(job, track, started, spared_s)
+                    if isinstance(job, Job)
+                    else _run_slot(job, track, spared_s)
+                )
+            except OutOfTimeError:
+                message = f"The request took more than {self.limits.max_work_s} seconds of work (CHANEST_MAX_WORK_S)."
+                raise RequestError(None, message, "limit_exceeded") from None
+            finally:
+                clear_deadline()
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
 
     def configure(self, message: object) -> Series | None:
         """The series that a stream's `configure` starts, or None for any other message. Raises RequestError."""
-        if not isinstance(message, dict) or "configure" not in message:
+        if not is_configure(message):
             return None
         defaults = Configure.parse(message).configure
         return self.start_series(defaults, defaults.track)
 
     def start_series(self, defaults: Defaults, is_tracked: bool = False) -> Series:
         """Raises RequestError for defaults with which no frame could succeed."""
-        try:
+        with _Guard(None):
             return self._series(defaults, is_tracked)
-        except RequestError:
-            raise
-        except (Exception, SystemExit):
-            raise _failure(None) from None
 
     def _series(self, defaults: Defaults, is_tracked: bool) -> Series:
         usual = SLOT_DEFAULT if defaults.signal is not None and defaults.layout is None else DEFAULT

@@ -128,7 +128,6 @@ Whole = BeforeValidator(_whole)
 Named = BeforeValidator(canonical_name)
 Listed = BeforeValidator(_listed)
 
-Integer = Annotated[int, Strict(), Whole]
 Index = Annotated[int, Field(strict=True, ge=-LARGEST_INDEX, le=LARGEST_INDEX), Whole]
 Count = Annotated[int, Field(strict=True, ge=1, le=2**53), Whole]
 Real = Annotated[float, Strict()]

@@ -186,3 +186,13 @@ def test_a_long_recording_is_never_held_whole(slot_on_air):
     tracemalloc.stop()
     assert [reply["start_sample"] for reply in replies] == [777, 2_000_777]
     assert peak_bytes < 8e6
+
+
+def test_too_many_slots_keep_their_paths_and_the_first_is_still_drawn(slot_on_air, monkeypatch):
+    monkeypatch.setenv("CHANEST_MAX_OUTPUT_VALUES", "3000")
+    name = save_sigmf(np.tile(slot_on_air, 6), 3.84e6)
+    result = run(name, *flags_of(PUSCH), "--resource-blocks", 8, "--out", "a.npz", "--plot", "a.svg")
+    assert "responses_left_out" in result.stderr
+    assert (np.load("a.npz")["frequency_response"].size, "equalised" in np.load("a.npz")) == (0, False)
+    assert_array_equal(np.load("a.npz")["start_sample"], 777 + slot_on_air.size * np.arange(6))
+    assert "Symbol 13" in Path("a.svg").read_text()

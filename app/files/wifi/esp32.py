@@ -9,7 +9,8 @@ from app.files.hints import Reading, Request
 from app.files.wifi.packets import Packet, check_count, requests_of, subcarriers_of
 
 _BINS = 64
-_VALUES = re.compile(r"\[([-\d, ]+)]")
+_LINE = re.compile(r"CSI_DATA([^\r\n]*)")
+_VALUES = re.compile(r"\[([-\d, ]{1,8192})]")
 _BYTE = re.compile(r"-?\d{1,3}")
 _SENDER = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}", re.IGNORECASE)
 _MIDDLE, _ENDS = np.r_[28:37], np.r_[2:5, 60:64]  # Guards, in the FFT's order and by rising frequency.
@@ -20,8 +21,8 @@ def esp32_requests(content: bytes, reading: Reading) -> list[Request]:
     """A frame for each line, from the legacy training field, which every packet has and which comes first."""
     subcarriers, damaged = subcarriers_of("a", 20e6), 0
     packets: list[Packet] = []
-    for line in text_of(content).splitlines():
-        if "CSI_DATA" not in line or not re.search(r"\d", line):  # A log's other lines, or a header.
+    for line in (found[1] for found in _LINE.finditer(text_of(content))):
+        if not re.search(r"\d", line):  # A header.
             continue
         numbers = found[1].replace(",", " ").split() if (found := _VALUES.search(line)) else []
         if len(numbers) < 2 * _BINS or len(numbers) % 2 or not all(map(_BYTE.fullmatch, numbers)):
