@@ -24,11 +24,11 @@ export async function call(route, body) {
 }
 
 export async function read(file, fields) {
-  if (!file.size) throw new Error(`${file.name} is empty.`);
+  if (!file.size) throw new Error("The file is empty.");
   const url = await new Promise((resolve, reject) => {
     const reader = new FileReader();
     reader.onload = () => resolve(reader.result);
-    reader.onerror = () => reject(new Error(`${file.name} cannot be read. Open it again.`));
+    reader.onerror = () => reject(new Error("The file cannot be read, or has changed. Open it again."));
     reader.readAsDataURL(file);
   });
   return call("read", { name: file.name, data: url.slice(url.lastIndexOf(",") + 1), preview: true, ...fields });
@@ -48,9 +48,14 @@ export function openStream() {
   return {
     async ask(message) {
       await opened;
-      socket.send(JSON.stringify(message));
+      if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(message));
       return JSON.parse((await next("onmessage")).data);
     },
-    close: () => socket.close(),
+    // Closing a socket that is still connecting would be an error.
+    close: () =>
+      opened.then(
+        () => socket.close(),
+        () => {},
+      ),
   };
 }

@@ -7,13 +7,18 @@ const LTE_SPACING_HZ = 15e3;
 // The service ignores letter case in names, and takes _ for -.
 export const canonical = (name) => String(name).toLowerCase().replaceAll("_", "-");
 
-export function frameBand(layout, preview) {
+// A frame's band also has `pilotOffsets_hz`, in the order of the preview's values.
+export function frameBand(layout, { subcarriers, subcarrier_spacing_hz, carrier_hz }) {
   const fftSize = canonical(layout.indexing) === "fft" ? layout.fft_size : Infinity;
-  const isListed = canonical(layout.type) === "frequencies";
-  const signed = (k) => (isListed ? preview.subcarriers[k] : 2 * k >= fftSize ? k - fftSize : k);
+  // The preview rounds uneven frequencies to a fine comb, so the layout's own list is better where it can be read.
+  const pilotOffsets_hz = Array.isArray(layout.frequencies_hz)
+    ? layout.frequencies_hz.flat().map((frequency_hz) => frequency_hz - carrier_hz)
+    : subcarriers.map((k) => k * subcarrier_spacing_hz);
+  const onComb = (k) => (2 * k >= fftSize ? k - fftSize : k) * subcarrier_spacing_hz;
   return {
-    carrier_hz: preview.carrier_hz,
-    offset_hz: (subcarrier) => signed(subcarrier) * preview.subcarrier_spacing_hz,
+    carrier_hz,
+    pilotOffsets_hz,
+    offset_hz: layout.frequencies_hz ? (place) => pilotOffsets_hz[place] : onComb,
     subcarriersOf: (reply) => reply.subcarriers,
   };
 }
@@ -26,7 +31,9 @@ export function slotBand(signal) {
     subcarriersOf(reply) {
       const count = reply.frequency_response.re[0][0][0].length;
       // LTE's grid leaves the carrier out.
-      return indices(count).map((n) => n - Math.floor(count / 2)).map((k) => (isLte && k >= 0 ? k + 1 : k));
+      return indices(count)
+        .map((n) => n - Math.floor(count / 2))
+        .map((k) => (isLte && k >= 0 ? k + 1 : k));
     },
   };
 }
@@ -38,6 +45,5 @@ export function frequencyAxis({ carrier_hz }) {
     unit,
     title: `${carrier_hz ? "Frequency" : "Frequency from the carrier"}, ${unit}`,
     of: ({ offset_hz }) => (carrier_hz + offset_hz) / unit_hz,
-    absolute_hz: ({ offset_hz }) => carrier_hz + offset_hz,
   };
 }

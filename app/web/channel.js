@@ -55,8 +55,7 @@ export function responseOf(reply, band, { antenna, layer, symbol }) {
 
 // The pilots with the reference divided out, parted by whether any of the replies set them aside.
 export function pilotsOf(preview, band, replies, { antenna }) {
-  const offsets_hz = preview.subcarriers.map((k) => k * preview.subcarrier_spacing_hz);
-  const pilots = spectrumOf(offsets_hz, complexAt(preview.values, [antenna]));
+  const pilots = spectrumOf(band.pilotOffsets_hz, complexAt(preview.values, [antenna]));
   return partedByOutliers(pilots, band, replies);
 }
 

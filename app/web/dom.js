@@ -7,13 +7,24 @@ export function element(tag, properties, ...children) {
   return node;
 }
 
-export const button = (text, onclick, properties) => element("button", { type: "button", onclick, ...properties }, text);
+export const button = (text, onclick, properties) =>
+  element("button", { type: "button", onclick, ...properties }, text);
+
+// Joins those that apply.
+export const sentences = (...some) => some.filter(Boolean).join(" ");
 
 // Each row maps headings to cells. A column in which no row has a cell is left out.
 export function fillTable(id, rows) {
   const headings = Object.keys(rows[0] ?? {}).filter((heading) => rows.some((row) => row[heading] != null));
-  const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell ?? "–")));
-  byId(id).replaceChildren(line("th", headings), ...rows.map((row) => line("td", headings.map((one) => row[one]))));
+  const cell = (row, heading) => {
+    const node = element("td", {}, row[heading] ?? "–");
+    node.dataset.heading = heading; // A narrow screen shows it beside the figure.
+    return node;
+  };
+  byId(id).replaceChildren(
+    element("tr", {}, ...headings.map((heading) => element("th", {}, heading))),
+    ...rows.map((row) => element("tr", {}, ...headings.map((heading) => cell(row, heading)))),
+  );
 }
 
 // Keeps the choice if it is still on offer, and hides a list that leaves nothing to choose.

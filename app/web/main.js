@@ -8,10 +8,9 @@ import * as source from "./controls/source.js";
 import { chosenFrame, offerFrames } from "./controls/stepper.js";
 import { byId } from "./dom.js";
 import { measure } from "./measurement.js";
-import { NS_PER_S } from "./numbers.js";
 import { isSlot } from "./recording.js";
 import { dropHistory, restartHistory, showHistory, startHistory, stopOrRestartHistory } from "./views/history.js";
-import { clearError, showError, showWarnings, warningsOf } from "./views/notices.js";
+import { clearError, showError, showMainWarnings, warningsOf } from "./views/notices.js";
 import { forgetPhaseZoom } from "./views/response.js";
 import { forgetPlace, hideResult, showResult } from "./views/result.js";
 import { forgetWaterfallZoom, markFrame } from "./views/waterfall.js";
@@ -24,7 +23,9 @@ let isSweepDue = true;
 let latestTurn = 0;
 
 async function offerListings() {
-  const [{ estimators }, { layouts }, { signals }] = await Promise.all(["estimators", "layouts", "signals"].map((route) => call(route)));
+  const [{ estimators }, { layouts }, { signals }] = await Promise.all(
+    ["estimators", "layouts", "signals"].map((route) => call(route)),
+  );
   if (isListed) return;
   isListed = true;
   offerEstimators(estimators);
@@ -40,14 +41,16 @@ function useRecording(loaded) {
 
 function subjectOf({ request: { id } }, number) {
   const hasOwnId = id != null && id !== number;
-  return [recording.name, recording.frames.length > 1 && `frame ${number}`, hasOwnId && `id ${id}`].filter(Boolean).join(", ");
+  return [recording.name, recording.frames.length > 1 && `frame ${number}`, hasOwnId && `id ${id}`]
+    .filter(Boolean)
+    .join(", ");
 }
 
 function showMeasurement(frame) {
   clearError();
-  showWarnings("warnings", [...recording.warnings, ...measurement.warnings, ...warningsOf(measurement.outcomes)]);
+  showMainWarnings([...recording.warnings, ...measurement.warnings, ...warningsOf(measurement.outcomes)]);
   showResult(measurement);
-  showUsedSettings(frame.request, measurement.results[0].reply.delay_window_s.map((edge_s) => edge_s * NS_PER_S));
+  showUsedSettings(frame.request, measurement.results[0].reply.delay_window_s);
   byId("history").hidden = recording.frames.length < 2;
   byId("invitation").hidden = recording.frames.length > 1 || !source.isScenario();
   markFrame();
@@ -55,7 +58,7 @@ function showMeasurement(frame) {
 
 function showFailure(error, isSourceNew) {
   hideResult();
-  showWarnings("warnings", recording?.warnings ?? []);
+  showMainWarnings(recording?.warnings ?? []);
   const [control] = showError(error);
   // At other times the user is typing elsewhere.
   if (isSourceNew || error.field === "key") control?.focus({ preventScroll: true });
@@ -104,11 +107,16 @@ function loadAgain(options) {
 function loadNewSource() {
   byId("frame").value = 0;
   forgetPlace();
+  showUsedSettings();
+  byId("slot-settings").hidden = true;
   loadAgain({ isSourceNew: true });
 }
 
 // Calls the actions in turn, and without the event.
-const doing = (...actions) => () => actions.forEach((action) => action());
+const doing =
+  (...actions) =>
+  () =>
+    actions.forEach((action) => action());
 const redraw = () => showResult(measurement);
 
 source.whenFileIsGiven((file) => {

@@ -60,5 +60,6 @@ export async function measure(frame, settings, estimators) {
   const outcomes = estimators.map((estimator, n) => ({ ...estimator, reply: reply.results[n] }));
   const results = outcomes.filter((one) => !one.reply.error);
   if (!results.length) throw refusal(reply.results[0].error);
-  return { request, truth: frame.truth, warnings, band, preview, batch, reply, outcomes, results };
+  const isThinned = Boolean(output?.symbols);
+  return { request, truth: frame.truth, isThinned, warnings, band, preview, batch, reply, outcomes, results };
 }

@@ -1,7 +1,14 @@
 // Units, ranges and how figures are written. A figure that is missing is null, and is written as null.
 export const NS_PER_S = 1e9;
 export const DEGREES_PER_RAD = 180 / Math.PI;
-const PREFIXES = [["G", 1e9], ["M", 1e6], ["k", 1e3], ["", 1]];
+// Of nanoseconds, this shows a tenth of a picosecond.
+const MOST_DECIMALS = 4;
+const PREFIXES = [
+  ["G", 1e9],
+  ["M", 1e6],
+  ["k", 1e3],
+  ["", 1],
+];
 
 export const decibels = (magnitude) => 20 * Math.log10(magnitude);
 export const scaled = (value, factor) => (value == null ? null : value * factor);
@@ -24,10 +31,12 @@ export function quantile(values, share) {
 export const rounded = (value, digits) => Number(value.toPrecision(digits));
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
-// Its deviation follows a figure, if it has one.
-export function written(value, decimals, unit, std) {
+// A figure that has a deviation is written with it, and to the second digit of it.
+export function written(value, usualDecimals, unit, std) {
   if (!Number.isFinite(value)) return null;
-  return `${value.toFixed(decimals)}${Number.isFinite(std) ? ` ± ${rounded(std, 2)}` : ""} ${unit}`;
+  const hasStd = Number.isFinite(std);
+  const decimals = hasStd ? clamp(1 - Math.floor(Math.log10(std)), [0, MOST_DECIMALS]) : usualDecimals;
+  return `${value.toFixed(decimals)}${hasStd ? ` ± ${std.toFixed(decimals)}` : ""}${unit === "°" ? "" : " "}${unit}`;
 }
 
 export function writtenHz(frequency_hz) {

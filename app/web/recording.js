@@ -1,6 +1,9 @@
 // A recording is {name, warnings, frames: [{request, truth}]}, from a scenario or a file. A slot counts as a frame.
 import { call, read } from "./api.js";
 
+// Few radios have closer subcarriers, so a smaller number was probably meant in kilohertz.
+const LEAST_LIKELY_SPACING_HZ = 1e3;
+
 export const isSlot = (request) => request.grid != null;
 
 export async function simulated({ name, scene, antennas, drift_s, spoil }, typed) {
@@ -10,11 +13,16 @@ export async function simulated({ name, scene, antennas, drift_s, spoil }, typed
   return { name, warnings, frames };
 }
 
+function spacingWarnings(spacing_hz) {
+  const message = `\`layout.subcarrier_spacing_hz\` is ${spacing_hz} Hz. If you meant kilohertz, type ${spacing_hz}k.`;
+  return spacing_hz < LEAST_LIKELY_SPACING_HZ ? [{ code: "narrow_spacing", message }] : [];
+}
+
 export async function opened(file, typed) {
   const { requests, preview, warnings } = await read(file, typed);
   const frames = requests.map((request) => ({ request }));
   frames[0].preview = preview;
-  return { name: file.name, warnings, frames };
+  return { name: file.name, warnings: [...warnings, ...spacingWarnings(typed.layout?.subcarrier_spacing_hz)], frames };
 }
 
 // A frame's pilots over frequency. Only the service knows where a standard's pilots lie.

@@ -44,7 +44,11 @@ export const SCENARIOS = [
   },
   { name: "LTE 10 MHz, EPA", scene: () => ({ layout: lte, channel: profile("EPA") }), drift_s: 400e-9 },
   { name: "LTE 10 MHz, EVA", scene: () => ({ layout: lte, channel: profile("EVA") }), drift_s: 800e-9 },
-  { name: "5G NR DMRS, TDL-C 100 ns", scene: () => ({ layout: nr, channel: profile("TDL-C", 100e-9) }), drift_s: 400e-9 },
+  {
+    name: "5G NR DMRS, TDL-C 100 ns",
+    scene: () => ({ layout: nr, channel: profile("TDL-C", 100e-9) }),
+    drift_s: 400e-9,
+  },
   {
     name: "5G NR slot, two layers",
     scene: () => ({

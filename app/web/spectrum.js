@@ -12,6 +12,15 @@ export const phase_deg = (point) => (isKnown(point) ? Math.atan2(point.im, point
 export const lag_deg = ({ offset_hz }, delay_ns) => (TURN_DEG * offset_hz * delay_ns) / NS_PER_S;
 const nearest_deg = (angle_deg, to_deg) => angle_deg + TURN_DEG * Math.round((to_deg - angle_deg) / TURN_DEG);
 
+// For export.
+export const pointRow = (point, { carrier_hz }) => ({
+  frequency_hz: carrier_hz + point.offset_hz,
+  magnitude_db: level_db(point),
+  phase_deg: phase_deg(point),
+  re: point.re,
+  im: point.im,
+});
+
 // Returns a function that unwraps any spectrum onto the turns of the guide. If each were unwrapped alone, noise in one
 // fade would part traces that agree by whole turns. The channel's delay is taken out meanwhile, since a late channel
 // turns by more than half a circle from one point to the next.

@@ -4,8 +4,10 @@ import { addressedTo, firstPilotSymbol, prepared } from "./measurement.js";
 import { isSlot } from "./recording.js";
 
 // Yields {frame, band, preview, reply} for each frame. One that is refused has only `frame` and `reply.error`.
-export async function* sweep(frames, settings, estimator, isTracked) {
+// The signal ends it at once, without waiting for a slow frame.
+export async function* sweep(frames, settings, estimator, isTracked, signal) {
   const stream = openStream();
+  signal.onabort = stream.close;
   try {
     const { error } = await stream.ask({ configure: { track: isTracked, estimator: estimator.name } });
     if (error) throw refusal(error);
@@ -19,6 +21,8 @@ export async function* sweep(frames, settings, estimator, isTracked) {
       const output = isSlot(request) ? { symbols: [firstPilotSymbol(request.signal)] } : { subcarriers: [] };
       yield { frame, band, preview, reply: await stream.ask(addressedTo(estimator.name, { ...request, output })) };
     }
+  } catch (error) {
+    if (!signal.aborted) throw error;
   } finally {
     stream.close();
   }

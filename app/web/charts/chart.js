@@ -5,15 +5,26 @@ import { saveCsv, saveUrl } from "../download.js";
 import { plain } from "./traces.js";
 
 // plotly's own toolbar is off: it is too small for a finger, and offers to upload the chart.
-const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, doubleClick: false, showAxisRangeEntryBoxes: false };
-const AXIS = { gridcolor: "#e8ecf1", linecolor: "#a9b4c2", zeroline: false, automargin: true, exponentformat: "none" };
+const CONFIG = {
+  displayModeBar: false,
+  showSendToCloud: false,
+  showTips: false,
+  doubleClick: false,
+  showAxisRangeEntryBoxes: false,
+};
+const AXIS = {
+  gridcolor: "#e8ecf1",
+  linecolor: "#a9b4c2",
+  zeroline: false,
+  automargin: true,
+  exponentformat: "none",
+  spikethickness: 1,
+};
 const LAYOUT = {
   font: { family: "system-ui, sans-serif", size: 12, color: "#44536a" },
   margin: { l: 52, r: 8, t: 8, b: 40 },
   legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
   hoverlabel: { bgcolor: "rgba(255, 255, 255, 0.92)", bordercolor: "#a9b4c2", font: { color: "#14243b" } },
-  // Keeps the traces that were hidden by a click on the legend.
-  uirevision: true,
 };
 const PICTURE = { format: "png", width: 1100, scale: 2 };
 const TITLE_HEIGHT_PX = 64;
@@ -33,13 +44,16 @@ export class Chart {
   constructor(id, { buttons = [], onClick } = {}) {
     this.#host = byId(id);
     this.onClick = onClick;
-    this.#host.closest("section").querySelector(".tools").append(
-      ...(IS_TOUCH ? [button("Zoom", (event) => this.#toggleDragging(event.target), { ariaPressed: "false" })] : []),
-      ...buttons,
-      button("Reset zoom", () => this.zoomTo({})),
-      button("PNG", () => this.#savePicture(), { title: "Save the picture" }),
-      button("CSV", () => saveCsv(`chanest-${id}.csv`, this.#figure.rows()), { title: "Save the numbers" }),
-    );
+    this.#host
+      .closest("section")
+      .querySelector(".tools")
+      .append(
+        ...(IS_TOUCH ? [button("Zoom", (event) => this.#toggleDragging(event.target), { ariaPressed: "false" })] : []),
+        ...buttons,
+        button("Reset", () => this.zoomTo({}), { title: "Undo all zooming" }),
+        button("PNG", () => this.#savePicture(), { title: "Save the picture" }),
+        button("CSV", () => saveCsv(`chanest-${id}.csv`, this.#figure.rows()), { title: "Save the numbers" }),
+      );
     new ResizeObserver(() => this.#host.clientWidth !== this.#host.layout?.width && this.#render()).observe(this.#host);
     charts.push(this);
   }
@@ -62,9 +76,16 @@ export class Chart {
       { ...AXIS, ...rest, title: { text: title, standoff: 6, font: { size: 12 } }, range: this.zoom[name] ?? range },
     ]);
     const size = { width: this.#host.clientWidth, height, dragmode: this.#isDraggable && "zoom" };
+    // What a click on the legend has hidden stays so, for as long as the chart has the same traces.
+    const uirevision = traces.map(({ name }) => name).join();
     const isFirst = !this.#host.layout;
     // plotly writes into the layout that it is given.
-    Plotly.react(this.#host, traces, structuredClone({ ...LAYOUT, ...layout, ...size, ...Object.fromEntries(styled) }), CONFIG);
+    Plotly.react(
+      this.#host,
+      traces,
+      structuredClone({ ...LAYOUT, ...layout, ...size, uirevision, ...Object.fromEntries(styled) }),
+      CONFIG,
+    );
     if (isFirst) this.#listen();
   }
 
@@ -87,7 +108,10 @@ export class Chart {
   // A picture travels without the page, so it gets a title.
   async #savePicture() {
     const { data, layout } = this.#host;
-    const text = plain(`${this.#host.ariaLabel}: ${byId("subject").textContent}`);
+    const place = [...byId("place").querySelectorAll("label:not([hidden]) select")].map(
+      ({ id, value }) => `${id} ${value}`,
+    );
+    const text = plain(`${this.#host.ariaLabel}: ${[byId("subject").textContent, ...place].join(", ")}`);
     const title = { text, x: 0.01, y: 1, yanchor: "top", pad: { t: 10 }, font: { size: 14 } };
     const titled = { ...layout, title, margin: { ...layout.margin, t: TITLE_HEIGHT_PX } };
     const url = await Plotly.toImage({ data, layout: titled }, { ...PICTURE, height: layout.height + TITLE_HEIGHT_PX });

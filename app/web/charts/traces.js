@@ -23,10 +23,19 @@ export function line({ name, colour }, rank, count) {
   return { ...named(name), mode: "lines", opacity, line: { color: colour, width: 1.3 + 2.2 * above } };
 }
 
-export const truthLine = () => ({ ...named(TRUTH.name), mode: "lines", line: { color: INK, width: 1.2, dash: "3px,4px" } });
+export const truthLine = () => ({
+  ...named(TRUTH.name),
+  mode: "lines",
+  line: { color: INK, width: 1.2, dash: "3px,4px" },
+});
 
 export function markers({ name, colour }, rank, count) {
-  const marker = { color: colour, symbol: SYMBOLS[rank % SYMBOLS.length], size: 9 + 6 * (count - 1 - rank), line: { width: 1.8 } };
+  const marker = {
+    color: colour,
+    symbol: SYMBOLS[rank % SYMBOLS.length],
+    size: 9 + 6 * (count - 1 - rank),
+    line: { width: 1.8 },
+  };
   return { ...named(name), mode: "markers", marker };
 }
 
@@ -40,7 +49,13 @@ export const truthMarkers = () => cross(TRUTH.name, INK, "x-thin", 6, 1.3);
 export const setAsideMarkers = () => cross("set aside", ALARM, "x-thin", 8, 2);
 export const dots = (name, colour, size) => ({ ...named(name), mode: "markers", marker: { color: colour, size } });
 
-export const errorBars = (colour, above, below = above) => ({ array: above, arrayminus: below, color: colour, thickness: 1, width: 3 });
+export const errorBars = (colour, above, below = above) => ({
+  array: above,
+  arrayminus: below,
+  color: colour,
+  thickness: 1,
+  width: 3,
+});
 
 export function levelColours(levels_db, title) {
   const [, top_db] = extent(levels_db);
@@ -48,7 +63,13 @@ export function levelColours(levels_db, title) {
     colorscale: "Viridis",
     cmin: Math.max(quantile(levels_db, 0.01) ?? 0, top_db - COLOUR_RANGE_DB),
     cmax: top_db,
-    colorbar: { title: { text: title, side: "right" }, thickness: 10, outlinewidth: 0, xpad: 4, ypad: 0 },
+    colorbar: {
+      title: { text: title, side: "right", font: { size: 12 } },
+      thickness: 10,
+      outlinewidth: 0,
+      xpad: 4,
+      ypad: 0,
+    },
   };
 }
 

@@ -10,14 +10,16 @@ let estimators = [];
 
 export function offerEstimators(listed) {
   const rank = ({ name }) => (FIRST_CHOICE.includes(name) ? FIRST_CHOICE.indexOf(name) : FIRST_CHOICE.length);
-  estimators = listed.sort((a, b) => rank(a) - rank(b)).map(({ name, description }, n) => {
-    const colour = COLOURS[n % COLOURS.length];
-    const box = element("input", { type: "checkbox", value: name, checked: FIRST_CHOICE.includes(name) });
-    box.style.accentColor = colour;
-    const words = [element("b", {}, name), element("small", {}, description)];
-    byId("estimators").append(element("label", { className: "choice" }, box, ...words));
-    return { name, colour, box };
-  });
+  estimators = listed
+    .sort((a, b) => rank(a) - rank(b))
+    .map(({ name, description }, n) => {
+      const colour = COLOURS[n % COLOURS.length];
+      const box = element("input", { type: "checkbox", value: name, defaultChecked: FIRST_CHOICE.includes(name) });
+      box.style.accentColor = colour;
+      const words = [element("b", {}, name), element("small", {}, description)];
+      byId("estimators").append(element("label", { className: "choice" }, box, ...words));
+      return { name, colour, box };
+    });
 }
 
 export const chosenEstimators = () => estimators.filter(({ box }) => box.checked);

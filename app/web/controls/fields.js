@@ -17,12 +17,16 @@ function parsed({ name, value, dataset }) {
     }
   }
   if (dataset.kind === "list") {
-    const numbers = text.split(/[\s,;[\]]+/).filter(Boolean).map((item) => (name.endsWith("_hz") ? parsedHz(item) : +item));
+    const numbers = text
+      .split(/[\s,;[\]]+/)
+      .filter(Boolean)
+      .map((item) => (name.endsWith("_hz") ? parsedHz(item) : +item));
     if (!numbers.every(Number.isFinite)) throw wrong("numbers with commas between them, such as 2, 11");
     return numbers;
   }
   const number = name.endsWith("_hz") ? parsedHz(text) : Number(text);
-  if (!Number.isFinite(number)) throw wrong(name.endsWith("_hz") ? "a frequency, such as 312500 or 312.5 kHz" : "a number");
+  if (!Number.isFinite(number))
+    throw wrong(name.endsWith("_hz") ? "a frequency, such as 312500 or 312.5 kHz" : "a number");
   return number;
 }
 
@@ -37,7 +41,11 @@ export function typedIn(container) {
 }
 
 export const textsIn = (container) =>
-  Object.fromEntries(controlsIn(container).filter(({ value }) => value).map(({ name, value }) => [name, value]));
+  Object.fromEntries(
+    controlsIn(container)
+      .filter(({ value }) => value)
+      .map(({ name, value }) => [name, value]),
+  );
 
 // Empties the controls that have no text. A choice of type goes first, since it makes the controls that follow it.
 export function fillIn(container, texts) {

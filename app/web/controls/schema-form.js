@@ -15,6 +15,7 @@ const LABELS = {
   cdm_groups_without_data: "CDM groups without data",
   low_papr: "Low PAPR",
 };
+const EXAMPLES = { "layout.subcarrier_spacing_hz": "such as 312500 or 312.5k" };
 // Shown beside the required fields. The others are folded away.
 const COMMON = ["start", "step", "ports", "standard", "bandwidth_hz"];
 
@@ -34,8 +35,15 @@ function controlFrom(name, schema) {
     select.dataset.kind = "json";
     return select;
   }
-  const input = element("input", { name, placeholder: usual, spellcheck: false, autocomplete: "off" });
-  const isNumber = forms.every(({ type, anyOf }) => (anyOf ? anyOf === schema.anyOf : /integer|number|null/.test(type)));
+  const input = element("input", {
+    name,
+    placeholder: usual || EXAMPLES[name] || "",
+    spellcheck: false,
+    autocomplete: "off",
+  });
+  const isNumber = forms.every(({ type, anyOf }) =>
+    anyOf ? anyOf === schema.anyOf : /integer|number|null/.test(type),
+  );
   input.dataset.kind = isNumber ? "number" : name.endsWith(".reference") ? "json" : "list";
   return input;
 }

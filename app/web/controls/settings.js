@@ -8,12 +8,14 @@ import { controlFor, typedIn } from "./fields.js";
 
 export const typedSettings = () => typedIn(byId("settings"));
 
+const unused = (field, why) => ({ code: "setting_unused", message: `\`${field}\` is not used: ${why}.` });
+
 // [from, to] in the request's unit. Until both ends are typed, it is left out with a warning.
 function interval(field, { from, to } = {}, perUnit, warnings) {
   if (from === undefined && to === undefined) return undefined;
   if (from >= to) throw refusal({ field, message: `\`${field}\` should start before it ends.` });
   if (from < to) return [from / perUnit, to / perUnit];
-  warnings.push({ code: "setting_unused", message: `\`${field}\` needs both its ends, and is not used yet.` });
+  warnings.push(unused(field, "it needs both its ends"));
   return undefined;
 }
 
@@ -22,7 +24,10 @@ export function withSettings(own, settings, antennas) {
   const { window, azimuths, spacing_wavelengths, modulation, transmitters, ...typed } = settings;
   const warnings = [];
   typed.delay_window_s = interval("delay_window_s", window, NS_PER_S, warnings);
-  if (spacing_wavelengths !== undefined) typed.array ??= lineArray(antennas, spacing_wavelengths);
+  if (spacing_wavelengths !== undefined) {
+    if (typed.array) warnings.push(unused("spacing_wavelengths", "`array` is given too"));
+    typed.array ??= lineArray(antennas, spacing_wavelengths);
+  }
   if (isSlot(own)) Object.assign(typed, { modulation, transmitters });
 
   const request = { ...own };
@@ -34,13 +39,19 @@ export function withSettings(own, settings, antennas) {
   }
   const azimuth_window_rad = interval("array.azimuth_window_rad", azimuths, DEGREES_PER_RAD, warnings);
   if (azimuth_window_rad && request.array) request.array = { ...request.array, azimuth_window_rad };
+  else if (azimuth_window_rad) warnings.push(unused("array.azimuth_window_rad", "there is no `array`"));
   return { request, warnings };
 }
 
 // Empty controls show in grey what was used in their place.
-export function showUsedSettings(own, window_ns) {
-  [controlFor("window.from").placeholder, controlFor("window.to").placeholder] = window_ns.map((ns) => rounded(ns, 5));
-  for (const field of ["num_paths", "noise_variance"]) {
-    controlFor(field).placeholder = typeof own[field] === "number" ? own[field] : own[field] ? "the file's" : "estimated";
+export function showUsedSettings(own = {}, window_s = []) {
+  ["window.from", "window.to"].forEach((name, side) => {
+    controlFor(name).placeholder = side in window_s ? rounded(window_s[side] * NS_PER_S, 5) : "";
+  });
+  const usual = { num_paths: "estimated", noise_variance: "estimated", first_arrival_range_db: "default" };
+  for (const [field, text] of Object.entries(usual)) {
+    controlFor(field).placeholder = typeof own[field] === "number" ? own[field] : own[field] ? "the file's" : text;
   }
+  controlFor("modulation").options[0].text = `(${own.modulation ?? "none"})`;
+  controlFor("robust").options[0].text = own.robust === false ? "(no)" : "(yes)";
 }

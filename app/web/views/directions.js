@@ -25,9 +25,15 @@ function traceOf({ name, colour, channel: { paths } }, { value, std }, rank, cou
     x: paths.map(({ delay_ns }) => delay_ns),
     y: paths.map((path) => path[value]),
     error_x: delayBars(colour, paths),
-    error_y: errorBars(colour, paths.map((path) => BAR_STDS * path[std])),
+    error_y: errorBars(
+      colour,
+      paths.map((path) => BAR_STDS * path[std]),
+    ),
     hovertext: paths.map((path) =>
-      [written(path.delay_ns, 2, "ns", path.delayStd_ns), written(path[value], 1, "°", path[std]), power(path)].join(", ")),
+      [written(path.delay_ns, 2, "ns", path.delayStd_ns), written(path[value], 1, "°", path[std]), power(path)].join(
+        ", ",
+      ),
+    ),
     hovertemplate: "%{hovertext}",
   };
 }
@@ -40,12 +46,20 @@ export function showDirections({ estimates, truth }) {
   const finders = estimates.filter((estimate) => has(estimate, angles[0]));
   const sources = truth && has(truth, angles[0]) ? [...finders, truth] : finders;
   const axes = {
-    xaxis: { title: "Delay, ns", range: occupied_ns(sources.map(({ channel }) => channel)), anchor: `y${axisSuffix(angles.length - 1)}` },
+    xaxis: {
+      title: "Delay, ns",
+      range: occupied_ns(sources.map(({ channel }) => channel)),
+      anchor: `y${axisSuffix(angles.length - 1)}`,
+    },
   };
   const traces = angles.flatMap((angle, n) => {
     const panel = sources.map((source, rank) => traceOf(source, angle, rank, finders.length));
     const range = widened(extent(panel.flatMap(({ y }) => y)), MARGIN_DEG);
-    axes[`yaxis${axisSuffix(n)}`] = { title: angle.title, range, domain: domain(angles.length - 1 - n, angles.length, 0.06) };
+    axes[`yaxis${axisSuffix(n)}`] = {
+      title: angle.title,
+      range,
+      domain: domain(angles.length - 1 - n, angles.length, 0.06),
+    };
     return panel.map((trace) => ({ ...trace, yaxis: `y${axisSuffix(n)}`, showlegend: n === 0 }));
   });
   chart.draw({

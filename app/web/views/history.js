@@ -11,16 +11,16 @@ import { worded } from "./wording.js";
 const LEAST_REST_MS = 300;
 const REST_PER_DRAWING = 4;
 
-// {frames, settings, swept, isStopped}
+// {frames, settings, swept, stopper}
 let run = null;
 
 // Each kind once, in the words of the first frame that has it.
 function warningsOf(swept) {
   const all = swept.flatMap(({ reply }, number) => noticesOf(reply).map((notice) => ({ ...notice, number })));
-  return [...Map.groupBy(all, ({ code }) => code).values()].map((same) => ({
-    ...same[0],
-    source: `${new Set(same.map(({ number }) => number)).size} of ${swept.length} frames, first in frame ${same[0].number}`,
-  }));
+  return [...Map.groupBy(all, ({ code }) => code).values()].map((same) => {
+    const count = new Set(same.map(({ number }) => number)).size;
+    return { ...same[0], source: `${count} of ${swept.length} frames, first in frame ${same[0].number}` };
+  });
 }
 
 export function showHistory() {
@@ -36,21 +36,24 @@ function showState(text, isRunning) {
 }
 
 export function dropHistory() {
+  run?.stopper.abort();
   run = null;
 }
 
 export async function startHistory(frames, settings) {
-  const own = (run = { frames, settings, swept: [], isStopped: false });
+  dropHistory();
+  const own = (run = { frames, settings, swept: [], stopper: new AbortController() });
+  const { signal } = own.stopper;
   const isTracked = byId("track").checked;
   const estimator = isTracked ? tracker() : (chosenEstimators()[0] ?? tracker());
-  const progress = () =>
-    `${own.swept.length} of ${frames.length} frames ${isTracked ? "tracked" : "estimated one by one"} by ${estimator.name}.`;
+  const how = isTracked ? "tracked" : "estimated one by one";
+  const progress = () => `${own.swept.length} of ${frames.length} frames ${how} by ${estimator.name}.`;
   showState(progress(), true);
   showHistory();
   let [nextDrawing_ms, failure] = [0, ""];
   try {
-    for await (const one of sweep(frames, settings, estimator, isTracked)) {
-      if (run !== own || own.isStopped) break;
+    for await (const one of sweep(frames, settings, estimator, isTracked, signal)) {
+      if (signal.aborted) break;
       own.swept.push(one);
       showState(progress(), true);
       const start_ms = performance.now();
@@ -63,12 +66,12 @@ export async function startHistory(frames, settings) {
   }
   if (run !== own) return;
   showHistory();
-  showState(`${progress()} ${failure || (own.isStopped ? "Stopped." : "Click a row to see its frame.")}`, false);
+  showState(`${progress()} ${failure || (signal.aborted ? "Stopped." : "Click a row to see its frame.")}`, false);
 }
 
 export const restartHistory = () => run && startHistory(run.frames, run.settings);
 
 export function stopOrRestartHistory() {
-  if (run && byId("history").ariaBusy === "true") run.isStopped = true;
+  if (run && byId("history").ariaBusy === "true") run.stopper.abort();
   else restartHistory();
 }

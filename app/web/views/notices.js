@@ -1,6 +1,7 @@
 // Errors and warnings.
 import { markOnly } from "../controls/fields.js";
 import { byId, element } from "../dom.js";
+import { counted } from "../numbers.js";
 import { worded, wordedError } from "./wording.js";
 
 // Returns the controls that may settle it.
@@ -22,10 +23,20 @@ export const noticesOf = (reply) => reply.warnings ?? [{ code: "failed", message
 // Each warning is {code, message}, with `source` to say whose it is.
 export function showWarnings(id, warnings) {
   const items = warnings.map(({ code, message, source }) => {
-    const title = element("b", {}, code[0].toUpperCase() + code.slice(1).replaceAll("_", " "));
+    const title = element(
+      "b",
+      {},
+      code.replaceAll("_", " ").replace(/^evm|^./, (start) => start.toUpperCase()),
+    );
     return element("li", {}, title, source ? ` (${source}). ` : ". ", ...worded(message).nodes);
   });
   byId(id).replaceChildren(...items);
+}
+
+// The list scrolls out of sight, but the bar that holds this count does not.
+export function showMainWarnings(warnings) {
+  showWarnings("warnings", warnings);
+  byId("warning-count").textContent = warnings.length ? counted(warnings.length, "warning") : "";
 }
 
 // Estimators often give the same warning, which is then shown once.

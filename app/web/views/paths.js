@@ -39,11 +39,20 @@ export const pathRow = (name, path) => ({
   ...(path.elevation_deg !== null && { elevation_deg: path.elevation_deg, elevation_std_deg: path.elevationStd_deg }),
 });
 
-export const delayBars = (colour, paths) => errorBars(colour, paths.map(({ delayStd_ns }) => BAR_STDS * delayStd_ns));
+export const delayBars = (colour, paths) =>
+  errorBars(
+    colour,
+    paths.map(({ delayStd_ns }) => BAR_STDS * delayStd_ns),
+  );
 
 function powerBars(colour, paths) {
-  const change_db = (sign) => paths.map(({ size, sizeStd }) => decibels(Math.max(0, 1 + (sign * BAR_STDS * sizeStd) / size)));
-  return errorBars(colour, change_db(1), change_db(-1).map((fall_db) => Math.min(-fall_db, RANGE_DB)));
+  const change_db = (sign) =>
+    paths.map(({ size, sizeStd }) => decibels(Math.max(0, 1 + (sign * BAR_STDS * sizeStd) / size)));
+  return errorBars(
+    colour,
+    change_db(1),
+    change_db(-1).map((fall_db) => Math.min(-fall_db, RANGE_DB)),
+  );
 }
 
 const points = (paths) => ({
@@ -54,15 +63,20 @@ const points = (paths) => ({
 });
 
 function fillPathTable(sources) {
-  fillTable("path-table", sources.flatMap((source) => source.channel.paths.map((path, number) => ({
-    Estimator: swatch(source),
-    Path: number,
-    Delay: written(path.delay_ns, 2, "ns", path.delayStd_ns),
-    Power: written(decibels(path.size), 1, "dB"),
-    Phase: written(path.phase_deg, 0, "°"),
-    Azimuth: written(path.azimuth_deg, 1, "°", path.azimuthStd_deg),
-    Elevation: written(path.elevation_deg, 1, "°", path.elevationStd_deg),
-  }))));
+  fillTable(
+    "path-table",
+    sources.flatMap((source) =>
+      source.channel.paths.map((path, number) => ({
+        Estimator: swatch(source),
+        Path: number,
+        Delay: written(path.delay_ns, 2, "ns", path.delayStd_ns),
+        Power: written(decibels(path.size), 1, "dB"),
+        Phase: written(path.phase_deg, 0, "°"),
+        Azimuth: written(path.azimuth_deg, 1, "°", path.azimuthStd_deg),
+        Elevation: written(path.elevation_deg, 1, "°", path.elevationStd_deg),
+      })),
+    ),
+  );
 }
 
 export function showPaths({ estimates, truth, sources, pilots, shown }) {
@@ -79,7 +93,10 @@ export function showPaths({ estimates, truth, sources, pilots, shown }) {
     error_y: powerBars(estimator.colour, paths),
   }));
   const top_db = extent([profile, ...found].flatMap(({ y }) => y))[1] + HEADROOM_DB;
-  const bottom_db = Math.min(top_db - RANGE_DB, ...found.flatMap(({ y }) => y.filter(Number.isFinite)).map((db) => db - HEADROOM_DB));
+  const bottom_db = Math.min(
+    top_db - RANGE_DB,
+    ...found.flatMap(({ y }) => y.filter(Number.isFinite)).map((db) => db - HEADROOM_DB),
+  );
   const outside = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: GREY, opacity: 0.15, line: { width: 0 } };
   chart.draw({
     height: 300,

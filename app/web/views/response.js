@@ -2,14 +2,15 @@
 import { frequencyAxis } from "../band.js";
 import { partedByOutliers } from "../channel.js";
 import { Chart } from "../charts/chart.js";
-import { GREY, dots, line, setAsideMarkers, truthLine } from "../charts/traces.js";
+import { dots, line, setAsideMarkers, truthLine } from "../charts/traces.js";
 import { byId } from "../dom.js";
 import { extent, widened, width } from "../numbers.js";
-import { lag_deg, level_db, phase_deg, unwrapperAlong } from "../spectrum.js";
+import { lag_deg, level_db, phase_deg, pointRow, unwrapperAlong } from "../spectrum.js";
 
 const RANGE_DB = 60;
-// Past this many, dots are drawn small, lest they merge into a band.
-const MANY_PILOTS = 300;
+const PILOT_COLOUR = "#66748a";
+// Past this many, their dots merge into a band.
+const MANY_PILOTS = 150;
 const HALF_TURN_DEG = 180;
 
 const chart = new Chart("response");
@@ -23,7 +24,8 @@ function phaseReader({ truth, shown }) {
   const { meanDelay_ns, firstArrival_ns } = shown.channel;
   const unwrapped = unwrapperAlong((truth ?? shown).response, meanDelay_ns ?? 0);
   if (form === "unwrapped") return unwrapped;
-  return (spectrum) => unwrapped(spectrum).map((angle_deg, n) => angle_deg + lag_deg(spectrum[n], firstArrival_ns ?? 0));
+  return (spectrum) =>
+    unwrapped(spectrum).map((angle_deg, n) => angle_deg + lag_deg(spectrum[n], firstArrival_ns ?? 0));
 }
 
 // A line must not cross the chart where its phase wraps.
@@ -37,10 +39,16 @@ function curvesOf({ request, band, estimates, truth, pilots, shown }) {
   // A slot's pilots are not at hand, so its marks stand on the response.
   const { setAside } = pilots ?? partedByOutliers(shown.response, band, [shown.reply]);
   const name = request.calibration == null ? "pilots" : "pilots, uncalibrated";
+  // Dense pilots lie beneath the lines, and sparse ones on top, so that neither covers the other.
+  const pilotStyle = { ...dots(name, PILOT_COLOUR, 3.5), zorder: pilots?.kept.length > MANY_PILOTS ? -1 : 0 };
   return [
-    ...estimates.map((one, rank) => ({ name: one.name, style: line(one, rank, estimates.length), spectrum: one.response })),
+    ...estimates.map((one, rank) => ({
+      name: one.name,
+      style: line(one, rank, estimates.length),
+      spectrum: one.response,
+    })),
     truth && { name: truth.name, style: truthLine(), spectrum: truth.response },
-    pilots && { name, style: dots(name, GREY, pilots.kept.length > MANY_PILOTS ? 2.5 : 5), spectrum: pilots.kept },
+    pilots && { name, style: pilotStyle, spectrum: pilots.kept },
     setAside.length && { name: "set aside", style: setAsideMarkers(), spectrum: setAside },
   ].filter(Boolean);
 }
@@ -63,26 +71,34 @@ export function showResponse(view) {
     height: 440,
     traces: curves.flatMap(({ style, x, levels_db, phases_deg }) => {
       const phases = isWrapped && style.mode === "lines" ? brokenAtWraps(x, phases_deg) : { x, y: phases_deg };
-      // Dense pilots would cover the lines.
-      const zorder = style.marker?.color === GREY && x.length > MANY_PILOTS ? -1 : 0;
       return [
-        { ...style, zorder, x, y: levels_db, hovertemplate: "%{y:.2f} dB" },
-        { ...style, zorder, ...phases, yaxis: "y2", showlegend: false, hovertemplate: "%{y:.1f}°" },
+        { ...style, x, y: levels_db, hovertemplate: "%{y:.2f} dB" },
+        { ...style, ...phases, yaxis: "y2", showlegend: false, hovertemplate: "%{y:.1f}°" },
       ];
     }),
     axes: {
-      xaxis: { title: axis.title, range: rangeOf("x"), anchor: "y2", unifiedhovertitle: { text: `%{x:.7~r} ${axis.unit}` } },
-      yaxis: { title: "Magnitude, dB", range: padded([Math.max(low_db, high_db - RANGE_DB), high_db], 0.5), domain: [0.48, 1] },
-      yaxis2: { title: "Phase, degrees", range: padded(rangeOf("phases_deg"), 5), domain: [0, 0.43], ...(isWrapped && { dtick: 90 }) },
+      xaxis: {
+        title: axis.title,
+        range: rangeOf("x"),
+        anchor: "y2",
+        unifiedhovertitle: { text: `%{x:.7~r} ${axis.unit}` },
+      },
+      yaxis: {
+        title: "Magnitude, dB",
+        range: padded([Math.max(low_db, high_db - RANGE_DB), high_db], 0.5),
+        domain: [0.48, 1],
+      },
+      yaxis2: {
+        title: "Phase, degrees",
+        range: padded(rangeOf("phases_deg"), 5),
+        domain: [0, 0.43],
+        ...(isWrapped && { dtick: 90 }),
+      },
     },
     layout: { showlegend: true, hovermode: "x unified" },
-    rows: () => curves.flatMap(({ name, spectrum, levels_db, phases_deg }) => spectrum.map((point, n) => ({
-      trace: name,
-      frequency_hz: axis.absolute_hz(point),
-      magnitude_db: levels_db[n],
-      phase_deg: phases_deg[n],
-      re: point.re,
-      im: point.im,
-    }))),
+    rows: () =>
+      curves.flatMap(({ name, spectrum, phases_deg }) =>
+        spectrum.map((point, n) => ({ trace: name, ...pointRow(point, view.band), phase_deg: phases_deg[n] })),
+      ),
   });
 }

@@ -4,13 +4,17 @@ import { TRUTH } from "../charts/traces.js";
 import { byId, offer } from "../dom.js";
 import { firstPilotSymbol } from "../measurement.js";
 import { indices } from "../numbers.js";
+import { showConstellation } from "./constellation.js";
 import { showDirections } from "./directions.js";
+import { showGrid } from "./grid.js";
+import { showLayers } from "./layers.js";
 import { showPaths } from "./paths.js";
 import { showResponse } from "./response.js";
 import { showShell } from "./shell.js";
-import { showSlot } from "./slot.js";
 import { showSummary } from "./summary.js";
 
+const VIEWS = [showSummary, showDirections, showPaths, showResponse, showShell];
+const SLOT_VIEWS = [showLayers, showGrid, showConstellation];
 const CHOOSERS = ["antenna", "layer", "symbol", "shown"];
 
 export function forgetPlace() {
@@ -31,17 +35,37 @@ function offerPlaces({ request, results: [{ reply }] }) {
   return { ...chosenPlace(), symbol: reply.symbols?.[place] };
 }
 
-// Of a frame, `pilots` is given. `shown` is the estimate for the views that can hold only one.
+// Each view gets the measurement with its `estimates` and `truth` cut to the chosen `place`, and both as `sources`.
+// `shown` is the estimate for the charts that can hold only one. A slot has no `pilots`.
 export function showResult(measurement) {
-  const { request, band, preview, results } = measurement;
+  const { band, preview, results } = measurement;
   const place = offerPlaces(measurement);
-  const cut = (source) => ({ ...source, channel: channelOf(source.reply, place), response: responseOf(source.reply, band, place) });
+  const cut = (source) => ({
+    ...source,
+    channel: channelOf(source.reply, place),
+    response: responseOf(source.reply, band, place),
+  });
   const estimates = results.map(cut);
   const truth = measurement.truth && cut({ ...TRUTH, reply: measurement.truth });
-  const shown = estimates[offer("shown", results.map(({ name }) => name), "auto")];
-  const pilots = preview && pilotsOf(preview, band, results.map(({ reply }) => reply), place);
-  const view = { request, band, preview, place, estimates, truth, shown, pilots, sources: truth ? [...estimates, truth] : estimates };
+  const shown =
+    estimates[
+      offer(
+        "shown",
+        results.map(({ name }) => name),
+        "auto",
+      )
+    ];
+  const pilots =
+    preview &&
+    pilotsOf(
+      preview,
+      band,
+      results.map(({ reply }) => reply),
+      place,
+    );
+  const sources = truth ? [...estimates, truth] : estimates;
+  const view = { ...measurement, place, estimates, truth, sources, shown, pilots };
   byId("result").hidden = byId("place").hidden = false;
-  for (const show of [showSummary, showSlot, showDirections, showPaths, showResponse]) show(view);
-  showShell(measurement);
+  byId("slot").hidden = Boolean(preview);
+  for (const show of preview ? VIEWS : [...VIEWS, ...SLOT_VIEWS]) show(view);
 }

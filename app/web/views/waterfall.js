@@ -11,7 +11,7 @@ import { delayProfile, level_db } from "../spectrum.js";
 import { pathRow } from "./paths.js";
 
 const POINTS_PER_SAMPLE = 6;
-const COLUMNS = [100, 800];
+const COLUMNS = [250, 800];
 // So that a false path in a rare frame does not stretch the chart.
 const STRAY_SHARE = 0.03;
 // It stands out of every colour of the scale.
@@ -20,32 +20,51 @@ const PATH_COLOUR = "#ff3b30";
 let lines = [];
 let figure = null;
 const chart = new Chart("waterfall", {
-  buttons: [button("Paths CSV", () => saveCsv("chanest-tracks.csv", pathRows()), { title: "Save every frame's paths" })],
+  buttons: [
+    button("Paths CSV", () => saveCsv("chanest-tracks.csv", pathRows()), { title: "Save every frame's paths" }),
+  ],
   onClick: ({ y }) => goToFrame(Math.round(y)),
 });
 
 const idOf = ({ number, frame }) => ({ frame: number, id: frame.request.id });
 
 const pathRows = () =>
-  lines.flatMap((line) => line.channel.paths.map((path) => ({
-    ...idOf(line),
-    ...pathRow(line.reply.estimator, path),
-    first_arrival_ns: line.channel.firstArrival_ns,
-    snr_db: line.channel.snr_db,
-  })));
+  lines.flatMap((line) =>
+    line.channel.paths.map((path) => ({
+      ...idOf(line),
+      ...pathRow(line.reply.estimator, path),
+      first_arrival_ns: line.channel.firstArrival_ns,
+      snr_db: line.channel.snr_db,
+    })),
+  );
 
 function lineOf({ frame, band, preview, reply }, number, place) {
   if (reply.error || place.antenna >= antennaCount(reply) || place.layer >= layerCount(reply)) return [];
-  const spectrum = preview ? pilotsOf(preview, band, [reply], place).kept : responseOf(reply, band, { ...place, symbol: reply.symbols[0] });
+  const spectrum = preview
+    ? pilotsOf(preview, band, [reply], place).kept
+    : responseOf(reply, band, { ...place, symbol: reply.symbols[0] });
   return { number, frame, band, reply, spectrum, channel: channelOf(reply, place) };
 }
 
 function overDelay() {
-  const ranges_ns = lines.map(({ channel }) => occupied_ns([channel]));
-  const range_ns = [STRAY_SHARE, 1 - STRAY_SHARE].map((share, side) => quantile(ranges_ns.map((one) => one[side]), share));
+  // A frame with no signal would ask for the whole window.
+  const heard = lines.filter(({ channel }) => channel.firstArrival_ns !== null);
+  const ranges_ns = (heard.length ? heard : lines).map(({ channel }) => occupied_ns([channel]));
+  const range_ns = [STRAY_SHARE, 1 - STRAY_SHARE].map((share, side) =>
+    quantile(
+      ranges_ns.map((one) => one[side]),
+      share,
+    ),
+  );
   const count = clamp(Math.round((POINTS_PER_SAMPLE * width(range_ns)) / lines[0].channel.sample_ns), COLUMNS);
   const profiles = lines.map(({ spectrum }) => delayProfile(spectrum, range_ns, count));
-  return { title: "Delay, ns", unit: "ns", level: "Power, dB", x: profiles[0].delays_ns, rows_db: profiles.map(({ powers_db }) => powers_db) };
+  return {
+    title: "Delay, ns",
+    unit: "ns",
+    level: "Power, dB",
+    x: profiles[0].delays_ns,
+    rows_db: profiles.map(({ powers_db }) => powers_db),
+  };
 }
 
 // Frames may differ in their pilots, so the columns are those of all of them.
@@ -80,7 +99,15 @@ function pathTraces(place) {
 export function markFrame() {
   if (!figure) return;
   const y = byId("frame").valueAsNumber;
-  const pointer = { text: "▶", xref: "paper", x: 0, xanchor: "center", y, showarrow: false, font: { color: INK, size: 14 } };
+  const pointer = {
+    text: "▶",
+    xref: "paper",
+    x: 0,
+    xanchor: "center",
+    y,
+    showarrow: false,
+    font: { color: INK, size: 14 },
+  };
   const rule = { type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color: "#fff", width: 1 } };
   chart.draw({ ...figure, layout: { ...figure.layout, annotations: [pointer], shapes: [rule] } });
 }
@@ -107,10 +134,11 @@ export function showWaterfall(swept, count, place) {
       yaxis: { title: "Frame", range: [count - 0.5, -0.5], showgrid: false, ...(count < 10 && { dtick: 1 }) },
     },
     layout: { showlegend: isOverDelay, hovermode: "closest", coloraxis: levelColours(rows_db.flat(), level) },
-    rows: () => lines.map((line, n) => ({
-      ...idOf(line),
-      ...Object.fromEntries(x.map((one, k) => [`dB at ${rounded(one, 9)} ${unit}`, rows_db[n][k]])),
-    })),
+    rows: () =>
+      lines.map((line, n) => ({
+        ...idOf(line),
+        ...Object.fromEntries(x.map((one, k) => [`dB at ${rounded(one, 9)} ${unit}`, rows_db[n][k]])),
+      })),
   };
   markFrame();
 }
