@@ -146,12 +146,12 @@ def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Boolean
 
 def _left_out_notice(layout: Layout, grid: DelayGrid, is_left_out: Booleans, is_calibrated: bool) -> Notice:
     count = int(is_left_out.sum())
-    cause = "get no energy from the reference" if layout.is_transformed else "are null on an antenna or zero on all"
-    cause += ", or have a calibration of null or zero" * is_calibrated
+    cause = "no energy from the reference" if layout.is_transformed else "null on an antenna or zero on all"
+    cause += ", or a calibration of null or zero" * is_calibrated
     if grid.pilots - count < 2:
-        raise RequestError("pilots", f"{count} of the {grid.pilots} pilots {cause}, but a delay needs at least 2.")
+        raise RequestError("pilots", f"{count} of the {grid.pilots} pilots have {cause}, but a delay needs at least 2.")
     where = quoted(layout.indices(grid.subcarriers[is_left_out])[:8].tolist())
-    return Notice("null_pilots", f"{count} pilots {cause}, and were left out: subcarriers {where}.")
+    return Notice("null_pilots", f"Pilots with {cause} were left out, {count} in all: subcarriers {where}.")
 
 
 def _unambiguous_window_s(

@@ -11,12 +11,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
+from app.files.recordings.matching import match
 from benchmarks.sample_files import written
-from tests.channels import codes
+from tests.channels import codes, gaussian
 from tests.cli.command import run
 from tests.files.on_air import recording, slot_start_s
 from tests.files.reading import read, refusal
 from tests.slots.scenes import CRS, PUSCH, SRS, Scene, Sender
+from tests.slots.signals.grids import reference_of, spread_out
 
 DELAYS_S, CARRIER_HZ = [0, 6e-7], 3.54321e9
 ONE, TWO = {0: [[1]], 6e-7: [[0.5j]]}, {0: [[1, 0.7j], [0.6, -1]], 6e-7: [[0.5j, 0.3], [-0.4, 0.4j]]}
@@ -103,7 +105,8 @@ def test_every_slot_is_found_with_its_start_offset_and_paths(rng, signal, blocks
     samples = recording(rng, signal, blocks, slots, times, paths, offset_hz, CARRIER_HZ)
     flags = ["--resource-blocks", blocks, "--estimator", "scs-fri", "--num-paths", 2]
     replies = replies_to(save_sigmf(samples, rate_hz), signal, *flags)
-    assert [reply["slot"] for reply in replies] == list(slots)
+    first = signal[field] if signal is SPREAD else slots[0]  # Its pilots are the same in every slot.
+    assert [reply["slot"] for reply in replies] == list(range(first, first + len(slots)))
     for slot, reply in zip(slots, replies, strict=True):
         late_s = times[0] + reply["start_sample"] / rate_hz - slot_start_s(signal, slot)
         assert abs(late_s) < 0.5 / (12 * blocks * signal.get("subcarrier_spacing_hz", 15e3))
@@ -196,3 +199,24 @@ def test_too_many_slots_keep_their_paths_and_the_first_is_still_drawn(slot_on_ai
     assert (np.load("a.npz")["frequency_response"].size, "equalised" in np.load("a.npz")) == (0, False)
     assert_array_equal(np.load("a.npz")["start_sample"], 777 + slot_on_air.size * np.arange(6))
     assert "Symbol 13" in Path("a.svg").read_text()
+
+
+def test_no_other_slot_of_a_wide_carrier_passes_for_the_one_sought(rng):
+    signal = PUSCH | {"ports": [0, 1]}
+    gains, references = gaussian(rng, 4, 2), [reference_of(signal | {"slot": slot}, 273) for slot in range(20)]
+    for slot, sent in enumerate(references):
+        grid = np.einsum("ap,psn->asn", gains, spread_out(sent))
+        found = [own for own, each in enumerate(references[:4]) if match(grid, each, 4096, 288).is_beyond(1e-9)]
+        assert found == [slot][: slot < 4]
+
+
+@pytest.mark.parametrize(("signal", "blocks"), [(SRS, 12), (SPREAD, 12), (CRS, 25)], ids=["srs", "spread", "lte"])
+def test_no_repeat_of_the_pilots_in_time_or_frequency_is_taken_for_them(rng, signal, blocks):
+    number, rate_hz = signal.get("slot") or signal["subframe"], 7.68e6
+    for _ in range(8):
+        paths = {delay_s: gaussian(rng, 1, 1) for delay_s in (0, *rng.uniform(0, 1.5e-6, 2))}
+        offset_hz, times = rng.uniform(-45e3, 45e3), times_s(signal, number, 1, rate_hz) + rng.uniform() / rate_hz
+        samples = recording(rng, signal, blocks, [number], times, paths, offset_hz, noise=0.003) + 3  # With DC.
+        (reply,) = replies_to(save_sigmf(samples, rate_hz, 0), signal, "--resource-blocks", blocks)
+        assert abs(reply["frequency_offset_hz"][0] - offset_hz) < 100
+        assert 297 < reply["start_sample"] < 313

@@ -76,3 +76,10 @@ def test_the_simulator_sends_on_the_listed_frequencies():
 def test_what_cannot_be_is_named(estimate, hz, fields, cause):
     with pytest.raises(RequestError, match=cause):
         estimate(request_at(hz, **fields))
+
+
+@pytest.mark.parametrize("name", ["falling", "scattered"])
+def test_the_side_lobes_of_uneven_pilots_do_not_count_as_spread(estimate, rng, name):
+    powers = abs(GAINS) ** 2 / np.sum(abs(GAINS) ** 2, axis=1, keepdims=True)
+    reply = estimate(request_at(SWEEPS[name], 1e-3 * gaussian(rng, 2, len(SWEEPS[name])), estimator="lmmse"))
+    assert_allclose(reply["rms_delay_spread_s"], np.ptp(DELAYS_S) * np.sqrt(powers.prod(axis=1)), rtol=0.02)

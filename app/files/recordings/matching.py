@@ -13,6 +13,9 @@ from app.slots.signals.base import Reference
 _RANGE = 10 ** (-15 / 10)  # A weaker path need not fit in the prefix. The taper's side lobes are at -31 dB.
 _ABOVE_FLOOR = 8  # Times the profile's median, which noise hardly reaches.
 _NEARLY_ALL = 1 - 1e-6
+# A hopping sequence often comes again in one symbol of another slot, so nearly all symbols must have a part in a match.
+_MOST_LOST, _LEAST_PART = 0.34, 0.05
+_FEW_PILOTS, _PLAUSIBLE = 48, 1e-5
 _ALIKE = 0.9  # Where two symbols have one sequence, any other sequence would make them agree as well.
 
 
@@ -21,6 +24,7 @@ class Match(NamedTuple):
 
     evidence: float  # In noise alone, at any one delay, it has a gamma distribution of shape `looks`.
     looks: int
+    score: float  # Of two starts or offsets, the right one has the higher.
     earliest: int  # Of the strong paths.
     latest: int
 
@@ -32,37 +36,44 @@ class Match(NamedTuple):
 def match(grid: Complexes, reference: Reference, size: int, reach: int) -> Match:
     """Among the delays within `reach` samples either way, for an FFT of `size`.
 
-    A look is at the pilots of one antenna, port and symbol: how much of them a single path explains, or how much the
-    same pilots of an earlier symbol do, which holds for any number of paths.
+    A look is at the pilots of one port and symbol: how much of them a single path explains. The antennas are pooled,
+    since another sequence is noise that they all share. Few pilots tell too little that way on many paths, so then
+    it also counts how much the same pilots of an earlier symbol explain.
     """
     delays = np.arange(-reach, reach + 1)
-    evidence, profile, looks = np.zeros(len(delays)), np.zeros(len(delays)), 0
+    by_symbol, profile, looks = np.zeros((len(reference.pilot_symbols), len(delays))), np.zeros(len(delays)), 0
+    held = 0.0
     for values in reference.values:
-        for symbol, sent in zip(reference.pilot_symbols, values, strict=True):
+        for evidence, symbol, sent in zip(by_symbol, reference.pilot_symbols, values, strict=True):
             if len(columns := np.flatnonzero(sent)) < 2:
                 continue
             channel = grid[:, symbol, columns] / sent[columns]
-            energies = len(columns) * np.sum(abs(channel) ** 2, axis=1, keepdims=True)
             bins = np.zeros((2, len(grid), size), complex)
             bins[..., reference.subcarriers[columns]] = channel, channel * np.hanning(len(columns) + 2)[1:-1]
-            plain, tapered = abs(fft.ifft(bins, norm="forward")[..., delays]) ** 2
-            evidence += _surprise(plain, energies, len(columns)).sum(axis=0)
-            profile += tapered.sum(axis=0)
-            looks += int(np.count_nonzero(energies))
-    for earlier, later in _twins(grid, reference):
-        energies = np.sum(abs(earlier) ** 2, axis=1) * np.sum(abs(later) ** 2, axis=1)
-        evidence += _surprise(abs(np.vecdot(earlier, later)) ** 2, energies, earlier.shape[1]).sum()
-        looks += int(np.count_nonzero(energies))
+            plain, tapered = np.sum(abs(fft.ifft(bins, norm="forward")[..., delays]) ** 2, axis=1)
+            evidence += _surprise(plain / (len(columns) * np.sum(abs(channel) ** 2) or 1), len(columns))
+            profile, held = profile + tapered, held + plain.sum()
+            looks += 1
+    evidence = by_symbol.sum(axis=0)
+    at_best = by_symbol[:, evidence.argmax()]
+    evidence *= np.quantile(at_best, _MOST_LOST, method="lower") > _LEAST_PART * at_best.max()
+    # Alone, that would not do: two Gold sequences can differ from the reference's in the same way.
+    for earlier, later in _twins(grid, reference) if evidence.max() > gammainccinv(looks, _PLAUSIBLE) else ():
+        energy = np.sum(abs(earlier) ** 2, axis=1) @ np.sum(abs(later) ** 2, axis=1)
+        evidence += _surprise(np.sum(abs(np.vecdot(earlier, later)) ** 2) / (energy or 1), earlier.shape[1])
+        looks += 1
     padded = np.pad(profile, 1)
     is_peak = (profile >= padded[:-2]) & (profile >= padded[2:])
     least = min(max(_RANGE * profile.max(), _ABOVE_FLOOR * np.median(profile)), profile.max())
     strong = delays[is_peak & (profile >= least)]
-    return Match(float(evidence.max()), max(looks, 1), int(strong[0]), int(strong[-1]))
+    # The energy at all these delays counts every path, but a wrong start would fill it up with data beside the pilots.
+    score = evidence.max() if reference.is_data[reference.pilot_symbols].any() else held
+    return Match(float(evidence.max()), looks, float(score), int(strong[0]), int(strong[-1]))
 
 
-def _surprise(explained: Floats, energies: Floats, count: int) -> Floats:
+def _surprise(shares: Floats, count: int) -> Floats:
     """Where one direction holds the share x of `count` values, -(count - 1) log(1 - x) is exponential in noise."""
-    return -(count - 1) * np.log1p(-np.minimum(explained / np.where(energies > 0, energies, 1), _NEARLY_ALL))
+    return -(count - 1) * np.log1p(-np.minimum(shares, _NEARLY_ALL))
 
 
 def _twins(grid: Complexes, reference: Reference) -> Iterator[tuple[Complexes, Complexes]]:
@@ -71,7 +82,7 @@ def _twins(grid: Complexes, reference: Reference) -> Iterator[tuple[Complexes, C
     for symbol, values in zip(reference.pilot_symbols, reference.values[0], strict=True):
         columns = np.flatnonzero(values)
         sent, channel = values[columns], grid[:, symbol, columns] / values[columns]
-        if len(columns) > 1 and (key := columns.tobytes()) in last:
+        if 1 < len(columns) <= _FEW_PILOTS and (key := columns.tobytes()) in last:
             earlier_sent, earlier = last[key]
             if abs(np.vdot(earlier_sent, sent)) < _ALIKE * np.vdot(sent, sent).real:
                 yield earlier, channel

@@ -15,15 +15,17 @@ _MOST_ANTENNAS, _MOST_PORTS, _MOST_SYMBOLS = 2, 2, 4  # More would slow the sear
 _OFFSET_STEP = 0.5  # Of the spacing. Halfway between two trials, a symbol's correlation is 0.9 dB down.
 _CANDIDATES = 6
 _FALSE_FIND = 1e-13  # For each start and offset, of which a second of samples has up to a thousand million.
-_NEAR, _MOST_OFFSETS = 0.6, 16  # A trial with this share of the best one's score may still be the right one.
-_EMPTY_EDGE = 0.1  # Of the power at another trial's weaker edge.
+_NEAR, _MOST_OFFSETS = 0.6, 16  # A trial with this share of the best one's likeness may still be the right one.
+_RIVAL = 0.85  # Of the best trial's score.
+_WHOLE = 0.1  # Of the spacing. Such pilots lie on a comb, so rivals are an even number of subcarriers apart.
+_WEAK_EDGE, _EMPTY_EDGE = 0.3, 0.1  # Of the power at another trial's weaker edge: unlikely, and ruled out.
 
 
 class Lock(NamedTuple):
     start: float
     number: int
     offset_hz: float
-    rival_hz: float | None = None  # A larger offset that fits as well, with another start.
+    rival_hz: float | None = None  # Another offset that fits as well, with another start.
 
 
 class _Trial(NamedTuple):
@@ -39,6 +41,10 @@ def find_slot(carrier: Carrier, first: int, most_offset_hz: float, reached: Call
     for start in range(first, carrier.recording.count - length + carrier.size, _BLOCK_SLOTS * length):
         reached(start)
         if (rough := _best(carrier, start, _BLOCK_SLOTS * length, most_offset_hz)) is not None:
+            while (room := round(rough.start) - start - length + carrier.size) > 0 and (
+                earlier := _best(carrier, start, room, most_offset_hz)
+            ):
+                rough = earlier  # The same slot was sent twice.
             # A comb of pilots repeats within its symbol, and the block may have ended after the repeat.
             near = max(round(rough.start) - carrier.size, first)
             return _best(carrier, near, 2 * carrier.size, most_offset_hz, is_final=True) or rough
@@ -64,16 +70,18 @@ def _best(carrier: Carrier, first: int, count: int, most_offset_hz: float, is_fi
 def _likeliest(trials: list[_Trial], spacing_hz: float, most_offset_hz: float) -> Lock:
     """An offset of a few spacings only delays a Zadoff-Chu sequence, so only the band's edges part such rivals."""
     rivals: list[_Trial] = []
-    for trial in sorted(trials, key=lambda trial: -trial.match.evidence):
-        is_new = all(abs(trial.lock.offset_hz - each.lock.offset_hz) > spacing_hz / 2 for each in rivals)
+    for trial in sorted(trials, key=lambda trial: -trial.match.score):
+        gaps = [(trial.lock.offset_hz - each.lock.offset_hz) / spacing_hz for each in rivals]
+        is_new = all(round(gap / 2) and abs(gap - 2 * round(gap / 2)) < _WHOLE for gap in gaps)
         is_allowed = abs(trial.lock.offset_hz) < most_offset_hz + _OFFSET_STEP * spacing_hz / 2
-        if not rivals or (is_new and is_allowed and trial.match.evidence > _NEAR * rivals[0].match.evidence):
+        if not rivals or (is_new and is_allowed and trial.match.score > _RIVAL * rivals[0].match.score):
             rivals.append(trial)
-    least = _EMPTY_EDGE * max(rival.edge for rival in rivals)
-    nearest, *others = sorted(
-        (rival.lock for rival in rivals if rival.edge >= least), key=lambda lock: abs(lock.offset_hz)
+    fullest = max(rival.edge for rival in rivals)
+    taken = min(
+        (each for each in rivals if each.edge >= _WEAK_EDGE * fullest), key=lambda each: abs(each.lock.offset_hz)
     )
-    return nearest._replace(rival_hz=others[0].offset_hz if others else None)
+    others = [each for each in rivals if each is not taken and each.edge >= _EMPTY_EDGE * fullest]
+    return taken.lock._replace(rival_hz=others[0].lock.offset_hz if others else None)
 
 
 def _tried(carrier: Carrier, start: int, near_hz: float) -> _Trial:

@@ -18,6 +18,7 @@ _SIDE_LOBE_MARGIN = 3  # Several paths' side lobes add up in amplitude.
 _HIGHEST_SIDE_LOBE = 0.01  # Above this, gaps between the pilots hide too much.
 _PLAIN_ARRIVAL = 0.1  # Of the peak. A lower one may be a filter's ripple.
 _HANN_LOSS = 2.0  # The deviation of a tapered peak's delay, over the Cramér-Rao bound.
+_FINEST_COMB = 16  # Steps of the lattice in the usual gap between pilots. The standards have up to 12.
 
 
 class DelayStatistics(NamedTuple):
@@ -56,7 +57,9 @@ def _taper(grid: DelayGrid) -> tuple[Floats, float]:
     offsets = (grid.subcarriers - (grid.subcarriers[0] + grid.subcarriers[-1]) / 2) * grid.spacing_hz
     hann = np.cos(np.pi * offsets * grid.resolution_s) ** 2
     hann /= math.sqrt(grid.weights @ hann**2)
-    reach = math.ceil(min(np.ptp(grid.window_s), grid.range_s / 2) / _bin_s(grid)) + 1
+    # On a comb, the lobes past half the range mirror those before it. Uneven pilots have their highest ones there.
+    is_comb = grid.cell_s * grid.fft_size < _FINEST_COMB * grid.range_s
+    reach = math.ceil(min(np.ptp(grid.window_s), grid.range_s / 2 if is_comb else np.inf) / _bin_s(grid)) + 1
     pulse = np.square(to_delays(grid.bins.transform._replace(first=0, length=reach), hann[None] + 0j)).sum(1)[0]
     return hann, float(pulse[_MAIN_LOBE_SAMPLES:].max(initial=0) / pulse[0])
 

@@ -22,7 +22,7 @@ def null_pilots(is_lost: Booleans, pilot_symbols: Integers) -> Notice:
     columns = np.flatnonzero(is_lost.any(axis=0))
     return Notice(
         "null_pilots",
-        f"{is_lost.sum()} pilots are null on an antenna, zero on all or without calibration, and were left out: "
+        f"Pilots with null on an antenna, zero on all or no calibration were left out, {is_lost.sum()} in all: "
         f"symbols {listed(pilot_symbols[is_lost.any(axis=1)])}, subcarriers {listed(columns - is_lost.shape[1] // 2)}.",
     )
 
