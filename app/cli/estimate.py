@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from app.settings import Limits
 
 _MOST_FRAMES = 1 << 16  # Unless the user sets the limit: the service's own is meant for a machine that many share.
+_FLAG_OF_FIELD = {"layout.subcarrier_spacing_hz": "--spacing-hz", "layout.start": "--start"}
+_FLAG_OF_FIELD |= {"delay_window_s": "--window-s", "layout.type": "--layout or --signal"}
 _SAMPLES = "Time samples"
 
 
@@ -108,15 +110,16 @@ def estimate(
             wishes = Wishes(fields, _chosen(frame, frames), calibration, outputs)
             if is_recording(file, sampling := Sampling(sample_rate_hz, sample_format, antennas, carrier_hz)):
                 source = recording_source(file, hints, sampling, resource_blocks, max_offset_hz, wishes, limits)
-            elif flags.given(a=resource_blocks, b=antennas, c=carrier_hz, d=max_offset_hz):
+            elif any(each is not None for each in (resource_blocks, antennas, carrier_hz, max_offset_hz)):
+                unused = "--resource-blocks, --antennas, --carrier-hz and --max-offset-hz"
                 raise RequestError(
-                    None, "Those flags are for time samples. If the file holds any, give --sample-rate-hz."
+                    None, f"{unused} are for time samples. If the file holds any, give --sample-rate-hz."
                 )
             else:
                 source = file_source(file, hints, wishes, limits)
             numbers, replies = outputs.write(run_all(source, url, limits), source, file.name, limits)
         except RequestError as error:
-            fail(printable(error.message))
+            fail(printable(error.message + _advice(error)))
         except OSError as error:
             fail(printable(f"{error.filename or file}: {error.strerror or error}."))
         if as_json:
@@ -124,6 +127,13 @@ def estimate(
         else:
             print_replies(replies, numbers)
         print_warnings(replies, numbers)
+
+
+def _advice(error: RequestError) -> str:
+    """The flag for a field of the request, unless the message names flags itself."""
+    field = error.field or ""
+    flag = _FLAG_OF_FIELD.get(field.replace("signal.", "layout.")) or "--param" * field.startswith("signal.")
+    return f" See {flag}." if flag and " --" not in error.message else ""
 
 
 def _limits() -> "Limits":

@@ -26,14 +26,8 @@ def run_all(source: Source, url: str | None, limits: Limits) -> Iterator[tuple[I
                 reply = estimate(item.request)
             except RequestError as error:
                 where = "" if source.is_single else f"Frame {item.number}: "
-                raise RequestError(error.field, where + error.message + _hint(error.field)) from None
+                raise RequestError(error.field, where + error.message) from None
             yield item, item.finish(reply)
-
-
-def _hint(field: str | None) -> str:
-    flags = {"layout.subcarrier_spacing_hz": "--spacing-hz", "layout.start": "--start", "delay_window_s": "--window-s"}
-    flag = flags.get(field or "") or "--param" * (field or "").startswith("signal.")
-    return f" See {flag}." if flag else ""
 
 
 @contextmanager

@@ -125,6 +125,10 @@ def _past_the_end(wanted: range, count: int) -> RequestError:
 
 
 def _wished(request: Request, wishes: Wishes, reading: Reading) -> Request:
+    if "modulation" in wishes.fields and "grid" not in request:
+        raise RequestError(
+            "modulation", "--modulation is for slots, which have data. For a resource grid, give --signal."
+        )
     flags = {name: _FLAGS.get(name, f"--{name.replace('_', '-')}") for name in wishes.fields}
     warn_of_changes(request, wishes.fields, flags, reading)
     return with_defaults(wishes.fields, request, SLOT_DEFAULT if "grid" in request else DEFAULT)

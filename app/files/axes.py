@@ -88,9 +88,11 @@ def _inferred(shape: tuple[int, ...], is_complex: bool, count: int | None) -> li
             return ["pilots" if axis in found else "antennas" if axis in long else "" for axis in range(len(shape))]
     if count and count not in shape:
         raise RequestError("pilots", f"The pilots have shape {list(shape)}, but the layout has {count} pilots.")
-    example = ("antennas,pilots or pilots,antennas", "frames,antennas,pilots", "frames,pilots,antennas,antennas")
+    others = ["frames", "antennas"] if len(shape) > 2 else ["antennas"]
+    example = [*others, *["antennas"] * len(shape)][: max(len(shape) - 1, 0)]
+    example.insert(int(np.argmax(shape or 0)), "pilots")
     raise RequestError(
         "axes",
-        f"The pilots have shape {list(shape)}. Say which axis is which with --axes, such as "
-        f"{example[min(max(len(shape) - 2, 0), 2)]}. For a resource grid, give --signal.",
+        f"The pilots have shape {list(shape)}. Say which axis is which with --axes, such as {','.join(example)}. "
+        "For a resource grid, give --signal.",
     )
