@@ -35,6 +35,16 @@ class Motion(NamedTuple):
     dopplers_hz: Floats = np.zeros(1)  # [rungs]
     log_odds: Floats = np.zeros(1)  # [rungs], at most 0.
     strongest: float = 0.0  # The energy of the strongest tap in the slot, in noise variances.
+    fades: float = 0.0  # The taps of one antenna and port that were taken to fade on their own.
+    still_std_hz: float = np.nan  # Of the offset, if there were no fading.
+
+    def for_paths(self, paths: int) -> "Motion":
+        """With deviations for a channel of so many paths. One path spreads over many taps, which then fade together."""
+        excess, still = max(self.fades / paths, 1.0), min(self.still_std_hz, self.offset_std_hz) ** 2
+        return self._replace(
+            offset_std_hz=float(np.sqrt(still + excess * (self.offset_std_hz**2 - still))),
+            doppler_std_hz=float(self.doppler_std_hz * np.sqrt(excess)),
+        )
 
     def covariance(self, lags_s: Floats) -> Complexes:
         """E[h(t + lag) h(t)*] for unit power, averaged over what is not known of the Doppler and the offset."""
@@ -100,6 +110,8 @@ def measure_motion(snapshots: list[Snapshots], spacing_hz: float, earlier: Motio
         dopplers_hz=dopplers_hz,
         log_odds=log_odds,
         strongest=max(float(each.powers.max()) * len(each.times_s) for each in snapshots),
+        fades=max(each.fades for each in snapshots),
+        still_std_hz=float(np.sqrt(variances[0])),
     )
 
 
@@ -109,7 +121,7 @@ def _likelihood(snapshots: Snapshots, dopplers_hz: Floats) -> tuple[Floats, Comp
     A tap z of power p has the covariance C = p R + I, and adds -log det C - zᴴ C⁻¹ z. Taps within a factor of two in
     power share their C.
     """
-    times_s, sizes, values, powers, independence = snapshots
+    times_s, sizes, values, powers, independence, _ = snapshots
     lags_s = times_s[:, None] - times_s
 
     def decomposed() -> tuple[Floats, Floats]:

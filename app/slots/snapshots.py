@@ -29,6 +29,7 @@ class Snapshots(NamedTuple):
     values: Complexes  # [taps, instants], in units of the noise.
     powers: Floats  # [taps] expected of each, in those units.
     independence: float  # What a tap counts for: under one where neighbours are correlated.
+    fades: float  # How many taps of one antenna and port stand out of the noise, counted in that way.
 
 
 class _Camera(NamedTuple):
@@ -71,7 +72,8 @@ def _values(camera: _Camera, matched: Complexes, noise_variance: Floats) -> Comp
 def _snapshots(camera: _Camera, values: Complexes) -> Snapshots:
     bins, powers = _expected_powers(np.mean(abs(values) ** 2, axis=1), len(camera.starts))
     taps = values[..., bins].swapaxes(1, 2).reshape(-1, len(camera.starts))
-    return Snapshots(camera.times_s, camera.sizes, taps, powers.ravel(), camera.independence)
+    fades = camera.independence * float(np.sum(powers / (1 + powers))) / len(powers)
+    return Snapshots(camera.times_s, camera.sizes, taps, powers.ravel(), camera.independence, fades)
 
 
 def _expected_powers(powers: Floats, instants: int) -> tuple[Integers, Floats]:

@@ -177,3 +177,11 @@ def test_the_scale_does_not_matter(estimate, rng, scale):
     plain, scaled = estimate(scene.request()), estimate(scene.request(grid=scale * scene.grid))
     np.testing.assert_allclose(scaled["frequency_response"] / scale, plain["frequency_response"], atol=1e-3)
     np.testing.assert_allclose(scaled["noise_variance"] / scale**2, plain["noise_variance"], rtol=1e-3)
+
+
+def test_the_deviations_of_offset_and_doppler_hold_on_few_fading_paths(rng, estimate):
+    signal, sender = PUSCH | {"ports": [0, 1], "dmrs_symbols": [2, 7, 11]}, Sender(doppler_hz=300, offset_hz=200)
+    replies = [estimate(Scene(rng, signal, sender, noise=0.003).request()) for _ in range(40)]
+    for name, truth_hz in (("frequency_offset", 200), ("max_doppler", 300)):
+        errors = [(reply[f"{name}_hz"][0] - truth_hz) / reply[f"{name}_std_hz"][0] for reply in replies]
+        assert 0.5 < np.sqrt(np.mean(np.square(errors))) < 1.6

@@ -12,6 +12,8 @@ from app.numerics.types import Complexes, Floats, Integers
 from app.pipeline.slots.fitting import Fitted
 from app.slots.motion import Motion
 
+_LITTLE_DIFFUSE = 0.1  # Of the power. With more, the paths do not count all that fades.
+
 
 class PortPaths(NamedTuple):
     toa_s: Floats  # [paths]
@@ -63,7 +65,9 @@ def port_fits(fitted: Fitted, pilot_symbols: Integers) -> Iterator[tuple[int, Po
         mean_s, spread_s = statistics.mean_delay_s[rows], statistics.rms_delay_spread_s[rows]
         centre_s = _mean(mean_s, powers[:, row])
         width_s = np.sqrt(_mean(spread_s**2 + (mean_s - centre_s) ** 2, powers[:, row]))
-        arrival = complete.first_arrival
+        arrival, paths = complete.first_arrival, _paths(fitted, row, rows, clearest, first_symbol)
+        diffuse_fraction = _mean(complete.diffuse_fraction[rows], powers[:, row])
+        is_sparse = len(paths.toa_s) and not diffuse_fraction > _LITTLE_DIFFUSE
         yield (
             port,
             PortFit(
@@ -71,10 +75,10 @@ def port_fits(fitted: Fitted, pilot_symbols: Integers) -> Iterator[tuple[int, Po
                 spectra=spectra[:, row],
                 error_variance=errors[:, row],
                 power=measured[:, row],
-                paths=_paths(fitted, row, rows, clearest, first_symbol),
+                paths=paths,
                 delays_s=(arrival.delay_s[clearest], arrival.std_s[clearest], centre_s, width_s),
-                diffuse_fraction=_mean(complete.diffuse_fraction[rows], powers[:, row]),
-                motion=fitted.motion,
+                diffuse_fraction=diffuse_fraction,
+                motion=fitted.motion.for_paths(len(paths.toa_s)) if is_sparse else fitted.motion,
                 window_s=family.grid.window_s,
                 resolution_s=family.grid.resolution_s,
             ),

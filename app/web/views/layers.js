@@ -1,12 +1,10 @@
 // A slot's layers: their names, and the figures that a base station reports of them.
 import { channelOf, layerCount } from "../channel.js";
-import { byId, fillTable } from "../dom.js";
+import { fillTable } from "../dom.js";
 import { indices, written } from "../numbers.js";
 
 // The charts show the group of this many layers that holds the chosen one.
 const LAYERS_AT_ONCE = 4;
-// A Doppler of this many deviations is real.
-const CLEAR_STDS = 3;
 
 export function layersOnShow({ shown, place }) {
   const group = (layer) => Math.floor(layer / LAYERS_AT_ONCE);
@@ -42,6 +40,4 @@ export function showLayers({ request, shown, truth, place }) {
     ...(truth ? [rowOf("its truth", truth.reply, { ...place, layer })] : []),
   ]);
   fillTable("layers", rows);
-  const { max_doppler_hz, max_doppler_std_hz } = shown.reply;
-  byId("fading-note").hidden = !max_doppler_hz.some((hz, layer) => hz > CLEAR_STDS * max_doppler_std_hz[layer]);
 }
