@@ -72,7 +72,7 @@ def _likeliest(trials: list[_Trial], spacing_hz: float, most_offset_hz: float) -
     rivals: list[_Trial] = []
     for trial in sorted(trials, key=lambda trial: -trial.match.score):
         gaps = [(trial.lock.offset_hz - each.lock.offset_hz) / spacing_hz for each in rivals]
-        is_new = all(round(gap / 2) and abs(gap - 2 * round(gap / 2)) < _WHOLE for gap in gaps)
+        is_new = all(abs(gap) > 1 and abs(gap - 2 * round(gap / 2)) < _WHOLE for gap in gaps)
         is_allowed = abs(trial.lock.offset_hz) < most_offset_hz + _OFFSET_STEP * spacing_hz / 2
         if not rivals or (is_new and is_allowed and trial.match.score > _RIVAL * rivals[0].match.score):
             rivals.append(trial)
