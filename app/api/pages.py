@@ -1,6 +1,7 @@
 """The web page and the API reference. All that they load comes from here, so they need no internet."""
 
 import hashlib
+from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -65,9 +66,18 @@ def reference() -> Response:
 def asset(name: str, request: Request) -> Response:
     if name not in _ASSETS:
         raise HTTPException(404)
-    content = _ASSETS[name].read_bytes()
-    # Of the content, and not of the file's date, so that all replicas agree.
-    headers = _HEADERS | {"etag": f'"{hashlib.sha256(content).hexdigest()}"'}
+    headers = _HEADERS | {"etag": _etag(name)}
     if headers["etag"] in request.headers.get("if-none-match", ""):
         return Response(None, 304, headers)
-    return Response(content, 200, headers, _TYPES[_ASSETS[name].suffix])
+    return Response(_ASSETS[name].read_bytes(), 200, headers, _TYPES[_ASSETS[name].suffix])
+
+
+def _etag(name: str) -> str:
+    status = _ASSETS[name].stat()
+    return _digest(name, status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(len(_ASSETS))
+def _digest(name: str, *version: int) -> str:
+    """Of the content, and not of the file's date, so that all replicas agree. An edited file gets a new one."""
+    return f'"{hashlib.sha256(_ASSETS[name].read_bytes()).hexdigest()}"'

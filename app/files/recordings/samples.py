@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from scipy.signal import firwin, resample_poly
 
 from app.numerics.types import Complexes
 
@@ -37,6 +36,8 @@ class Recording:
         size = self.rate_hz / spacing_hz
         if math.isclose(size, round(size), rel_tol=1e-6):
             return self
+        from scipy.signal import firwin, resample_poly  # Slow to import, and few files need it.
+
         ratio = Fraction(128 * math.ceil(size / 128) / size).limit_denominator(_LARGEST_FACTOR)
         up, down = ratio.numerator, ratio.denominator
         taps = firwin(2 * _ZERO_CROSSINGS * up + 1, 1 / up, window=("kaiser", _KAISER_BETA)) / math.sqrt(ratio)
