@@ -12,7 +12,7 @@ from app.api.errand import Errand
 from app.api.exchange import exchange
 from app.api.openapi import documented
 from app.errors import RequestError
-from app.files.hints import Hints
+from app.files.hints import LAYOUT_FLAGS, Hints, flag_of
 from app.files.reading import read_file, sniff_format
 from app.models import examples
 from app.models.read import ReadReply, ReadRequest
@@ -29,10 +29,8 @@ _LEFT_TO_THE_COMMAND = {
     **dict.fromkeys(("intel-5300", "nexmon"), "binary Wi-Fi captures"),
     "recording": "recordings of time samples",
 }
-_FIELD_OF_FLAG = {f"--{name.replace('_', '-')}": name for name in vars(Hints())} | {
-    "--spacing-hz": "layout.subcarrier_spacing_hz",
-    **{f"--{name}": f"layout.{name}" for name in ("start", "step", "count")},
-}
+_FIELD_OF_FLAG = {flag_of(name): name for name in vars(Hints())}
+_FIELD_OF_FLAG |= {flag: f"layout.{name}" for name, flag in LAYOUT_FLAGS.items()}
 _COPIES = 8  # Of a file at the limit: unpacked, as complex frames, as a preview, and in the reply.
 
 router = APIRouter()

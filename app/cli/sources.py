@@ -12,7 +12,7 @@ from app.cli.outputs import Outputs
 from app.errors import RequestError
 from app.estimators.registry import DEFAULT, SLOT_DEFAULT
 from app.files.grids import parsed_signal
-from app.files.hints import Hints, Reading, Request
+from app.files.hints import Hints, Reading, Request, flag_of
 from app.files.layouts import warn_of_changes
 from app.files.reading import content_of, read_file
 from app.files.recordings.carrier import Carrier
@@ -23,7 +23,6 @@ from app.layouts.observation import Notice
 from app.pipeline.defaults import with_defaults
 from app.settings import Limits
 
-_FLAGS = {"delay_window_s": "--window-s"}
 _KEPT_OUTPUTS = 4  # Times the limit on one request's output values: 256 MB by default.
 
 Progress = Callable[[float], None]
@@ -129,7 +128,7 @@ def _wished(request: Request, wishes: Wishes, reading: Reading) -> Request:
         raise RequestError(
             "modulation", "--modulation is for slots, which have data. For a resource grid, give --signal."
         )
-    flags = {name: _FLAGS.get(name, f"--{name.replace('_', '-')}") for name in wishes.fields}
+    flags = {name: flag_of(name) for name in wishes.fields}
     warn_of_changes(request, wishes.fields, flags, reading)
     return with_defaults(wishes.fields, request, SLOT_DEFAULT if "grid" in request else DEFAULT)
 

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from app.files.text import printable
-from app.files.writing import angle_columns, angles_of, is_slot_reply, of_antenna, paths_of, strongest_antenna
+from app.files.writing import angle_columns, angles_of, codes_of, is_slot_reply, of_antenna, paths_of, strongest_antenna
 
 Reply = dict[str, Any]
 
@@ -117,12 +117,8 @@ def _frames(replies: list[Reply], numbers: list[int]) -> Table:
     for frame, reply in zip(numbers, replies, strict=True):
         label = [printable("" if reply["id"] is None else reply["id"])[:40]] * has_ids
         cells = (_shown(scale * _median(_column(reply, name)), style) for name, scale, style in _STATISTICS.values())
-        table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, _codes(reply))
+        table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, printable(codes_of(reply)))
     return table
-
-
-def _codes(reply: Reply) -> str:
-    return printable(" ".join(warning["code"] for warning in reply["warnings"]))
 
 
 _OF_LAYERS = {
@@ -142,5 +138,5 @@ def _slots(replies: list[Reply], numbers: list[int]) -> Table:
         head = [str(frame)] * is_many + [f"{reply[name]:.12g}" for name in places.values()]
         for layer, paths in enumerate(reply["num_paths"]):
             cells = (_shown(scale * _column(reply, name)[layer], style) for name, scale, style in columns.values())
-            table.add_row(*head, str(layer), str(paths), *cells, *[_codes(reply)] * is_many)
+            table.add_row(*head, str(layer), str(paths), *cells, *[printable(codes_of(reply))] * is_many)
     return table

@@ -9,11 +9,9 @@ from app.files.axes import GRID_ORDER, arranged, parsed_axes, require_both_parts
 from app.files.choosing import choose, loaded
 from app.files.hints import Reading, Request
 from app.files.stored import Stored, Variables
-from app.files.variables import with_fields
+from app.files.variables import FIELDS, with_fields
 from app.models.request import SlotSettings
 from app.slots.signals.base import Signal
-
-_FIELDS = ("delay_window_s", "noise_variance", "num_paths", "calibration")
 
 
 def parsed_signal(given: dict[str, Any] | None) -> Signal:
@@ -24,7 +22,7 @@ def parsed_signal(given: dict[str, Any] | None) -> Signal:
 
 def slots_from_variables(variables: Variables, reading: Reading) -> list[Request]:
     """A grid of many slots' symbols is cut into slots, and the slots are numbered on from the signal's."""
-    grid, beside = choose(variables, reading, lambda name: name in (*_FIELDS, "reference"))
+    grid, beside = choose(variables, reading, lambda name: name in FIELDS)
     given = reading.hints.signal or {}
     if "reference" in beside and given.get("type") == "custom":
         given = {"reference": np.array(loaded("reference", beside["reference"], reading), complex, ndmin=3)} | given
@@ -37,7 +35,8 @@ def slots_from_variables(variables: Variables, reading: Reading) -> list[Request
     values = arranged(grid.load(), names, GRID_ORDER).reshape(frames, antennas, -1, length, width)
     slots = np.ascontiguousarray(values.swapaxes(1, 2)).reshape(-1, antennas, length, width)
     requests = [{"grid": slot, "signal": given | signal.later_by(index)} for index, slot in enumerate(slots)]
-    return with_fields(requests, {name: loaded(name, beside[name], reading) for name in _FIELDS if name in beside})
+    own = [name for name in FIELDS if name in beside and name != "reference"]  # That one belongs to the signal.
+    return with_fields(requests, {name: loaded(name, beside[name], reading) for name in own})
 
 
 def _slot_length(signal: Signal, symbols: int) -> int:

@@ -8,7 +8,13 @@ from app.settings import Limits
 
 Request = dict[str, Any]
 
-_MOST_ALIKE = 8
+LAYOUT_FLAGS = {"subcarrier_spacing_hz": "--spacing-hz", "start": "--start", "step": "--step", "count": "--count"}
+_MOST_ALIKE = 8  # Warnings of one code. The command repeats them all in every frame's reply.
+
+
+def flag_of(name: str) -> str:
+    """Of a hint, or of a request's field that the command can set."""
+    return "--window-s" if name == "delay_window_s" else f"--{name.replace('_', '-')}"
 
 
 @dataclass(frozen=True)

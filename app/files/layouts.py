@@ -1,17 +1,16 @@
 """The layout or signal that a file gives, together with the one that the user gives. The user's prevails."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from app.errors import RequestError, quoted
-from app.files.hints import Reading
+from app.files.hints import LAYOUT_FLAGS, Reading
 from app.layouts.registry import LAYOUTS
 from app.numerics.types import Floats
 from app.wire.fields import canonical_name
 from chanest.arrays import unquoted
 
-_FLAGS = {"subcarrier_spacing_hz": "--spacing-hz", "start": "--start", "step": "--step", "count": "--count"}
 _PLACES = {"start", "step", "count", "subcarriers"}
 _SAME = 1e-4  # Of the band: frequencies that differ by less were only rounded differently.
 
@@ -21,7 +20,7 @@ def merged_layout(own: object, count: int, reading: Reading) -> Any:
     given = reading.hints.layout or {}
     if not isinstance(own, dict):
         return {"type": "dft"} | given
-    if "type" not in given and _type(own) != "dft" and given.keys() <= _FLAGS.keys() - _fields_of(own):
+    if "type" not in given and _type(own) != "dft" and given.keys() <= LAYOUT_FLAGS.keys() - _fields_of(own):
         if "start" not in given or "subcarrier_spacing_hz" not in given:
             return _left_as_it_is(own, count, reading)
         given = {"type": "dft"} | given
@@ -30,7 +29,7 @@ def merged_layout(own: object, count: int, reading: Reading) -> Any:
         _check_replaceable(listed, given, is_same_type)
     merged = _completed(own, given) if is_same_type else given
     if is_same_type:
-        warn_of_changes(own, {name: given[name] for name in given.keys() - _PLACES - {"type"}}, _FLAGS, reading)
+        warn_of_changes(own, {name: given[name] for name in given.keys() - _PLACES - {"type"}}, LAYOUT_FLAGS, reading)
     if not is_same_type or given.keys() & _PLACES:
         _warn_if_moved(
             own | {name: given[name] for name in given.keys() - _PLACES} if is_same_type else own,
@@ -76,12 +75,12 @@ def _completed(own: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
 
 def _left_as_it_is(own: dict[str, Any], count: int, reading: Reading) -> dict[str, Any]:
     """For fields of a `dft` layout that are too few to replace one of another type."""
-    given, offsets_hz = reading.hints.layout or {}, _offsets_hz(own, count)
-    if offsets_hz is not None and given.keys() == {"subcarrier_spacing_hz"}:
-        spacing_hz = unquoted(given["subcarrier_spacing_hz"])
-        if isinstance(spacing_hz, int | float) and np.isclose(np.diff(np.sort(offsets_hz)).min(), spacing_hz, _SAME):
+    given = reading.hints.layout or {}
+    if given.keys() == {"subcarrier_spacing_hz"} and (places := _places(own, count)):
+        spacing_hz, rising_hz = unquoted(given["subcarrier_spacing_hz"]), np.sort(places.offsets_hz)
+        if isinstance(spacing_hz, int | float) and np.isclose(np.diff(rising_hz).min(), spacing_hz, _SAME):
             return own
-    flags = " and ".join(_FLAGS[name] for name in given)
+    flags = " and ".join(LAYOUT_FLAGS[name] for name in given)
     advice = "To replace those, give both --spacing-hz and --start."
     reading.warn("flag_unused", f"The file says where its pilots lie, so {flags} played no part. {advice}")
     return own
@@ -96,29 +95,36 @@ def _check_replaceable(listed: np.ndarray, given: dict[str, Any], is_same_type: 
         raise RequestError("layout", "The file's subcarriers do not rise, as this layout's do. Use --spacing-hz.")
 
 
-def _offsets_hz(layout: dict[str, Any], count: int) -> Floats | None:
-    """Of the pilots from the carrier; None if the layout is incomplete or wrong, which the pipeline will say."""
+class _Places(NamedTuple):
+    offsets_hz: Floats  # Of the pilots, from the carrier.
+    spacing_hz: float
+
+
+def _places(layout: dict[str, Any], count: int) -> _Places | None:
+    """None if the layout is incomplete or wrong, which the pipeline will say."""
     try:
         parsed = LAYOUTS[_type(layout)].parse(layout | {"type": _type(layout)})
         comb = parsed.comb(count)
     except (KeyError, RequestError):
         return None
-    return parsed.offsets_hz(comb.subcarriers, comb.spacing_hz)
+    return _Places(parsed.offsets_hz(comb.subcarriers, comb.spacing_hz), comb.spacing_hz)
 
 
 def _warn_if_moved(own: dict[str, Any], merged: dict[str, Any], count: int, reading: Reading) -> None:
-    if (new_hz := _offsets_hz(merged, count)) is None or len(new_hz) < 2:
+    if (after := _places(merged, count)) is None or len(after.offsets_hz) < 2:
         return
     if _type(own) == "dft":  # A file may list subcarriers and give no spacing.
-        spacing_hz = LAYOUTS[_type(merged)].parse(merged | {"type": _type(merged)}).comb(count).spacing_hz
-        own = {"subcarrier_spacing_hz": spacing_hz} | own
-    if (old_hz := _offsets_hz(own, count)) is None or len(old_hz) != len(new_hz):
+        own = {"subcarrier_spacing_hz": after.spacing_hz} | own
+    if (before := _places(own, count)) is None or len(before.offsets_hz) != len(after.offsets_hz):
         return
+    old_hz, new_hz = before.offsets_hz, after.offsets_hz
     if _type(own) == "frequencies":  # Its carrier is only a convention.
         old_hz = old_hz - old_hz[0] + new_hz[0]
     if abs(new_hz - old_hz).max() > _SAME * np.ptp(new_hz):
         given = reading.hints.layout or {}
-        flags = " and ".join(_FLAGS[name] for name in given if name in _FLAGS and name != "count") or "--layout"
+        flags = (
+            " and ".join(LAYOUT_FLAGS[name] for name in given if name in LAYOUT_FLAGS and name != "count") or "--layout"
+        )
         new, old = (f"{each[0]:.6g} to {each[-1]:.6g} Hz" for each in (new_hz, old_hz))
         message = f"With {flags} the pilots lie from {new}, which was used, but the file puts them elsewhere: {old}."
         reading.warn("file_overridden", message)

@@ -11,6 +11,7 @@ from app.files.hints import Reading, Request
 from app.files.layouts import merged_signal
 from app.models.request import FrameSettings, SlotSettings
 from app.pipeline.defaults import with_defaults
+from app.pipeline.run import is_slot
 from chanest.arrays import ArrayError, complex_array, declared_shape
 
 _AXES = {"pilots": ("antennas", "pilots"), "grid": ("antennas", "symbols", "subcarriers")}
@@ -33,7 +34,7 @@ def requests_from_message(message: object, reading: Reading) -> list[Request]:
     requests, unpacked_bytes = [], 0
     for index, frame in enumerate(frames):
         where = f" in frame {index}" if len(frames) > 1 else ""
-        field = "grid" if "grid" in with_defaults(frame, {}) else "pilots"
+        field = "grid" if is_slot(frame) else "pilots"
         request, axes = _with_own_defaults(frame, defaults, field), _AXES[field]
         if field not in frame or field not in request:
             raise RequestError("pilots", f"pilots is missing{where}.")

@@ -12,7 +12,7 @@ from app.files.csv_columns import csv_variables
 from app.files.formats import HEAD_BYTES, refused_if_damaged, sniff_format, unreadable
 from app.files.grids import slots_from_variables
 from app.files.hdf5 import hdf5_variables
-from app.files.hints import Capture, Hints, Reading, Request
+from app.files.hints import Capture, Hints, Reading, Request, flag_of
 from app.files.layouts import merged_layout
 from app.files.matlab import mat_variables
 from app.files.messages import requests_from_message
@@ -109,8 +109,9 @@ def read_file(content: bytes, name: str, limits: Limits, hints: Hints) -> Captur
     reader, taken = READERS[file_format]
     for hint, value in vars(hints).items():
         if value is not None and hint not in ("layout", *taken.split()):
-            flag = f"--{hint.replace('_', '-')}"
-            raise RequestError(hint, f"{flag} has no meaning for a file in the format {file_format}. Leave it out.")
+            raise RequestError(
+                hint, f"{flag_of(hint)} has no meaning for a file in the format {file_format}. Leave it out."
+            )
     with refused_if_damaged(file_format):
         requests = reader(content, reading)
         for request in requests:

@@ -14,12 +14,12 @@ from app.files.stored import Stored, Variables
 from app.files.sweeps import sweep_layout
 
 _LAYOUT_FIELDS = ("subcarriers", "subcarrier_spacing_hz")
-_FIELDS = ("delay_window_s", "reference", "noise_variance", "num_paths", "calibration")
+FIELDS = ("delay_window_s", "reference", "noise_variance", "num_paths", "calibration")
 
 
 def frames_from_variables(variables: Variables, reading: Reading) -> list[Request]:
     pilots, beside = choose(variables, reading, _is_description)
-    fields = {name: loaded(name, stored, reading) for name, stored in beside.items() if name in _FIELDS}
+    fields = {name: loaded(name, stored, reading) for name, stored in beside.items() if name in FIELDS}
     layout = _layout(beside, pilots, reading)
     names = name_axes(pilots, reading.hints.axes, _pilot_count(reading.hints.layout or {}, layout, fields))
     sizes = sizes_of(pilots.shape, names, ORDER)
@@ -42,7 +42,7 @@ def with_fields(requests: list[Request], fields: dict[str, NDArray[Any]]) -> lis
 
 
 def _is_description(name: str) -> bool:
-    return name in (*_LAYOUT_FIELDS, *_FIELDS) or is_frequency(words_of(name))
+    return name in (*_LAYOUT_FIELDS, *FIELDS) or is_frequency(words_of(name))
 
 
 def _layout(beside: Variables, pilots: Stored, reading: Reading) -> dict[str, Any]:
@@ -51,7 +51,7 @@ def _layout(beside: Variables, pilots: Stored, reading: Reading) -> dict[str, An
         raise RequestError("file", "The frames do not all have the same subcarriers and spacing.")
     if "subcarriers" not in own or "subcarrier_spacing_hz" not in own | (reading.hints.layout or {}):
         for name, stored in beside.items():
-            if name not in (*_LAYOUT_FIELDS, *_FIELDS) and stored.kind in ("i", "u", "f"):
+            if name not in (*_LAYOUT_FIELDS, *FIELDS) and stored.kind in ("i", "u", "f"):
                 values = loaded(name, stored, reading)
                 if values.ndim == 1 and len(values) in pilots.shape and (sweep := sweep_layout(name, values, reading)):
                     return sweep

@@ -85,7 +85,7 @@ def _arrays(replies: list[Reply]) -> dict[str, Any]:
         arrays[name] = _padded([blank if value is None else np.asarray(value) for value in values])
     arrays["id"] = np.array([_id(reply) for reply in replies])
     arrays["estimator"] = np.array([reply["estimator"] for reply in replies])
-    arrays["warnings"] = np.array([_codes(reply) for reply in replies])
+    arrays["warnings"] = np.array([codes_of(reply) for reply in replies])
     return arrays if len(replies) > 1 else {name: array[0, ...] for name, array in arrays.items()}
 
 
@@ -103,7 +103,7 @@ def _id(reply: Reply) -> str:
     return "" if reply["id"] is None else str(reply["id"])
 
 
-def _codes(reply: Reply) -> str:
+def codes_of(reply: Reply) -> str:
     return " ".join(warning["code"] for warning in reply["warnings"])
 
 
@@ -124,7 +124,7 @@ def _label(reply: Reply) -> int | str:
 
 def _path_cells(reply: Reply, row: int, angles: list[str]) -> Iterator[list[Any]]:
     """From `path` on. With no paths, there is still a line for the SNR and the warnings."""
-    rest = float(reply["snr_db"][row]), _as_text(_codes(reply))
+    rest = float(reply["snr_db"][row]), _as_text(codes_of(reply))
     for index, path in enumerate(paths_of(reply, row)):
         yield [index, *path, *rest, *angles_of(reply, angles, row, index)]
     if not reply["num_paths"][row]:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from app.errors import RequestError, quoted
 from app.numerics import cost
-from app.numerics.angles.aperture import SAME_PLACE, Aperture, Beams, directions
+from app.numerics.angles.aperture import SAME_PLACE, Aperture, Beams, directions, has_height
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats
@@ -87,7 +87,7 @@ class AntennaArray(WireModel):
 
     @property
     def has_height(self) -> bool:
-        return bool(2 * np.pi * np.ptp(self.wavelengths[:, 2]) > SAME_PLACE)
+        return has_height(2 * np.pi * self.wavelengths)
 
     def steering(self, azimuth_rad: Floats, elevation_rad: Floats) -> Complexes:
         """[antennas, paths] exp(2jπ r · u / wavelength)."""

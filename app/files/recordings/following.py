@@ -16,9 +16,8 @@ from app.numerics.types import Complexes
 MOST_OFFSET_HZ = 50e3
 """That the search allows for by default: 20 ppm at 2.5 GHz."""
 
-_FALSE_SLOT = (
-    1e-11  # For each delay in a slot whose place is known. Another slot's pilots are a little worse than noise.
-)
+# For each delay in a slot whose place is known. Another slot's pilots are a little worse than noise.
+_FALSE_SLOT = 1e-11
 _DRIFT = 1 / 8  # Of the prefix. Up to there the timing is left alone, so that the slots' delays can be compared.
 _LEAST_ADVANCE = 1 / 16  # Of the prefix, for the skirts of the first path's pulse.
 _DOUBT, _SLACK = 3.5, 0.005  # Deviations, and a share of the spacing for echoes in the prefix.

@@ -27,6 +27,10 @@ def directions(angles: Floats) -> Floats:
     return vectors[: 1 + angles.shape[1]].swapaxes(1, 2)
 
 
+def has_height(positions: Floats) -> bool:
+    return bool(np.ptp(positions[:, 2]) > SAME_PLACE)
+
+
 def polarisations(positions: Floats) -> Integers:
     """[antennas] 0 for the first antenna at each place, 1 for the second, and so on."""
     pairs = KDTree(positions).query_pairs(SAME_PLACE, output_type="ndarray")
@@ -52,7 +56,7 @@ class Aperture:
     def __init__(self, positions: Floats, window: tuple[float, float]) -> None:
         self.positions, self.window = positions - positions.mean(axis=0), window
         self.polarisations = polarisations(positions)
-        self.axes = 2 if np.ptp(positions[:, 2]) > SAME_PLACE else 1  # The angles of a wave.
+        self.axes = 2 if has_height(positions) else 1  # The angles of a wave.
         spread = self.positions.T @ self.positions / len(positions)
         extents, vectors = np.linalg.eigh(spread[: self.axes + 1, : self.axes + 1])
         self._root = np.pad(vectors * np.sqrt(abs(extents)), [(0, 2 - self.axes), (0, 0)])
@@ -68,9 +72,7 @@ class Aperture:
     def most_directions(positions: Floats, window: tuple[float, float]) -> int:
         """That its grid could have, without building it."""
         steps = max(math.sqrt(np.linalg.eigvalsh(np.cov(positions.T, bias=True))[-1]), _LEAST_STEP) / GRID_STEP
-        return math.ceil(steps * (window[1] - window[0])) * (
-            math.ceil(2 * steps) if np.ptp(positions[:, 2]) > SAME_PLACE else 1
-        )
+        return math.ceil(steps * (window[1] - window[0])) * (math.ceil(2 * steps) if has_height(positions) else 1)
 
     @property
     def is_round(self) -> bool:

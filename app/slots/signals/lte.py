@@ -19,7 +19,6 @@ from app.slots.signals.timing import (
     Numerology,
     others_by_distance,
     prefix_s,
-    symbol_times_s,
 )
 
 _MOST_BLOCKS = 110
@@ -82,7 +81,7 @@ class LteCrsSignal(Signal):
             values=values,
             subcarriers=elements + (elements >= 0),
             spacing_hz=BASE_SPACING_HZ,
-            times_s=symbol_times_s(self.cyclic_prefix, BASE_SPACING_HZ, symbols),
+            times_s=self.numerology.times_s(symbols),
             prefix_s=prefix_s(self.cyclic_prefix, BASE_SPACING_HZ),
             is_allocated=np.ones(width, bool),
             is_data=is_data,

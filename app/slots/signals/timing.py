@@ -19,12 +19,6 @@ def prefix_s(cyclic_prefix: str, spacing_hz: float) -> float:
     return PREFIX_OF_SYMBOL[cyclic_prefix] / spacing_hz
 
 
-def symbol_times_s(cyclic_prefix: str, spacing_hz: float, symbols: int) -> Floats:
-    """From the FFT window of a slot's first symbol to that of each."""
-    windows_s = Numerology(spacing_hz, cyclic_prefix, "", 0, False).windows_s(0)[:symbols]
-    return windows_s - windows_s[0]
-
-
 class Numerology(NamedTuple):
     """How a signal's slots follow each other on the air. An LTE subframe counts as a slot."""
 
@@ -50,6 +44,11 @@ class Numerology(NamedTuple):
         """[symbols] where each prefix ends, from the slot's start."""
         ends_s = self._symbol_starts_s(number * self.symbols + 1 + np.arange(self.symbols))
         return ends_s - 1 / self.spacing_hz - self.start_s(number)
+
+    def times_s(self, symbols: int) -> Floats:
+        """From the FFT window of a slot's first symbol to that of each, which is the same in every slot."""
+        windows_s = self.windows_s(0)[:symbols]
+        return windows_s - windows_s[0]
 
     def _symbol_starts_s(self, symbols: Integers) -> Floats:
         starts_s = symbols * (1 / self.spacing_hz + prefix_s(self.cyclic_prefix, self.spacing_hz))
