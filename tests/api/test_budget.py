@@ -23,7 +23,7 @@ from app.numerics.kernels.claims import with_claims_to
 from app.settings import Settings
 from benchmarks import limits
 from benchmarks.memory import status_mb
-from benchmarks.speed.memory import claimed_and_taken_mb
+from benchmarks.speed.memory import meter
 from tests.channels import DELAYS_S, GAINS, PAPER, WIDE, gaussian
 from tests.servers import serving
 from tests.wire import dumps, pack, unpack
@@ -179,13 +179,24 @@ def test_a_batch_too_large_to_hold_gives_the_same_replies(http, rng, monkeypatch
         assert_allclose(one["frequency_response"], other["frequency_response"], rtol=0, atol=1e-9)
 
 
+@pytest.fixture(scope="module")
+def measure():
+    with meter() as started:
+        yield started
+
+
 @pytest.mark.parametrize("estimator", list(load_registry()))
 @pytest.mark.parametrize(
     "sizes", [(200, 8000, "<i2", 0.002), (200, 3776, "<c8", 1, None), (2, 64, "<c8", 0.2, 10**6)], ids=str
 )
-def test_a_frame_takes_no_more_than_it_claims(sizes, estimator):
-    claimed_mb, taken_mb = claimed_and_taken_mb(Door(), "/estimate", limits.frame(*sizes) | {"estimator": estimator})
+def test_a_frame_takes_no_more_than_it_claims(measure, sizes, estimator):
+    claimed_mb, taken_mb = measure("/estimate", limits.frame(*sizes) | {"estimator": estimator})
     assert not taken_mb > claimed_mb  # Off Linux it is NaN.
+
+
+def test_the_meter_sees_the_arrays_of_a_reply(measure):
+    taken_mb = measure("/estimate", limits.frame(2, 64, "<c8", 0.2, 10**6))[1]
+    assert not taken_mb < 2 * 10**6 * 16 / 2**20
 
 
 def test_a_frame_too_large_to_mend_says_so():
