@@ -40,7 +40,8 @@ def _requests() -> list[dict[str, Any]]:
     return [
         shared | {"pilots": noisy, "output": {"precision": "single"}},
         shared | {"pilots": channel * steering(_FREQUENCIES_HZ, np.array([0, 2e-8])).T, "noise_variance": 1e-4},
-        shared | {"pilots": np.tile(noisy, 8), "num_paths": 2},
+        # Tiles are no channel, and mending them would take half of the warm-up.
+        shared | {"pilots": np.tile(noisy, 8), "num_paths": 2, "robust": False},
         shared | {"pilots": np.where(abs(np.arange(24) - 11.5) < 7, np.nan, noisy)},
         shared | {"pilots": noisy + 10 * (np.arange(24) == 5)},
         {"id": "warm-up", "grid": np.stack([noisy, channel], axis=1), "signal": signal},
