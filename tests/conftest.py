@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from fastapi.testclient import TestClient
@@ -12,7 +14,14 @@ from tests.servers import serving
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+# BLAS threads spin while they wait, and would take the other test process's core. The variable is for children.
 threadpool_limits(1, "blas")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the image, which takes one process about as long as the other tests take the second."""
+    items.sort(key=lambda item: item.path.name != "test_deployment.py")
 
 
 @pytest.fixture(scope="session", autouse=True)

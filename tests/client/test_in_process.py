@@ -45,9 +45,8 @@ def run(*command, folder=ROOT, **variables):
 
 
 def test_a_first_call_compiles_says_so_and_leaves_its_host_as_it_was(tmp_path):
-    cold, warm = (
-        run(sys.executable, "-c", HOST, CHANEST_CACHE_DIR=str(tmp_path), CHANEST_MAX_WORK_S="0.2") for _ in "12"
-    )
+    variables = {"CHANEST_CACHE_DIR": str(tmp_path), "CHANEST_MAX_WORK_S": "0.2", "OPENBLAS_NUM_THREADS": "2"}
+    cold, warm = (run(sys.executable, "-c", HOST, **variables) for _ in "12")
     assert (cold.returncode, cold.stdout) == (0, "[[1e-06]]\n" * 2), cold.stderr
     assert (cold.stderr.count("\n"), "compiling" in cold.stderr) == (1, True)
     assert (warm.returncode, warm.stdout, warm.stderr) == (0, cold.stdout, "")

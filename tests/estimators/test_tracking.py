@@ -25,17 +25,24 @@ POWERS = np.array([0.55, 0.3, 0.15])
 TRACKERS = pytest.mark.parametrize("name", ["scs-fri", "auto"])
 
 
-def follow(name, frames, rng, noise=0.5):
-    """For frames of (comb, delays, powers): the replies, each one's error and the oracle's, and the memory's size."""
-    pipeline, replies, errors, sizes = Pipeline(), [], [], []
+def tracked(name, frames, rng, noise):
+    """For each frame of (comb, delays, powers): the reply, the pilots, the true response, and the memory."""
+    pipeline = Pipeline()
     series = pipeline.start_series(Defaults(estimator=name), is_tracked=True)
     for comb, delays_s, powers in frames:
         gains = gaussian(rng, 2, len(powers)) * np.sqrt(powers)
-        request, truth = comb.request(delays_s, gains, noise, rng), comb.response(delays_s, gains)
-        replies.append(pipeline.estimate(request, series))
-        estimates = replies[-1]["frequency_response"], request["pilots"] @ wiener(comb, delays_s, powers, noise)
+        request = comb.request(delays_s, gains, noise, rng)
+        yield pipeline.estimate(request, series), request["pilots"], comb.response(delays_s, gains), series.track.memory
+
+
+def follow(name, frames, rng, noise=0.5):
+    """The replies, each one's error and the oracle's, and the memory's size."""
+    replies, errors, sizes = [], [], []
+    for frame, (reply, pilots, truth, memory) in zip(frames, tracked(name, frames, rng, noise), strict=True):
+        replies.append(reply)
+        estimates = reply["frequency_response"], pilots @ wiener(*frame, noise)
         errors.append([squared_error(estimate, truth) for estimate in estimates])
-        sizes.append(len(pickle.dumps(series.track.memory)))
+        sizes.append(len(pickle.dumps(memory)))
     return replies, np.array(errors), sizes
 
 
@@ -111,7 +118,8 @@ def test_configure_starts_afresh_unless_it_is_refused(http, rng):
 @TRACKERS
 def test_a_changing_allocation_invents_no_paths(name, rng):
     combs = [Comb(np.arange(-900, -900 + 12 * blocks, 2), 30e3, WIDE.window_s) for blocks in (20, 45, 52, 110)]
-    replies, _, _ = follow(name, [(combs[i], DELAYS_S, POWERS) for i in rng.integers(4, size=60)], rng, noise=0.1)
+    frames = [(combs[i], DELAYS_S, POWERS) for i in rng.integers(4, size=60)]
+    replies = [reply for reply, *_ in tracked(name, frames, rng, noise=0.1)]
     assert np.mean([reply["num_paths"][0] > 3 for reply in replies]) < 0.1
 
 
@@ -129,7 +137,7 @@ def test_a_recording_that_loops_invents_no_paths(name, rng):
 @pytest.mark.parametrize(("drift_s", "jitter_s"), [(0, 0), (0.04e-9, 0), (0.4e-9, 0), (0, 3e-9)])
 def test_tracked_bounds_are_honest(drift_s, jitter_s, rng):
     delays_s = DELAYS_S + np.outer(np.arange(200), [1, -1, 0.3]) * drift_s + jitter_s * rng.standard_normal((200, 1))
-    replies, _, _ = follow("scs-fri", [(WIDE, row, POWERS) for row in delays_s], rng, noise=0.03)
+    replies = [reply for reply, *_ in tracked("scs-fri", [(WIDE, row, POWERS) for row in delays_s], rng, noise=0.03)]
     scores = [
         (reply["toa_s"][0] - row) / reply["crb"]["toa_std_s"][0]
         for reply, row in zip(replies[20:], delays_s[20:], strict=True)

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+from app.numerics.kernels.cache_folder import CACHE_FOLDER
 from tests.servers import ROOT
 
 SCRIPT = """
@@ -58,8 +59,12 @@ def test_no_request_meets_the_compiler():
 
 
 COLD_START = """
-import gc, numba
+import gc, shutil, sys, numba
 from fastapi.testclient import TestClient
+from app.numerics.kernels.cache_folder import CACHE_FOLDER
+
+# Leave out the probe and one file's kernels. The test of the image starts from nothing, which takes a minute.
+shutil.copytree(sys.argv[1], CACHE_FOLDER, ignore=shutil.ignore_patterns("jit.*", "summary.*"), dirs_exist_ok=True)
 from app.main import app
 
 with TestClient(app):
@@ -74,7 +79,8 @@ def test_a_first_start_leaves_the_compiling_to_a_child(tmp_path):
     # A cache that cannot be made is the harder case: the child must fill this process's scratch folder.
     (tmp_path / "file").touch()
     variables = os.environ | {"CHANEST_CACHE_DIR": str(tmp_path / "file" / "cache")}
-    run = subprocess.run([sys.executable, "-c", COLD_START], cwd=ROOT, env=variables, capture_output=True, text=True)
+    command = [sys.executable, "-c", COLD_START, CACHE_FOLDER]
+    run = subprocess.run(command, cwd=ROOT, env=variables, capture_output=True, text=True)
     compiled, loaded = run.stdout.splitlines()
     assert compiled == "['_probe']", run.stderr
     assert int(loaded) > 0
