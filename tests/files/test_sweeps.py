@@ -57,7 +57,8 @@ def assert_sweep(content, values=THROUGH, **hints):
         written(savemat, {"H": THROUGH, "freq_GHz": HZ / 1e9}),
         written(np.savez, s21=THROUGH, f=HZ),
     ],
-    ids=lambda content: ascii(content[:24]),
+    # A binary file may hold the time of its making, and every test process must come to the same names.
+    ids=lambda content: ascii(content[:24]) if isinstance(content, str) else "binary",
 )
 def test_a_sweep_as_it_is_saved(content):
     assert_sweep(content)
