@@ -4,21 +4,12 @@ import ctypes
 import math
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-
-_M_MMAP_THRESHOLD = -3  # From glibc's malloc.h.
 
 
 def status_mb(field: str, pid: int | str = "self") -> float:
     """`VmRSS` is resident now, and `VmHWM` its peak."""
     return int(re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
-
-
-def map_large_blocks() -> None:
-    """Hold glibc to its first threshold, which it would raise. A larger block then goes back as soon as it is freed."""
-    with suppress(AttributeError, OSError):
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 128 << 10)
 
 
 def peak_mb(call: Callable[[], object]) -> float:

@@ -4,7 +4,7 @@ import ctypes
 import platform
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # From glibc's malloc.h.
-_LARGEST_BLOCK_BYTES = 32 << 20
+_FIRST_THRESHOLD_BYTES, _LARGEST_BLOCK_BYTES = 128 << 10, 32 << 20
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
@@ -18,6 +18,12 @@ def keep_freed_memory() -> None:
         _GLIBC.mallopt(_M_MMAP_THRESHOLD, _LARGEST_BLOCK_BYTES)
         _GLIBC.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_BLOCK_BYTES)
         _GLIBC.mallopt(_M_ARENA_MAX, 1)
+
+
+def map_large_blocks() -> None:
+    """For measuring: hold glibc to its first threshold, so that a larger block goes back as soon as it is freed."""
+    if _GLIBC is not None:
+        _GLIBC.mallopt(_M_MMAP_THRESHOLD, _FIRST_THRESHOLD_BYTES)
 
 
 def return_freed_memory() -> None:

@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 from app.estimators.registry import load_registry
 from app.in_process import Door
 from app.numerics.kernels.claims import with_claims_to
+from app.runtime.heap import map_large_blocks
 from app.runtime.warmup import warm_up
 from benchmarks.limits import AT_THE_LIMITS, Request
 from benchmarks.markdown import Rows
-from benchmarks.memory import map_large_blocks, peak_mb
+from benchmarks.memory import peak_mb
 
 
 def _start() -> None:
