@@ -2,6 +2,8 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,18 @@ from rich.console import Console
 from rich.table import Table
 
 from app.files.text import printable
-from app.files.writing import angle_columns, angles_of, codes_of, is_slot_reply, of_antenna, paths_of, strongest_antenna
+from app.files.writing import (
+    Reply,
+    angle_columns,
+    angles_of,
+    codes_of,
+    is_slot_reply,
+    of_antenna,
+    paths_of,
+    strongest_antenna,
+)
 
-Reply = dict[str, Any]
+_Columns = dict[str, tuple[str, float, str]]  # By title: the reply's field, its scale and its format.
 
 
 def print_replies(replies: list[Reply], numbers: list[int]) -> None:
@@ -86,7 +97,7 @@ def _paths(reply: Reply, row_title: str) -> Table:
     return table
 
 
-_STATISTICS = {
+_STATISTICS: _Columns = {
     "SNR dB": ("snr_db", 1, ".1f"),
     "First arrival ns": ("first_arrival_s", 1e9, ".2f"),
     "± ns": ("first_arrival_std_s", 1e9, ".2f"),
@@ -99,11 +110,15 @@ def _column(reply: Reply, name: str) -> Any:
     return np.full(len(reply["num_paths"]), np.nan) if reply.get(name) is None else reply[name]
 
 
+def _cells(reply: Reply, columns: _Columns, pick: Callable[[Any], float]) -> list[str]:
+    """`pick` takes a column's values, one for each antenna or layer, to the one that is shown."""
+    return [_shown(scale * pick(_column(reply, name)), style) for name, scale, style in columns.values()]
+
+
 def _antennas(reply: Reply) -> Table:
     table = _table("Antenna", *_STATISTICS)
     for antenna in range(len(reply["num_paths"])):
-        cells = (_shown(scale * _column(reply, name)[antenna], style) for name, scale, style in _STATISTICS.values())
-        table.add_row(str(antenna), *cells)
+        table.add_row(str(antenna), *_cells(reply, _STATISTICS, itemgetter(antenna)))
     return table
 
 
@@ -116,12 +131,12 @@ def _frames(replies: list[Reply], numbers: list[int]) -> Table:
     table = _table("Frame", *["Id"] * has_ids, "Paths", *_STATISTICS, "Warnings")
     for frame, reply in zip(numbers, replies, strict=True):
         label = [printable("" if reply["id"] is None else reply["id"])[:40]] * has_ids
-        cells = (_shown(scale * _median(_column(reply, name)), style) for name, scale, style in _STATISTICS.values())
+        cells = _cells(reply, _STATISTICS, _median)
         table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, printable(codes_of(reply)))
     return table
 
 
-_OF_LAYERS = {
+_OF_LAYERS: _Columns = {
     "Offset Hz": ("frequency_offset_hz", 1, ".1f"),
     "± Hz": ("frequency_offset_std_hz", 1, ".1f"),
     "Doppler Hz": ("max_doppler_hz", 1, ".0f"),
@@ -137,6 +152,6 @@ def _slots(replies: list[Reply], numbers: list[int]) -> Table:
         reply = reply | {"snr_db": [_median(layer) for layer in reply["snr_db"].T]}
         head = [str(frame)] * is_many + [f"{reply[name]:.12g}" for name in places.values()]
         for layer, paths in enumerate(reply["num_paths"]):
-            cells = (_shown(scale * _column(reply, name)[layer], style) for name, scale, style in columns.values())
+            cells = _cells(reply, columns, itemgetter(layer))
             table.add_row(*head, str(layer), str(paths), *cells, *[printable(codes_of(reply))] * is_many)
     return table

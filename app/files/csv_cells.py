@@ -40,8 +40,16 @@ class Cells:
         """The columns that hold anything."""
         return [column for column in range(len(self.rows[0][1])) if any(cells[column] for _, cells in self.rows)]
 
+    @cached_property
+    def _complex_columns(self) -> set[int]:
+        return {
+            column
+            for column in self.filled
+            if any(cells[column].rstrip(") ").endswith(("i", "j", "I", "J")) for _, cells in self.rows)
+        }
+
     def is_complex(self, column: int) -> bool:
-        return any(cells[column].rstrip(") ").endswith(("i", "j", "I", "J")) for _, cells in self.rows)
+        return column in self._complex_columns
 
     def numbers(self, column: int, may_lack: bool = False) -> NDArray[np.complex128]:
         """With `may_lack`, an empty cell is NaN."""
