@@ -20,7 +20,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def pytest_collection_modifyitems(items):
-    """Start with the image, which takes one process about as long as the other tests take the second."""
+    """Start with the image, by far the longest test, so that the run does not end with one process idle."""
     items.sort(key=lambda item: item.path.name != "test_deployment.py")
 
 
