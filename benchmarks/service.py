@@ -17,6 +17,8 @@ import psutil
 
 CHANEST = str(Path(sys.executable).with_name("chanest"))
 _LONGEST_START_S = 300
+# Made once: httpx would load its certificates at every poll, and take half a core from the service that starts.
+_TLS = httpx.create_ssl_context()
 
 
 def free_port() -> int:
@@ -46,7 +48,7 @@ class Running:
 
 def is_healthy(url: str) -> bool:
     try:
-        return httpx.get(f"{url}/health", trust_env=False).status_code == 200
+        return httpx.get(f"{url}/health", trust_env=False, verify=_TLS).status_code == 200
     except httpx.TransportError:
         return False
 
