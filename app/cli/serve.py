@@ -37,7 +37,7 @@ def serve(
         settings = Settings()
     logs, logger = log_config(settings.log_level, with_uvicorn=True), logging.getLogger("chanest")
     logging.config.dictConfig(logs)
-    logger.info("Starting on %s, port %d. The first start compiles for about a minute.", host, port)
+    logger.info("Starting on %s, port %d. The first start compiles for a minute or two.", host, port)
     if settings.api_key is None and not _is_loopback(host):
         logger.warning("Anyone who can reach %s may use the service: set CHANEST_API_KEY.", host)
     with ExitStack() as stack:

@@ -63,7 +63,7 @@ class _Announcer(event.Listener):
 @cache
 def _announce() -> None:
     """As a warning, which Python shows even where the host has not set up logging."""
-    logger.warning("chanest is compiling its numerical kernels. That takes up to a minute, the first time.")
+    logger.warning("chanest is compiling its numerical kernels. That takes a minute or two, the first time.")
 
 
 def inner(function: Function) -> Function:
