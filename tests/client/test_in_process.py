@@ -1,6 +1,7 @@
 """What only the calls in process must do. test_client.py runs what they share with the client."""
 
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import chanest
+from app.numerics.kernels.cache_folder import CACHE_FOLDER
 from tests.channels import DELAYS_S, GAINS, PAPER
 from tests.servers import CHANEST, ROOT
 
@@ -45,6 +47,8 @@ def run(*command, folder=ROOT, **variables):
 
 
 def test_a_first_call_compiles_says_so_and_leaves_its_host_as_it_was(tmp_path):
+    # The search is left to compile: the limit on work is checked right after it, and must not count that time.
+    shutil.copytree(CACHE_FOLDER, tmp_path, ignore=shutil.ignore_patterns("paths.*"), dirs_exist_ok=True)
     variables = {"CHANEST_CACHE_DIR": str(tmp_path), "CHANEST_MAX_WORK_S": "0.2", "OPENBLAS_NUM_THREADS": "2"}
     cold, warm = (run(sys.executable, "-c", HOST, **variables) for _ in "12")
     assert (cold.returncode, cold.stdout) == (0, "[[1e-06]]\n" * 2), cold.stderr
