@@ -10,7 +10,6 @@ from app.files.recordings.samples import Recording
 from app.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.numerics.types import Complexes, Floats
 from app.slots.signals.base import Reference, Signal
-from app.slots.signals.timing import prefix_s
 
 _LARGEST_FFT = 1 << 16
 _CLEAR_DC = 30  # Times the power that the signal alone would give its mean. Less is left, lest the middle pilot suffer.
@@ -57,7 +56,7 @@ class Carrier:
         self.recording = recording.with_whole_symbols(self.spacing_hz)
         self.size = round(self.recording.rate_hz / self.spacing_hz)
         self.rate_hz = self.size * self.spacing_hz
-        self.prefix = prefix_s(numerology.cyclic_prefix, self.spacing_hz) * self.rate_hz
+        self.prefix = numerology.prefix_s * self.rate_hz
         self._phase_hz = (recording.carrier_hz or 0.0) * numerology.restarts_phase
 
     def reference(self, number: int) -> Reference:

@@ -13,13 +13,7 @@ from app.slots.signals.base import Reference, Signal
 from app.slots.signals.fields import DistinctList, require_each
 from app.slots.signals.gold import gold_qpsk
 from app.slots.signals.shapes import require_grid
-from app.slots.signals.timing import (
-    BASE_SPACING_HZ,
-    SLOT_SYMBOLS,
-    Numerology,
-    others_by_distance,
-    prefix_s,
-)
+from app.slots.signals.timing import BASE_SPACING_HZ, SLOT_SYMBOLS, Numerology, others_by_distance
 
 _MOST_BLOCKS = 110
 _WIDTHS = range(6 * BLOCK_SUBCARRIERS, _MOST_BLOCKS * BLOCK_SUBCARRIERS + 1, BLOCK_SUBCARRIERS)
@@ -82,7 +76,7 @@ class LteCrsSignal(Signal):
             subcarriers=elements + (elements >= 0),
             spacing_hz=BASE_SPACING_HZ,
             times_s=self.numerology.times_s(symbols),
-            prefix_s=prefix_s(self.cyclic_prefix, BASE_SPACING_HZ),
+            prefix_s=self.numerology.prefix_s,
             is_allocated=np.ones(width, bool),
             is_data=is_data,
         )

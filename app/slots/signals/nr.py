@@ -13,7 +13,7 @@ from app.numerics.types import Booleans, Complexes
 from app.slots.signals.base import Reference, Signal
 from app.slots.signals.fields import IntegerSet, require_each
 from app.slots.signals.shapes import require_grid
-from app.slots.signals.timing import SLOT_SYMBOLS, Numerology, others_by_distance, prefix_s
+from app.slots.signals.timing import SLOT_SYMBOLS, Numerology, others_by_distance
 
 _MOST_SLIPPED_SLOTS = 39
 
@@ -82,7 +82,7 @@ class NrSignal(Signal):
             subcarriers=np.arange(width) - width // 2,
             spacing_hz=self.subcarrier_spacing_hz,
             times_s=self.numerology.times_s(symbols),
-            prefix_s=prefix_s(self.cyclic_prefix, self.subcarrier_spacing_hz),
+            prefix_s=self.numerology.prefix_s,
             is_allocated=is_allocated,
             is_data=is_data,
             is_spread=is_spread,

@@ -15,10 +15,6 @@ SLOT_SYMBOLS = {"normal": 14, "extended": 12}
 _LONGER_BY_S = 16 / 30.72e6  # The first normal prefix of each half millisecond, at every spacing.
 
 
-def prefix_s(cyclic_prefix: str, spacing_hz: float) -> float:
-    return PREFIX_OF_SYMBOL[cyclic_prefix] / spacing_hz
-
-
 class Numerology(NamedTuple):
     """How a signal's slots follow each other on the air. An LTE subframe counts as a slot."""
 
@@ -31,6 +27,10 @@ class Numerology(NamedTuple):
     @property
     def symbols(self) -> int:
         return SLOT_SYMBOLS[self.cyclic_prefix]
+
+    @property
+    def prefix_s(self) -> float:
+        return PREFIX_OF_SYMBOL[self.cyclic_prefix] / self.spacing_hz
 
     @property
     def frame_slots(self) -> int:
@@ -51,7 +51,7 @@ class Numerology(NamedTuple):
         return windows_s - windows_s[0]
 
     def _symbol_starts_s(self, symbols: Integers) -> Floats:
-        starts_s = symbols * (1 / self.spacing_hz + prefix_s(self.cyclic_prefix, self.spacing_hz))
+        starts_s = symbols * (1 / self.spacing_hz + self.prefix_s)
         if self.cyclic_prefix == "extended":
             return starts_s
         return starts_s + _LONGER_BY_S * -(-symbols // round(7 * self.spacing_hz / BASE_SPACING_HZ))
