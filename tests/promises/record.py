@@ -1,4 +1,7 @@
-"""Save what the importable chanest offers and answers, into the folder given. Run by scripts/freeze."""
+"""Save what the importable chanest offers and answers, into the folder given. Run by scripts/freeze.
+
+The second argument is the release's source, which also supplies `benchmarks` and `tests`.
+"""
 
 import json
 import pickle
@@ -8,7 +11,11 @@ from pathlib import Path
 
 import msgpack
 import numpy as np
+from captures import COMMANDS as FILE_COMMANDS
+from captures import write_captures
+from cases import cases
 from fastapi.testclient import TestClient
+from replaying import in_process, over_the_wire
 from scipy.io import savemat
 from surface import surface
 from typer.testing import CliRunner
@@ -17,6 +24,7 @@ from app.cli.main import cli
 from app.main import create_app
 from chanest import Estimate
 from chanest.replies import decoded
+from tests.wire import pack
 
 COMB = {"type": "dft", "subcarrier_spacing_hz": 312.5e3, "start": -24, "step": 2, "count": 24}
 LAYOUTS = {  # With the delay of a second path that the layout resolves.
@@ -47,6 +55,7 @@ FIELDS = {
     "refused: field": {"colour": 1},
     "refused: limit": {"output": {"subcarriers": {"start": 0, "count": 10**8}}},
 }
+PICKLED = ["nr-pusch", "slot with a spur", "mirror image", "simulate nr-pusch", "bounds of a panel", "batch"]
 SCATTERER = {"toa_s": 1e-7, "azimuth_rad": 0.5}
 CHANNELS = [
     {"type": "profile", "name": "TDL-D", "rms_delay_spread_s": 3e-8},
@@ -118,10 +127,41 @@ def save_files(http):
     Path("result.pickle").write_bytes(pickle.dumps(Estimate.from_dict(decoded(reply))))
 
 
-def printed_by(command):
+def save_cases(http):
+    saved = [
+        {"name": name, "route": route, "request": body, "reply": over_the_wire(http, route, body)}
+        for name, route, body in cases()
+    ]
+    Path("cases.msgpack").write_bytes(pack(saved))
+    results = {case["name"]: in_process(case["route"], case["request"]) for case in saved if case["name"] in PICKLED}
+    Path("cases.pickle").write_bytes(pickle.dumps(results))
+
+
+def save_captures():
+    Path("captures").mkdir()
+    with chdir("captures"):
+        write_captures()
+        write_lines("commands.txt", FILE_COMMANDS)
+        for command in FILE_COMMANDS:
+            run(command)
+
+
+def run(command):
     result = CliRunner().invoke(cli, command.split(), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return {"command": command, "printed": None if "--out" in command else json.loads(result.stdout)}
+    assert result.exit_code == 0, f"{command}: {result.output}"
+    return result.stdout
+
+
+def printed_by(command):
+    printed = run(command)
+    return {"command": command, "printed": None if "--out" in command else json.loads(printed)}
+
+
+def check_origin(source):
+    """The checkout is installed too, and none of it may have answered for the release."""
+    for name, module in sys.modules.items():
+        if name.partition(".")[0] in ("app", "chanest", "benchmarks", "tests"):
+            assert Path(module.__file__).is_relative_to(source), module
 
 
 def write_lines(name, lines):
@@ -134,3 +174,6 @@ if __name__ == "__main__":
         write_lines("exchanges.jsonl", map(json.dumps, exchanges(client)))
         save_files(client)
         write_lines("commands.jsonl", [json.dumps(printed_by(command)) for command in COMMANDS])
+        save_cases(client)
+        save_captures()
+    check_origin(sys.argv[2])

@@ -108,7 +108,7 @@ def _command():
     for name, command in typer.main.get_command(cli).commands.items():
         yield f"has chanest {name}: command"
         for parameter in command.params:
-            for flag in parameter.opts:
+            for flag in (*parameter.opts, *parameter.secondary_opts):
                 yield f"has chanest {name}: {flag} takes {parameter.nargs} values"
                 if parameter.default is not None:
                     yield f"has chanest {name}: default {flag}={parameter.default}"
@@ -136,6 +136,7 @@ def _service(http):
     for entry in http.get("/estimators").json()["estimators"]:
         yield from _schema(f"estimator {entry['name']}", entry["options"])
     yield from (f"has layout {entry['name']}" for entry in http.get("/layouts").json()["layouts"])
+    yield from (f"has signal {entry['name']}" for entry in http.get("/signals").json()["signals"])
     for name, kind in re.findall(r"^# TYPE (chanest_\w+(?<!_created)) (\w+)", http.get("/metrics").text, re.MULTILINE):
         yield f"has metric {name}: {kind}"
 
@@ -165,6 +166,8 @@ def _schema(path, schema, is_request=True):
     if "title" in schema and schema["title"].startswith(("Parts", "Binary")):
         yield f"has {path}: form {schema['title']}"  # The saved requests hold what is inside these.
         return
+    if "items" in schema:
+        yield from _schema(f"{path}[]", schema["items"], is_request)
     yield from (f"{'needs' if is_request else 'has'} {path}: field {name}" for name in schema.get("required", ()))
     for name, inner in schema.get("properties", {}).items():
         yield f"has {path}.{name}: place"

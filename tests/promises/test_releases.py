@@ -1,9 +1,12 @@
 """Programs written against a release keep working, and what they stored still opens. scripts/freeze made the data."""
 
+import csv
 import importlib
 import json
 import pickle
 import shutil
+from dataclasses import fields, is_dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +19,10 @@ from app.cli.main import cli
 from app.estimators.registry import load_registry
 from app.pipeline import Pipeline
 from app.settings import Settings
-from chanest import Bounds, Estimate, Simulation
+from chanest import Bounds, Estimate, Simulation, SlotEstimate
+from tests.promises.replaying import as_reply, in_process, over_the_wire
 from tests.promises.surface import breaks, surface
+from tests.promises.uncertainty import EXACT, PATH_FIELDS, assert_estimate_holds
 from tests.wire import unpack
 
 RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
@@ -25,10 +30,10 @@ every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: 
 
 # Seeded frames and bounds have one right answer. An estimate may improve, by less than its own uncertainty: the saved
 # frames are at 30 dB, where a delay's bound is 0.1 % of the delay or more, and an amplitude's is 0.005.
-EXACT = 1e-7
 ESTIMATES = {"toa_s": 1e-3, "first_arrival_s": 2e-3, "mean_delay_s": 5e-3, "rms_delay_spread_s": 5e-3, "snr_db": 0.02}
 ESTIMATES |= dict.fromkeys(["amplitudes", "amplitude_re", "amplitude_im", "frequency_response", "power_db"], 5e-3)
 ESTIMATES |= dict.fromkeys(["toa_std_s", "amplitude_std", "error_variance", "noise_variance"], 0.1)
+ESTIMATES |= {"first_arrival_std_s": 0.25}
 FREE = {"compute_s", "message", "diffuse_fraction"}  # The last is rounding on these sparse channels.
 
 
@@ -40,6 +45,21 @@ def saved(name):
     ]
 
 
+CASES = {
+    (path.parent, case["name"]): case
+    for release in RELEASES
+    for path in release.glob("cases.msgpack")
+    for case in unpack(path.read_bytes())
+}
+every_case = pytest.mark.parametrize("case", CASES.values(), ids=[f"{folder.name}-{name}" for folder, name in CASES])
+CAPTURE_COMMANDS = [
+    pytest.param(path.parent, line.split(), id=f"{release.name}-{line.split()[-1]}")
+    for release in RELEASES
+    for path in release.glob("captures/commands.txt")
+    for line in path.read_text().splitlines()
+]
+
+
 def assert_holds(new, old, tolerances, name=""):
     """`new` has all that `old` has. Tolerances are shares of an array's largest magnitude."""
     if isinstance(old, dict) and old.keys() == {"re", "im"}:
@@ -47,6 +67,8 @@ def assert_holds(new, old, tolerances, name=""):
     elif isinstance(old, dict):
         for key, value in old.items():
             assert_holds(new[key], value, tolerances, key)
+    elif name == "warnings" and isinstance(old, list):
+        assert sorted(each["code"] for each in new) == sorted(each["code"] for each in old)
     elif isinstance(old, list) and any(isinstance(item, dict) for item in old):
         for pair in zip(new, old, strict=True):
             assert_holds(*pair, tolerances, name)
@@ -130,7 +152,9 @@ def read_result(path):
 
 @pytest.mark.parametrize(("release", "run"), saved("commands.jsonl"))
 def test_a_saved_command_gives_its_saved_output(release, run, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(release, tmp_path / "files", ignore=shutil.ignore_patterns("result.*")))
+    monkeypatch.chdir(
+        shutil.copytree(release, tmp_path / "files", ignore=shutil.ignore_patterns("result.*", "captures"))
+    )
     words = run["command"].split()
     result = CliRunner().invoke(cli, words, catch_exceptions=False)
     if run["printed"] is None:
@@ -139,15 +163,93 @@ def test_a_saved_command_gives_its_saved_output(release, run, tmp_path, monkeypa
         assert_holds(json.loads(result.stdout), run["printed"], ESTIMATES if words[0] == "estimate" else {})
 
 
+def assert_case_holds(reply, case):
+    if case["route"] in ("/simulate", "/bounds"):
+        assert_holds(reply, case["reply"], {})
+    else:
+        assert_estimate_holds(reply, case["reply"], free=PATH_FIELDS if "diffuse" in case["name"] else ())
+
+
+@every_case
+def test_a_saved_case_gets_its_saved_reply(case, http):
+    assert_case_holds(over_the_wire(http, case["route"], case["request"]), case)
+
+
+@every_case
+def test_a_saved_case_gets_its_saved_result_in_process(case):
+    assert_case_holds(as_reply(in_process(case["route"], case["request"])), case)
+
+
+def test_a_moved_estimate_would_be_noticed():
+    old = CASES[RELEASES[0].with_name("e719262"), "slot with a spur"]["reply"]
+    deviations = {
+        "toa_s": old["crb"]["toa_std_s"],
+        "amplitudes": old["crb"]["amplitude_std"],
+        "frequency_offset_hz": old["frequency_offset_std_hz"],
+        "frequency_response": np.sqrt(old["error_variance"], dtype=np.float32)[..., None],
+    }
+    for name, deviation in deviations.items():
+        assert_estimate_holds(old | {name: old[name] + 0.4 * deviation}, old)
+        for changed in (old[name] + 0.6 * deviation, old[name] * np.nan, old[name][None]):
+            with pytest.raises(AssertionError, match=name):
+                assert_estimate_holds(old | {name: changed}, old)
+    assert_estimate_holds(old | {"warnings": [{"code": each["code"], "new": 1} for each in old["warnings"][::-1]]}, old)
+    for changed in ({"warnings": []}, {"outlier_subcarriers": old["outlier_subcarriers"] + 1}, {"estimator": "fri"}):
+        with pytest.raises(AssertionError):
+            assert_estimate_holds(old | changed, old)
+
+
+def attributes_of(result):
+    """Every field that its class has today, as a program would read them."""
+    if is_dataclass(result):
+        return {each.name: attributes_of(getattr(result, each.name)) for each in fields(result) if each.name != "_wire"}
+    return [attributes_of(each) for each in result] if isinstance(result, tuple) else result
+
+
+@pytest.mark.parametrize("release", sorted({folder for folder, _ in CASES}), ids=lambda folder: folder.name)
+def test_pickled_and_saved_results_of_cases_open(release):
+    for name, result in pickle.loads((release / "cases.pickle").read_bytes()).items():
+        case = CASES[release, name]
+        assert_case_holds(as_reply(result) if isinstance(result, list) else attributes_of(result), case)
+        if case["route"] == "/estimate/slot":
+            assert_case_holds(attributes_of(SlotEstimate.from_dict(case["reply"])), case)
+
+
+def read_columns(path):
+    """By name, and the names by place."""
+    names, *rows = csv.reader(path.read_text().splitlines())
+    columns = dict(zip(names, np.transpose(rows), strict=True))
+    numbers = {name: np.where(cells == "", "nan", cells) for name, cells in columns.items() if name != "warnings"}
+    return dict(enumerate(names)) | columns | {name: cells.astype(float) for name, cells in numbers.items()}
+
+
+@pytest.mark.parametrize(("folder", "words"), CAPTURE_COMMANDS)
+def test_a_saved_capture_gives_its_saved_file(folder, words, tmp_path, monkeypatch):
+    if words[1].endswith((".dat", ".pcap")) and not find_spec("csiread"):
+        pytest.skip("csiread has no wheels for this platform.")
+    monkeypatch.chdir(shutil.copytree(folder, tmp_path / "files", ignore=shutil.ignore_patterns("saved-*")))
+    result = CliRunner().invoke(cli, words, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    new, old = Path(words[-1]), folder / words[-1]
+    if new.suffix == ".json":
+        assert_holds(json.loads(new.read_text()), json.loads(old.read_text()), {})
+    else:
+        read = read_columns if new.suffix == ".csv" else read_result
+        assert_estimate_holds(read(new), read(old))
+
+
 @every_release
 def test_every_setting_is_still_read(release, monkeypatch):
     lines = (release / "surface.txt").read_text().splitlines()
     names = [line.split()[-1].partition("=")[0] for line in lines if line.startswith("has settings:")]
     values = dict.fromkeys(names, "7") | {"CHANEST_LOG_LEVEL": "debug"}
+    values |= {"CHANEST_MAX_MEMORY_BYTES": "700000000", "CHANEST_ALLOWED_ORIGINS": "https://lab.example"}
     for name, value in values.items():
         monkeypatch.setenv(name, value)
     read = Settings().model_dump() | {"api_key": Settings().api_key.get_secret_value()}
-    assert {name: str(read[name.removeprefix("CHANEST_").lower()]).removesuffix(".0") for name in names} == values
+    read["allowed_origins"] = ",".join(read["allowed_origins"])
+    for name in names:
+        assert str(read[name.removeprefix("CHANEST_").lower()]).removesuffix(".0") == values[name]
 
 
 @every_release
