@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.constants import speed_of_light
 
-from app.layouts.antenna_array import AntennaArray
 from app.numerics.types import Complexes, Floats
+from app.phy.antenna_array import AntennaArray
 from app.simulation.draws import unit_gaussian
 
 _CARRIER_HZ, _RAYS = 3.5e9, 16

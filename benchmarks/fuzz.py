@@ -20,9 +20,9 @@ from app.errors import RequestError
 from app.in_process import Door
 from app.models import examples
 from app.numerics.kernels.json_outline import outline
+from app.phy.signals.registry import SIGNALS
 from app.settings import Limits
 from app.simulation.simulator import simulate
-from app.slots.signals.registry import SIGNALS
 from app.wire.decoding import decode
 from app.wire.json_pieces import NotJsonError, loads, parse_in_pieces
 from benchmarks.arrays import panel

@@ -17,9 +17,9 @@ from app.errors import RequestError
 from app.files.grids import parsed_signal
 from app.files.hints import Hints, Reading
 from app.files.reading import read_file
-from app.files.recordings.carrier import Carrier
-from app.files.recordings.following import received_slots
 from app.files.recordings.opening import Sampling, open_recording
+from app.phy.ofdm import Carrier
+from app.phy.synchronisation.following import received_slots
 from app.settings import Limits
 from benchmarks import sample_files as files
 
@@ -107,7 +107,7 @@ def read_sample(name: str, content: bytes, hints: Hints, folder: Path) -> int:
     (folder / name).with_suffix(".sigmf-data").write_bytes(random.Random(0).randbytes(20_000))
     reading = Reading(hints, _LIMITS)
     carrier = Carrier(parsed_signal(_LTE), 6, open_recording(folder / name, Sampling(), reading))
-    return len(list(islice(received_slots(carrier, 0, reading, lambda share: None), 1)))
+    return len(list(islice(received_slots(carrier, 0, reading.warn, lambda share: None), 1)))
 
 
 def fuzz_files(seed: int, count: int, seconds: float) -> int:

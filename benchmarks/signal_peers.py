@@ -14,7 +14,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from app.numerics.types import Complexes
-from app.slots.signals.registry import SIGNALS
+from app.phy.signals.registry import SIGNALS
 
 Case = tuple[dict[str, object], Complexes]
 """A signal, and the [ports, symbols, subcarriers] pilots that a peer makes for it."""

@@ -8,10 +8,10 @@ from pydantic import TypeAdapter
 from scipy.special import j0
 
 from app.numerics.types import Complexes
+from app.phy.signals.base import Reference, Signal
+from app.phy.signals.registry import AnySignal
 from app.settings import Limits
 from app.simulation.simulator import simulate
-from app.slots.signals.base import Reference, Signal
-from app.slots.signals.registry import AnySignal
 from benchmarks.pilots import Correlation
 
 _NO_LIMITS = Limits.model_construct(max_output_values=10**9, max_work_s=1e6)

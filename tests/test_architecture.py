@@ -25,7 +25,7 @@ def test_imports_point_down():
 @pytest.mark.parametrize(
     ("file", "line"),
     [
-        ("app/layouts/dft.py", "import app.models.reply"),
+        ("app/phy/layouts/dft.py", "import app.models.reply"),
         ("app/numerics/delay/grid.py", "import app.numerics.sparse.paths"),
         ("app/files/text.py", "import fastapi"),
         ("chanest/client.py", "import app.errors"),

@@ -12,12 +12,12 @@ from app.api.metrics import exposition
 from app.api.negotiation import reply_encoding
 from app.api.openapi import documented
 from app.api.service import service_of
-from app.layouts.registry import describe_layouts
 from app.models import examples
 from app.models.listings import LayoutList, SignalList
 from app.models.reply import BatchReply, EstimateReply, EstimatorList, Health, SlotReply
 from app.models.request import BatchRequest, EstimateRequest, SlotRequest
-from app.slots.signals.registry import describe_signals
+from app.phy.layouts.registry import describe_layouts
+from app.phy.signals.registry import describe_signals
 from chanest.encoding import encode
 
 VERSION = chanest.__version__

@@ -4,11 +4,11 @@ import numpy as np
 
 from app.errors import RequestError
 from app.files.hints import Request
-from app.layouts.geometry import default_window_s
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.synthesis import steering
 from app.numerics.sparse.paths import find_paths
 from app.numerics.types import Complexes
+from app.phy.layouts.geometry import default_window_s
 from app.pipeline import Pipeline
 from app.pipeline.prepare import Job
 from app.settings import Limits

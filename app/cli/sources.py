@@ -15,11 +15,11 @@ from app.files.grids import parsed_signal
 from app.files.hints import Hints, Reading, Request, flag_of
 from app.files.layouts import warn_of_changes
 from app.files.reading import content_of, read_file
-from app.files.recordings.carrier import Carrier
-from app.files.recordings.following import MOST_OFFSET_HZ, placed, received_slots
 from app.files.recordings.opening import Sampling, open_recording
 from app.files.writing import Reply
-from app.layouts.observation import Notice
+from app.notices import Notice
+from app.phy.ofdm import Carrier
+from app.phy.synchronisation.following import MOST_OFFSET_HZ, placed, received_slots
 from app.pipeline.defaults import with_defaults
 from app.settings import Limits
 
@@ -104,7 +104,7 @@ def recording_source(
 
     def items(progress: Progress) -> Iterator[Item]:
         received = received_slots(
-            carrier, MOST_OFFSET_HZ if most_offset_hz is None else most_offset_hz, reading, progress
+            carrier, MOST_OFFSET_HZ if most_offset_hz is None else most_offset_hz, reading.warn, progress
         )
         index = 0
         for index, slot in enumerate(islice(received, wanted.stop)):

@@ -1,8 +1,9 @@
 """Estimators, and all that a plug-in needs to import."""
 
 from app.errors import RequestError
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Estimator, Options, Paths, TrackingEstimator
-from app.layouts.observation import Notice, Observation
+from app.notices import Notice
 from app.numerics.delay.spread import FirstArrival
 
 __all__ = [

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from app.estimators.directions import over_delay, with_directions
+from app.estimators.observation import Observation
 from app.estimators.path_report import first_arrival_of, path_notices, report_on, with_tracking_doubt
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s, tracked_paths
-from app.layouts.observation import Notice, Observation
+from app.notices import Notice
 from app.numerics import cost
 from app.numerics.delay.residual import examine
+from app.numerics.delay.scaling import mean_power
 from app.numerics.delay.spread import tap_statistics
-from app.numerics.delay.survey import mean_power
 from app.numerics.delay.synthesis import response
 from app.numerics.diffuse.hybrid import estimate_hybrid
 from app.numerics.diffuse.sparsity import is_sparse

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Mode, Paths
-from app.layouts.observation import Notice, Observation
+from app.notices import Notice
 from app.numerics.angles.ambiguity import Twin, twins
 from app.numerics.angles.bounds import amplitude_deviations, amplitudes_of, covariance_of
 from app.numerics.angles.faint_waves import faint_waves

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Estimator, Paths
 from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s
-from app.layouts.observation import Notice, Observation
+from app.notices import Notice
 from app.numerics import cost
 from app.numerics.delay.residual import Leftover
 from app.numerics.delay.spread import FirstArrival

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from app.errors import RequestError
 from app.estimators.lowpass import LinearFilter, filtered
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Options
-from app.layouts.observation import Observation
 from app.numerics.linear.wiener import SmoothProfile, TapProfile
 from app.wire.fields import Named, Real, RealVector
 from app.wire.model import FieldError

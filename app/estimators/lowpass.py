@@ -1,7 +1,7 @@
 """Lowpass interpolation, the paper's baseline: keep the delay window, drop the rest."""
 
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Estimator, Options, OptionsT
-from app.layouts.observation import Observation
 from app.numerics import cost
 from app.numerics.linear.wiener import SmoothProfile, TapProfile, filter_channel
 

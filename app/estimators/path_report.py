@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Paths
-from app.layouts.observation import Notice, Observation
+from app.notices import Notice
 from app.numerics.delay.leading_edge import edge_level, leading_edge
 from app.numerics.delay.spread import FirstArrival
 from app.numerics.sparse.accuracy import Report, report

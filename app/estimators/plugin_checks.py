@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Paths
-from app.layouts.observation import Observation
 from app.numerics.delay.spread import DelayStatistics, FirstArrival
 
 _PER_ANTENNA = ("error_variance", "noise_variance", "diffuse_fraction")

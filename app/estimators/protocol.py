@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
-from app.layouts.observation import Notice, Observation
+from app.estimators.observation import Observation
+from app.notices import Notice
 from app.numerics import cost
 from app.numerics.delay.profile import Profile
 from app.numerics.delay.residual import Leftover

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from app.errors import RequestError
 from app.estimators.directions import over_delay, with_directions
+from app.estimators.observation import Observation
 from app.estimators.path_report import (
     first_arrival_of,
     fit_notices,
@@ -17,7 +18,6 @@ from app.estimators.path_report import (
     with_tracking_doubt,
 )
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
-from app.layouts.observation import Observation
 from app.numerics import cost
 from app.numerics.delay.synthesis import response
 from app.numerics.sparse.accuracy import profile_of

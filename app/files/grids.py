@@ -11,7 +11,7 @@ from app.files.hints import Reading, Request
 from app.files.stored import Stored, Variables
 from app.files.variables import FIELDS, with_fields
 from app.models.request import SlotSettings
-from app.slots.signals.base import Signal
+from app.phy.signals.base import Signal
 
 
 def parsed_signal(given: dict[str, Any] | None) -> Signal:

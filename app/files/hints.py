@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from app.layouts.observation import Notice
+from app.notices import Notice
 from app.settings import Limits
 
 Request = dict[str, Any]

@@ -6,8 +6,8 @@ import numpy as np
 
 from app.errors import RequestError, quoted
 from app.files.hints import LAYOUT_FLAGS, Reading
-from app.layouts.registry import LAYOUTS
 from app.numerics.types import Floats
+from app.phy.layouts.registry import LAYOUTS
 from app.wire.fields import canonical_name
 from chanest.arrays import unquoted
 

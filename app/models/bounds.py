@@ -5,10 +5,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from app.layouts.antenna_array import AntennaArray, check_directions
-from app.layouts.registry import AnyLayout
 from app.models.reply import CramerRao, ReplyModel, Row, WarningEntry
 from app.numerics.types import Complexes, Floats
+from app.phy.antenna_array import AntennaArray, check_directions
+from app.phy.layouts.registry import AnyLayout
 from app.wire.fields import Count, Flag, Pilots, RealVector, Reference, RequestId, Variances, Whole, real_vector
 from app.wire.model import FieldError, WireModel
 from chanest.arrays import complex_array, real_array

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from app.errors import quoted
-from app.layouts.registry import AnyLayout
 from app.models.reply import ComplexMatrix, ReplyModel, WarningEntry
-from app.slots.signals.registry import AnySignal
+from app.phy.layouts.registry import AnyLayout
+from app.phy.signals.registry import AnySignal
 from app.wire.fields import Flag
 from app.wire.model import WireModel, is_left_out
 

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator
 
-from app.layouts.antenna_array import AntennaArray
-from app.layouts.registry import AnyLayout
 from app.numerics.types import Integers
-from app.slots.constellations import Modulation
-from app.slots.signals.registry import AnySignal
+from app.phy.antenna_array import AntennaArray
+from app.phy.constellations import Modulation
+from app.phy.layouts.registry import AnyLayout
+from app.phy.signals.registry import AnySignal
 from app.wire.fields import (
     Calibration,
     Flag,

@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, WithJsonSchema, model_validator
 
 from app.errors import quoted, suggestion
-from app.layouts.antenna_array import AntennaArray, check_directions
-from app.layouts.registry import AnyLayout
 from app.models.reply import ComplexCube, ComplexCubes, ComplexMatrix, ReplyModel, Row, WarningEntry
 from app.models.request import FrameSettings, SlotSettings
 from app.numerics.types import Complexes, Floats
-from app.slots.signals.registry import AnySignal
+from app.phy.antenna_array import AntennaArray, check_directions
+from app.phy.layouts.registry import AnyLayout
+from app.phy.signals.registry import AnySignal
 from app.wire.fields import (
     Count,
     Hertz,

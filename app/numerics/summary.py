@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.numerics.delay.scaling import mean_power
 from app.numerics.delay.spread import DelayStatistics, tap_statistics
-from app.numerics.delay.survey import mean_power
 from app.numerics.kernels.jit import kernel
 from app.numerics.kernels.linalg import squared
 from app.numerics.types import Complexes, Floats, Integers

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.layouts.observation import Notice
+from app.notices import Notice
 from app.numerics.impairments.diagnosis import Diagnosis
 from app.numerics.impairments.mixing import Mixing
 from app.numerics.impairments.placement import Cluster

@@ -3,11 +3,9 @@
 from collections.abc import Callable
 
 from app.errors import RequestError
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate
-from app.layouts.observation import Observation
 from app.numerics.kernels.deadline import OutOfTimeError, shorten_deadline
-from app.pipeline.completion import Complete, completed, estimate_of_silence
-from app.pipeline.estimating import estimated
 from app.pipeline.fault_notices import TOO_LARGE_TO_CHECK, UNCHECKED
 from app.pipeline.mending import repair_of
 from app.pipeline.prepare import Job
@@ -16,6 +14,8 @@ from app.pipeline.restoring import unmixed, whitened
 from app.pipeline.symptoms import shows_symptom
 from app.pipeline.track import Track
 from app.pipeline.uneven import onto_lattice
+from app.receiver.completion import Complete, completed, estimate_of_silence
+from app.receiver.estimating import estimated
 
 
 def _estimated(

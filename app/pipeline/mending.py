@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.estimators.observation import Observation
 from app.estimators.path_report import SHAPED_PULSE
-from app.layouts.observation import Notice, Observation
+from app.notices import Notice
 from app.numerics.cost import MOST_PATH_CELLS
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.synthesis import response
@@ -18,9 +19,9 @@ from app.numerics.sparse.paths import find_paths
 from app.numerics.sparse.refinement import solve
 from app.numerics.types import Booleans, Complexes, Floats
 from app.pipeline import fault_notices
-from app.pipeline.completion import Complete
 from app.pipeline.prepare import Job
 from app.pipeline.symptoms import needs_own_weights
+from app.receiver.completion import Complete
 
 _PILOTS_FOR_A_PATH = 3  # With fewer, the paths would absorb any fault.
 FEWEST_PILOTS = 6

@@ -6,20 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.errors import RequestError
+from app.estimators.observation import FIRST_ARRIVAL_RANGE_DB, Observation
 from app.estimators.protocol import Estimator, Options
 from app.estimators.registry import DEFAULT, Registry, is_plug_in
-from app.layouts.base import Layout
-from app.layouts.calibration import Calibration, calibration_of
-from app.layouts.geometry import Geometry, geometry_of
-from app.layouts.observation import FIRST_ARRIVAL_RANGE_DB, Notice, Observation
-from app.layouts.reduction import Reduction, reduce_frame
 from app.models.request import Defaults, Frame, Output, SubcarrierRange
+from app.notices import Notice
 from app.numerics import cost
 from app.numerics.angles.aperture import Beams
 from app.numerics.angles.looks import Looks
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats, Integers
+from app.phy.layouts.base import Layout
+from app.phy.layouts.calibration import Calibration, calibration_of
+from app.phy.layouts.geometry import Geometry, geometry_of
+from app.phy.layouts.reduction import Reduction, reduce_frame
 from app.pipeline.defaults import estimator_name, with_defaults
 from app.settings import Limits
 from app.wire.fields import LARGEST_INDEX

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from app.estimators.protocol import ANGLE_FIELDS, BOUND_FIELDS
-from app.layouts.observation import Notice
+from app.notices import Notice
 from app.numerics.angles.aperture import Beams
 from app.numerics.summary import rescale, summarise
 from app.numerics.types import Booleans
-from app.pipeline.completion import Complete
 from app.pipeline.fault_notices import outlier_subcarriers
 from app.pipeline.mending import Repair, labels_of
 from app.pipeline.prepare import Job
 from app.pipeline.restoring import Rows, with_gains, with_skews, with_steps
+from app.receiver.completion import Complete
 
 Reply = dict[str, Any]
 

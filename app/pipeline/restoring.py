@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from app.estimators.observation import Observation
 from app.estimators.protocol import ANGLE_FIELDS, Paths
-from app.layouts.observation import Observation
 from app.numerics.delay.spread import FirstArrival
 from app.numerics.impairments.mixing import Mixing
 from app.numerics.impairments.skew import Skews
 from app.numerics.impairments.steps import Steps
 from app.numerics.types import Complexes, Floats
-from app.pipeline.completion import Complete
+from app.receiver.completion import Complete
 
 Rows = dict[str, Any]
 """Fields of the reply that have a row for each live antenna, with those of `crb` among them."""

@@ -13,10 +13,10 @@ from cachetools import LRUCache
 from app.errors import RequestError
 from app.estimators.protocol import Estimate, TrackingEstimator
 from app.estimators.registry import DEFAULT, SLOT_DEFAULT, Registry, load_registry
-from app.layouts.geometry import geometry_of
 from app.models.request import Configure, Defaults, Frame
 from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline
 from app.numerics.types import Complexes
+from app.phy.layouts.geometry import geometry_of
 from app.pipeline.frame import run_frame
 from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
 from app.pipeline.report import Reply

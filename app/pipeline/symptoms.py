@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from app.numerics.delay.detectors import has_flat_top
 from app.numerics.delay.noise import ROUNDING
-from app.numerics.delay.symptoms import has_flat_top
 from app.numerics.impairments.placement import Cluster, of_other_ports
 from app.numerics.sparse.paths import find_paths
-from app.pipeline.completion import Complete
 from app.pipeline.prepare import Job
+from app.receiver.completion import Complete
 
 _EXACT = 100 * ROUNDING  # Noise under this for each pilot is the fit's rounding: samples are scaled to about one.
 _NEAR_A_PORT = 0.75  # Of the shift between ports, for the paths' span;

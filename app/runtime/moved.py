@@ -6,36 +6,61 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-_NUMERICS = {
-    "kernels": "jit cache deadline lazy linalg",
-    "delay": "grid correlation transform synthesis survey bands spread residual noise",
-    "subspace": "algorithm4 cadzow esprit prony toeplitz",
-    "sparse": "paths order refinement accuracy",
-    "diffuse": "evidence faint hybrid jitter",
-    "linear": "wiener",
-}
+
+def _each(old_package: str, new_package: str, modules: str) -> dict[str, str]:
+    return {f"{old_package}.{name}": f"{new_package}.{name}" for name in modules.split()}
+
+
 NEW_NAMES = {
     "app.batch": "app.pipeline.batch",
     "app.decoding": "app.wire.decoding",
     "app.job": "app.pipeline.prepare",
     "app.models.base": "app.wire.model",
     "app.models.fields": "app.wire.fields",
-    "app.observation": "app.layouts.observation",
+    "app.observation": "app.estimators.observation",
     "app.reply": "app.pipeline.report",
-    **{f"app.{name}": f"app.runtime.{name}" for name in ("compiling", "cores", "heap", "logs", "warmup")},
-    **{
-        f"app.numerics.{name}": f"app.numerics.{folder}.{name}"
-        for folder, names in _NUMERICS.items()
-        for name in names.split()
-    },
+    **_each("app", "app.runtime", "compiling cores heap logs warmup"),
+    "app.files.recordings.carrier": "app.phy.ofdm",
+    "app.files.recordings.samples": "app.phy.recording",
+    **_each("app.files.recordings", "app.phy.synchronisation", "following matching search"),
+    "app.layouts.antenna_array": "app.phy.antenna_array",
+    "app.layouts.observation": "app.estimators.observation",
+    **_each("app.layouts", "app.phy.layouts", "base calibration dft frequencies geometry reduction registry wht"),
+    **_each("app.layouts.standards", "app.phy.layouts.standards", "base dvb_t is_95 lte nr parameters uwb wifi"),
+    **_each("app.numerics", "app.numerics.kernels", "jit cache deadline lazy linalg"),
+    **_each("app.numerics", "app.numerics.delay", "grid correlation transform synthesis bands spread residual noise"),
+    **_each("app.numerics", "app.numerics.subspace", "algorithm4 cadzow esprit prony toeplitz"),
+    **_each("app.numerics", "app.numerics.sparse", "paths order refinement accuracy"),
+    **_each("app.numerics", "app.numerics.diffuse", "evidence faint hybrid jitter"),
+    "app.numerics.delay.survey": "app.numerics.delay.scaling",
+    "app.numerics.delay.symptoms": "app.numerics.delay.detectors",
+    "app.numerics.impairments.smoother": "app.numerics.sparse.smoother",
+    "app.numerics.sparse.fringes": "app.numerics.sparse.lobes",
+    "app.numerics.survey": "app.numerics.delay.scaling",
+    "app.numerics.wiener": "app.numerics.linear.wiener",
+    **_each("app.pipeline", "app.receiver", "completion estimating"),
+    **_each("app.slots", "app.phy", "constellations covers"),
+    **_each("app.slots", "app.receiver", "equaliser reception"),
+    **_each("app.slots", "app.receiver.ports", "families separation"),
+    "app.slots.groups": "app.phy.cdm_groups",
+    "app.slots.joint": "app.receiver.joint.solver",
+    "app.slots.motion": "app.receiver.time.doppler",
+    "app.slots.snapshots": "app.receiver.time.snapshots",
+    "app.slots.survey": "app.receiver.ports.detection",
+    **_each("app.slots.signals", "app.phy.signals", "base custom dmrs fields gold low_papr lte nr pdsch pusch"),
+    **_each("app.slots.signals", "app.phy.signals", "registry shapes srs timing"),
 }
+_EMPTIED_PACKAGES = {"app.layouts", "app.layouts.standards", "app.slots", "app.slots.signals"}
 
 
 class MovedModules(MetaPathFinder, Loader):
     """Both names give one module, so its classes and its state exist once."""
 
     def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        if name in _EMPTIED_PACKAGES:
+            return ModuleSpec(name, self, is_package=True)
         return ModuleSpec(name, self) if name in NEW_NAMES else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(NEW_NAMES[module.__name__])
+        if module.__name__ in NEW_NAMES:
+            sys.modules[module.__name__] = importlib.import_module(NEW_NAMES[module.__name__])

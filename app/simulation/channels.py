@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import j0
 
 from app.errors import RequestError, quoted, suggestion
-from app.layouts.antenna_array import AntennaArray
 from app.models.simulation import ChannelSpec, PathsChannel, ProfileChannel, Scatterer, Scene, SpatialChannel
 from app.numerics import cost
 from app.numerics.angles.aperture import polarisations
 from app.numerics.types import Complexes, Floats, Integers
+from app.phy.antenna_array import AntennaArray
 from app.simulation import spatial
 from app.simulation.draws import Purpose, generator, unit_gaussian
 from app.simulation.profiles import PROFILES, FixedProfile

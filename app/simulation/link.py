@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from app.layouts.base import Comb, Layout
-from app.layouts.wht import WalshLayout
 from app.numerics.delay.synthesis import steering
 from app.numerics.types import Complexes, Floats
 from app.numerics.walsh import walsh_hadamard
+from app.phy.layouts.base import Comb, Layout
+from app.phy.layouts.wht import WalshLayout
 
 _BLOCK_VALUES = 1 << 18  # Bounds the scratch memory.
 _QPSK = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)

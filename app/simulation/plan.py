@@ -7,13 +7,13 @@ import numpy as np
 
 from app.errors import RequestError
 from app.estimators.registry import Registry
-from app.layouts.base import Comb
-from app.layouts.geometry import Geometry, geometry_of
 from app.models.request import Defaults, FrameSettings, Output
 from app.models.simulation import SimulateRequest
 from app.numerics import cost
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats
+from app.phy.layouts.base import Comb
+from app.phy.layouts.geometry import Geometry, geometry_of
 from app.pipeline import Pipeline, Series
 from app.pipeline.prepare import Job, output_subcarriers
 from app.settings import Limits

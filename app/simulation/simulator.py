@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.estimators.registry import Registry, load_registry
-from app.layouts.observation import Notice
+from app.notices import Notice
 from app.numerics.types import Floats, Integers
 from app.settings import Limits
 from app.simulation.draws import Purpose, generator, unit_gaussian

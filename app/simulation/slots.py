@@ -8,23 +8,23 @@ from scipy import fft
 
 from app.errors import RequestError
 from app.estimators.registry import Registry
-from app.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.models.request import SlotSettings
 from app.models.simulation import SimulateSlotsRequest
 from app.numerics import cost
 from app.numerics.delay.synthesis import steering
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats
+from app.phy.cdm_groups import Window, default_window_s, groups_of
+from app.phy.constellations import random_points
+from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
+from app.phy.signals.custom import CustomSignal
+from app.phy.signals.timing import SLOT_SYMBOLS
 from app.pipeline.slots.prepare import SlotRecipe, slot_recipe, work_s_of
+from app.receiver.ports.detection import territory_s
 from app.settings import Limits
 from app.simulation.channels import Channel
 from app.simulation.draws import Purpose, generator, unit_gaussian
 from app.simulation.scene import check_values, checked_scene, copied_fields, listed_values, parsed
-from app.slots.constellations import random_points
-from app.slots.groups import Window, default_window_s, groups_of
-from app.slots.signals.custom import CustomSignal
-from app.slots.signals.timing import SLOT_SYMBOLS
-from app.slots.survey import territory_s
 
 _OF_TRANSMITTERS = ("max_doppler_hz", "frequency_offset_hz", "timing_offset_s", "power_db")
 _MOST_SYMBOLS = 512  # The covariance in time is decomposed for each port and slot.

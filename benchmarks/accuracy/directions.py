@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 import chanest
 from app.experiments import setting as paper
 from app.experiments.symbol_errors import SCENE
-from app.layouts.antenna_array import AntennaArray
 from app.numerics.delay.synthesis import steering
 from app.numerics.types import Complexes, Floats
+from app.phy.antenna_array import AntennaArray
 from app.simulation.draws import unit_gaussian
 from benchmarks.accuracy.profiles import SNRS_DB
 from benchmarks.accuracy.setting import NR, PAPER, SAMPLE_S, Run, error_db, reply_to, stacked

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-from app.files.recordings.matching import match
+from app.phy.synchronisation.matching import match
 from benchmarks.sample_files import written
 from tests.channels import codes, gaussian
 from tests.cli.command import run

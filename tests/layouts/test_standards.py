@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import hadamard
 
 from app.errors import RequestError
-from app.layouts.registry import LAYOUTS
+from app.phy.layouts.registry import LAYOUTS
 from tests.channels import GAINS, Comb, gaussian, vectors
 
 LTE = {"type": "lte-crs", "resource_blocks": 6}

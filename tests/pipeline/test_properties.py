@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from app.errors import RequestError
 from app.estimators.registry import load_registry
-from app.layouts.antenna_array import AntennaArray
 from app.models.request import Frame, Slot, SlotOutput
+from app.phy.antenna_array import AntennaArray
+from app.phy.signals.registry import SIGNALS
 from app.settings import Limits
-from app.slots.signals.registry import SIGNALS
 from app.wire.decoding import decode, sniff
 from benchmarks.arrays import panel
 from chanest.arrays import ArrayError, complex_array, real_array

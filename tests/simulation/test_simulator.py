@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from app.cli.main import cli
 from app.errors import RequestError
-from app.layouts.registry import describe_layouts
+from app.phy.layouts.registry import describe_layouts
 from app.settings import Limits
 from app.simulation.profiles import PROFILES
 from app.simulation.simulator import simulate

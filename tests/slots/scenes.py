@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import TypeAdapter
 from scipy.special import j0
 
-from app.slots.signals.registry import AnySignal
+from app.phy.signals.registry import AnySignal
 from tests.channels import gaussian, vectors
 
 PUSCH = {"type": "nr-pusch", "subcarrier_spacing_hz": 30e3, "slot": 5, "dmrs_symbols": [2, 11], "scrambling_id": 91}

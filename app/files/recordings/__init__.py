@@ -1,1 +1,1 @@
-"""Time samples of an NR or LTE carrier, to the resource grids of its slots."""
+"""Files of time samples, opened as a `Recording`."""

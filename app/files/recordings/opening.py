@@ -17,7 +17,7 @@ from app.files.formats import SAMPLE_FORMAT_OF_SUFFIX, refused_if_damaged, text_
 from app.files.hints import Reading
 from app.files.layouts import warn_of_changes
 from app.files.reading import ARRAY_READERS, content_of, format_of
-from app.files.recordings.samples import Recording
+from app.phy.recording import Recording
 
 _SAMPLE_FORMAT = re.compile(r"c(f32|f64|[iu]32|[iu]16)_[lb]e|c[iu]8")
 _OTHER_NAMES = {"complex64": "cf32_le", "complex128": "cf64_le", "int16": "ci16_le", "int8": "ci8", "uint8": "cu8"}

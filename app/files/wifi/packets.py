@@ -5,16 +5,11 @@ from functools import cache
 from types import ModuleType
 from typing import NamedTuple
 
-import numpy as np
-
 from app.files.formats import unreadable
 from app.files.hints import Reading, Request
-from app.layouts.standards.wifi import WifiLayout
 from app.numerics.types import Complexes, Integers
-
-# A transmitter turns all subcarriers from this one up by this factor, and some chips leave that in their report.
-_ROTATIONS = {40e6: (0, 1j), 80e6: (-64, -1)}
-_NEIGHBOURS = 6  # On each side of the turn, for the slope of the phase.
+from app.phy.layouts.standards.wifi import WifiLayout
+from app.phy.wifi_rotation import undo_rotation
 
 
 class Packet(NamedTuple):
@@ -47,8 +42,7 @@ def requests_of(packets: list[Packet], damaged: int, reading: Reading) -> list[R
     for packet in packets:
         alike[packet.standard, packet.bandwidth_hz].append(packet.values)
     for (standard, bandwidth_hz), frames in alike.items():
-        if bandwidth_hz in _ROTATIONS:
-            _undo_rotation(frames, subcarriers_of(standard, bandwidth_hz), *_ROTATIONS[bandwidth_hz])
+        undo_rotation(frames, subcarriers_of(standard, bandwidth_hz), bandwidth_hz)
     has_senders = len({packet.sender for packet in packets}) > 1
     return [
         {"pilots": values, "layout": {"type": "wifi", "standard": standard, "bandwidth_hz": bandwidth_hz}}
@@ -60,16 +54,3 @@ def requests_of(packets: list[Packet], damaged: int, reading: Reading) -> list[R
 def check_count(packets: int, values: int, reading: Reading) -> None:
     reading.limits.check("max_batch_frames", packets, "file", "frames or more")
     reading.check_unpacked(16 * values)
-
-
-def _undo_rotation(frames: list[Complexes], subcarriers: Integers, first: int, factor: complex) -> None:
-    """In place, if over all frames the phase jumps there by more nearly that factor than by none."""
-    at = int(np.searchsorted(subcarriers, first))
-    near = np.nan_to_num(np.concatenate([frame[:, at - _NEIGHBOURS : at + _NEIGHBOURS] for frame in frames]))
-    steps = near[:, 1:] * near[:, :-1].conj()
-    slopes = np.angle(np.delete(steps, _NEIGHBOURS - 1, axis=1).sum(axis=1))
-    gaps = (subcarriers[at] - subcarriers[at - 1]) / (subcarriers[at + 1] - subcarriers[at])
-    jump = np.sum(np.exp(1j * (np.angle(steps[:, _NEIGHBOURS - 1]) - gaps * slopes)) * near.any(axis=1))
-    if (jump / factor).real > jump.real:
-        for frame in frames:
-            frame[:, at:] /= factor

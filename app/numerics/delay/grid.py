@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from app.numerics.delay.correlation import GAUSSIAN_VARIANCE, TAPS, Tables, pulses
-from app.numerics.delay.survey import mean_power
+from app.numerics.delay.scaling import mean_power
 from app.numerics.delay.transform import Transform, to_delays
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.jit import kernel

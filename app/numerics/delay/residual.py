@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.numerics.delay.detectors import is_noise_shared, is_uneven
 from app.numerics.delay.grid import Bins, DelayGrid
 from app.numerics.delay.noise import ROUNDING, peak_threshold
-from app.numerics.delay.symptoms import is_noise_shared, is_uneven
 from app.numerics.delay.transform import to_delays
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Complexes, Floats

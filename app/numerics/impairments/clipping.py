@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.numerics.delay.symptoms import FEWEST_CLIPPED, SAME_LEVEL, has_flat_top
+from app.numerics.delay.detectors import FEWEST_CLIPPED, SAME_LEVEL, has_flat_top
 from app.numerics.impairments.explanation import Explanation
 from app.numerics.types import Booleans, Complexes
 

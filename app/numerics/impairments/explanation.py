@@ -14,8 +14,8 @@ import numpy as np
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import ROUNDING
 from app.numerics.impairments.noise_map import NoiseMap, correlated_pilots, correlated_rows, noise_map
-from app.numerics.impairments.smoother import Smoother, basis_of
 from app.numerics.sparse.paths import PathModel, find_paths
+from app.numerics.sparse.smoother import Smoother, basis_of
 from app.numerics.types import Booleans, Complexes, Floats
 
 MOST_PATHS = 48  # The work grows with their cube. What so many leave of a dense channel counts as correlated noise.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.impairments.explanation import Explanation, Frame, explain
-from app.numerics.impairments.smoother import Smoother, basis_of
 from app.numerics.sparse.paths import find_paths
+from app.numerics.sparse.smoother import Smoother, basis_of
 from app.numerics.types import Complexes, Integers
 
 _MOST_STEPS = 70  # NR may change its precoder every four blocks.

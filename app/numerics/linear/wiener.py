@@ -13,7 +13,7 @@ from app.numerics.delay.correlation import grams, project
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import ROUNDING, pool_if_alike
 from app.numerics.delay.residual import Leftover, examine
-from app.numerics.delay.survey import mean_power
+from app.numerics.delay.scaling import mean_power
 from app.numerics.delay.synthesis import probe_vectors, response
 from app.numerics.kernels.cache import remember
 from app.numerics.sparse.paths import find_paths

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.numerics.delay.correlation import Tables
+from app.numerics.delay.detectors import are_paths_unshared, are_splits_alike
 from app.numerics.delay.grid import DelayGrid, KernelGrid, tables_of
 from app.numerics.delay.noise import NoisePrior, noise_variances, path_threshold
 from app.numerics.delay.residual import Leftover, examine, find_strays
-from app.numerics.delay.symptoms import are_paths_unshared, are_splits_alike
 from app.numerics.delay.synthesis import response, synthesise
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.jit import kernel
 from app.numerics.kernels.lazy import lazy
 from app.numerics.kernels.linalg import squared
-from app.numerics.sparse.fringes import Ambiguity, ambiguities, search_fringes
+from app.numerics.sparse.lobes import Ambiguity, ambiguities, search_fringes
 from app.numerics.sparse.order import gain_over, search
 from app.numerics.sparse.refinement import LEAST_RIDGE, Fit, solve
 from app.numerics.subspace import algorithm4

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.types import Booleans, Complexes, Floats
+from app.phy.constellations import nearest_points, spacing
 from app.pipeline.slots.mending import Repair
 from app.pipeline.slots.ports import PortFit
 from app.pipeline.slots.prepare import SlotJob
-from app.slots.constellations import nearest_points, spacing
-from app.slots.equaliser import equalise
+from app.receiver.equaliser import equalise
 
 _RELIABLE = 0.1  # Error power over the squared spacing. One decision in twenty is then wrong, and the EVM 0.5 dB low.
 

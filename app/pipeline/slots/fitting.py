@@ -13,22 +13,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Mode
 from app.estimators.registry import is_plug_in
-from app.layouts.observation import Observation
 from app.numerics.angles.looks import Looks
 from app.numerics.delay.noise import pool_if_alike
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Complexes, Floats
-from app.pipeline.completion import Complete, completed
-from app.pipeline.estimating import estimated
 from app.pipeline.slots.placing import Placement
 from app.pipeline.slots.prepare import SlotRecipe
-from app.slots.families import Family, families_of
-from app.slots.joint import Taps, solve_jointly
-from app.slots.motion import Motion, TimeModes, measure_motion, time_modes
-from app.slots.separation import Separation
-from app.slots.snapshots import snapshots_of
+from app.receiver.completion import Complete, completed
+from app.receiver.estimating import estimated
+from app.receiver.joint.solver import Taps, solve_jointly
+from app.receiver.ports.families import Family, families_of
+from app.receiver.ports.separation import Separation
+from app.receiver.time.doppler import Motion, TimeModes, measure_motion, time_modes
+from app.receiver.time.snapshots import snapshots_of
 
 _MOST_PASSES, _PASSES_WITHOUT_PROFILE = 8, 3
 _STEEPEST_FALL = 30.0  # Of the noise, in one pass. With more, false paths of different ports would prop each other up.

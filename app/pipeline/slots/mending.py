@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.layouts.observation import Notice
+from app.notices import Notice
+from app.numerics.delay.detectors import has_flat_top
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.residual import find_strays
-from app.numerics.delay.symptoms import has_flat_top
 from app.numerics.impairments.clipping import at_limits
 from app.numerics.impairments.diagnosis import Diagnosis, diagnose
 from app.numerics.impairments.explanation import Frame
@@ -21,14 +21,14 @@ from app.numerics.impairments.mixing import Mixing, mixing_in
 from app.numerics.impairments.skew import Skews
 from app.numerics.kernels.cache import remember
 from app.numerics.types import Complexes, Floats, Integers
+from app.phy.cdm_groups import Ports, groups_of, usual_gap
+from app.phy.covers import Covers
 from app.pipeline import fault_notices
 from app.pipeline.mending import FEWEST_PILOTS, most_diagnosed_paths
 from app.pipeline.slots import notices
 from app.pipeline.slots.fitting import SlotFit
 from app.pipeline.slots.prepare import SlotJob
-from app.slots.covers import Covers
-from app.slots.groups import Ports, groups_of, usual_gap
-from app.slots.reception import Reception, reception_of
+from app.receiver.reception import Reception, reception_of
 
 _EXACT = 1e-7  # Noise under this share of the power is the fit's own error, which is far from even.
 _LOUDER, _LEVEL_SIGMAS = 1.5, 5.0  # Weighting a symbol that is less loud than this gains under 0.2 dB.

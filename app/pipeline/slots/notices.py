@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.layouts.observation import Notice
+from app.notices import Notice
 from app.numerics.types import Booleans, Integers
 from app.pipeline.fault_notices import listed
 

@@ -10,13 +10,13 @@ from scipy.special import fdtri
 from app.numerics.delay.transform import to_delays
 from app.numerics.impairments.placement import Cluster, window_around
 from app.numerics.types import Booleans
+from app.phy.cdm_groups import Ports, Window, default_window_s, groups_of, with_neighbours
+from app.phy.covers import Covers
 from app.pipeline.slots.prepare import SlotRecipe
-from app.slots.covers import Covers
-from app.slots.families import families_of
-from app.slots.groups import Ports, Window, default_window_s, groups_of, with_neighbours
-from app.slots.reception import Reception
-from app.slots.separation import Separation, separate
-from app.slots.survey import Survey, survey, territory_s, witnesses_among
+from app.receiver.ports.detection import Survey, survey, territory_s, witnesses_among
+from app.receiver.ports.families import families_of
+from app.receiver.ports.separation import Separation, separate
+from app.receiver.reception import Reception
 
 _WINDOW_STEPS = 16  # A window grows by such parts of the usual one, so that the slots of a series share their filters.
 _FEW_PILOTS = 64  # With fewer, a channel may fill most delays, and no peak need stand out of the rest.

@@ -10,7 +10,7 @@ from app.numerics.delay.spread import tap_statistics
 from app.numerics.sparse.refinement import LEAST_RIDGE, solve
 from app.numerics.types import Complexes, Floats, Integers
 from app.pipeline.slots.fitting import Fitted
-from app.slots.motion import Motion
+from app.receiver.time.doppler import Motion
 
 _LITTLE_DIFFUSE = 0.1  # Of the power. With more, the paths do not count all that fades.
 

@@ -9,28 +9,29 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from app.errors import RequestError
+from app.estimators.observation import FIRST_ARRIVAL_RANGE_DB, Observation
 from app.estimators.protocol import Estimator, Options
 from app.estimators.registry import SLOT_DEFAULT, Registry
-from app.layouts.calibration import Calibration, checked_calibration, of_live_antennas
-from app.layouts.geometry import checked_window_s
-from app.layouts.observation import FIRST_ARRIVAL_RANGE_DB, Notice, Observation
-from app.layouts.reduction import check_scale, dead_antenna_notice
 from app.models.request import Defaults, Slot, SlotOutput
+from app.notices import Notice
 from app.numerics import cost
 from app.numerics.angles.aperture import Beams
-from app.numerics.delay.survey import survey
+from app.numerics.delay.scaling import survey
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Booleans, Complexes, Floats, Integers
+from app.phy.cdm_groups import Ports, Window, default_window_s, groups_of
+from app.phy.constellations import Modulation
+from app.phy.covers import Covers, factorised
+from app.phy.layouts.calibration import Calibration, checked_calibration, of_live_antennas
+from app.phy.layouts.geometry import checked_window_s
+from app.phy.layouts.reduction import check_scale, dead_antenna_notice
+from app.phy.signals.base import Reference, Signal
 from app.pipeline.defaults import with_defaults
 from app.pipeline.prepare import check_precision, checked_order, choose_estimator, is_mendable, most_paths, per_antenna
 from app.pipeline.slots import notices
+from app.receiver.ports.families import Family, families_of
 from app.settings import Limits
-from app.slots.constellations import Modulation
-from app.slots.covers import Covers, factorised
-from app.slots.families import Family, families_of
-from app.slots.groups import Ports, Window, default_window_s, groups_of
-from app.slots.signals.base import Reference, Signal
 from chanest.arrays import complex_array, declared_shape
 
 _MOST_PORTS, _MOST_PILOT_SYMBOLS = 64, 64

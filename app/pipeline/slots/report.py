@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from app.layouts.observation import Notice
+from app.notices import Notice
 from app.numerics.summary import rescale
 from app.numerics.types import Complexes
 from app.pipeline import fault_notices

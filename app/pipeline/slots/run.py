@@ -5,10 +5,11 @@ from contextlib import suppress
 import numpy as np
 
 from app.errors import RequestError
-from app.layouts.observation import Notice
+from app.notices import Notice
 from app.numerics.angles.looks import Looks
 from app.numerics.kernels.deadline import OutOfTimeError, check_deadline, shorten_deadline
 from app.numerics.types import Complexes, Floats
+from app.phy.cdm_groups import default_window_s
 from app.pipeline import fault_notices
 from app.pipeline.report import Reply
 from app.pipeline.slots import notices
@@ -17,10 +18,9 @@ from app.pipeline.slots.mending import Repair, mended, shows_symptom, unmixed
 from app.pipeline.slots.placing import Placement, place
 from app.pipeline.slots.prepare import SlotJob, pilots_of
 from app.pipeline.slots.report import slot_reply
-from app.slots.groups import default_window_s
-from app.slots.reception import Reception, reception_of
-from app.slots.separation import Separation
-from app.slots.survey import survey
+from app.receiver.ports.detection import survey
+from app.receiver.ports.separation import Separation
+from app.receiver.reception import Reception, reception_of
 
 _UNDERSTATED = 1.5
 _SEARCHED_ANTENNAS = 4

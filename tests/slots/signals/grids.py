@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from app.errors import RequestError
-from app.slots.signals.registry import SIGNALS
+from app.phy.signals.registry import SIGNALS
 
 PUSCH = {"type": "nr-pusch", "subcarrier_spacing_hz": 30e3, "slot": 3, "dmrs_symbols": [2, 11], "scrambling_id": 17}
 PDSCH = PUSCH | {"type": "nr-pdsch"}

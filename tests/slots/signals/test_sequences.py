@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from app.slots.signals.gold import gold_bits, gold_qpsk
-from app.slots.signals.low_papr import base_sequence, other_identities
+from app.phy.signals.gold import gold_bits, gold_qpsk
+from app.phy.signals.low_papr import base_sequence, other_identities
 from tests.slots.signals import oracle
 
 

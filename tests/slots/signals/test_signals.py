@@ -8,7 +8,7 @@ import pytest
 from jsonschema import validate
 from numpy.testing import assert_allclose, assert_array_equal
 
-from app.slots.signals.registry import SIGNALS, describe_signals
+from app.phy.signals.registry import SIGNALS, describe_signals
 from tests.servers import ROOT
 from tests.slots.signals.grids import (
     DOUBLE,

@@ -1,0 +1,1 @@
+"""The standards: layouts, reference signals, constellations, OFDM and synchronisation."""

@@ -1,0 +1,1 @@
+"""Finding and following the slots of a known signal in time samples."""

@@ -1,0 +1,1 @@
+"""All ports and symbols of a slot, estimated together."""

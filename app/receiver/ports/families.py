@@ -1,0 +1,69 @@
+"""Ports that one estimate can serve: they have one transmitter, and one pattern of pilots up to a shift."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from app.numerics.delay.grid import DelayGrid
+from app.numerics.kernels.cache import remember
+from app.numerics.types import Complexes, Floats, Integers
+from app.phy.cdm_groups import Instants, Ports, Window, groups_of
+from app.phy.covers import Covers
+
+
+class Family(NamedTuple):
+    """Its pilots are the subcarriers on which its first port ever sends."""
+
+    ports: Ports
+    transmitter: int
+    grid: DelayGrid  # Weighted by the energy that is sent.
+    shifts: Integers  # [ports] from the grid's subcarriers to each port's own.
+    elements: Integers  # [ports, pilot symbols, pilots]
+    sent: Complexes  # [ports, pilot symbols, pilots]
+    energies: Floats  # |sent|²
+    instants: tuple[Instants, ...]  # For each port, as in `Group`.
+    key: object  # Equal for equal families.
+
+    def matched(self, values: Complexes) -> Complexes:
+        """[antennas, ports, pilot symbols, pilots] conj(sent) x [antennas, elements] values."""
+        return values.take(self.elements, axis=1) * self.sent.conj()
+
+    def take_out(self, values: Complexes, channel: Complexes) -> None:
+        """Subtract from [antennas, elements] values what comes through a channel shaped as `matched`."""
+        for elements, part in zip(self.elements, (channel * self.sent).swapaxes(0, 1), strict=True):
+            values[:, elements] -= part
+
+
+def families_of(covers: Covers, transmitters: Mapping[int, int], windows_s: Mapping[int, Window]) -> list[Family]:
+    """From the transmitter and the window of each port. A transmitter's ports have one window."""
+    key = ("families", covers.key, tuple(transmitters.items()), tuple(windows_s.items()))
+
+    def build() -> list[Family]:
+        instants = {port: group.instants for group in groups_of(covers, tuple(transmitters)) for port in group.ports}
+        alike = defaultdict(list)
+        for port, transmitter in transmitters.items():
+            alike[transmitter, np.diff(covers.subcarriers[covers.values[port].any(axis=0)]).tobytes()].append(port)
+        families = []
+        for (transmitter, _), ports in alike.items():
+            columns = np.array([np.flatnonzero(covers.values[port].any(axis=0)) for port in ports])
+            sent = np.take_along_axis(covers.values[ports], columns[:, None], axis=2)
+            energies, subcarriers = abs(sent) ** 2, covers.subcarriers[columns]
+            weights = np.mean(energies.sum(axis=1) / energies.sum(axis=(1, 2))[:, None], axis=0)
+            weights = np.maximum((weights / weights.max()).round(4), weights / weights.max() / 2)
+            family = Family(
+                ports=tuple(ports),
+                transmitter=transmitter,
+                grid=DelayGrid.of(subcarriers[0].copy(), covers.spacing_hz, weights, windows_s[ports[0]]),
+                shifts=subcarriers[:, 0] - subcarriers[0, 0],
+                elements=np.arange(len(covers.times_s))[:, None] * len(covers.subcarriers) + columns[:, None],
+                sent=sent,
+                energies=energies,
+                instants=tuple(instants[port] for port in ports),
+                key=(key, ports[0]),
+            )
+            families.append(family)
+        return families
+
+    return remember(key, build)
