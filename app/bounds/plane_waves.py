@@ -42,7 +42,7 @@ def wave_bounds(
     over_delay: Grams = vectors.conj().T @ vectors, vectors.conj().T @ slopes, slopes.conj().T @ slopes
     views, fits = views_of(looks, spectrum.energy / noise_variance), []
     for view in views:
-        steering = view.steering(places[:, 1:], with_slopes=True)
+        steering = view.steering(places[:, 1:], with_derivatives=True)
         grams, gains = wave_grams(over_delay, steering), np.vecdot(steering[0, :, None], view.scaled(amplitudes.T))
         fits.append(ViewFit(steering, grams, loaded_inverse(grams[0], np.full(len(gains), 1e-14)), gains, gains[:0]))
     covariance, deviations = covariance_of(np.sum([fit.information() for fit in fits], axis=0), fits)

@@ -6,17 +6,18 @@ import numpy as np
 
 from app.estimators.directions import over_delay, with_directions
 from app.estimators.observation import Observation
-from app.estimators.path_report import first_arrival_of, path_notices, report_on, with_tracking_doubt
-from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
+from app.estimators.path_report import first_arrival_of, path_notices, paths_of, with_alignment_error
+from app.estimators.protocol import Estimate, Options, TrackingEstimator
 from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s, tracked_paths
 from app.notices import Notice
 from app.numerics import cost
-from app.numerics.delay.residual import examine
+from app.numerics.delay.residual import check_residual
 from app.numerics.delay.scaling import mean_power
 from app.numerics.delay.spread import tap_statistics
 from app.numerics.delay.synthesis import response
 from app.numerics.diffuse.hybrid import estimate_hybrid
 from app.numerics.diffuse.sparsity import is_sparse
+from app.numerics.floors import TINY
 from app.numerics.sparse.paths import PathModel
 from app.numerics.tracking import Memory
 from app.numerics.types import Complexes, Floats
@@ -36,13 +37,14 @@ class Auto(TrackingEstimator[Options, Memory]):
     )
 
     def estimate(self, observation: Observation, options: Options) -> Estimate:
-        return with_directions(fit_paths(over_delay(observation), _REFINED), observation, _estimate_from, True)
+        return with_directions(
+            fit_paths(over_delay(observation), _REFINED), observation, _estimate_from, counts_faint=True
+        )
 
     def track(self, observation: Observation, options: Options, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, _REFINED, memory)
-        return with_tracking_doubt(
-            with_directions(model, observation, _estimate_from, True), memory, observation
-        ), memory
+        estimate = with_directions(model, observation, _estimate_from, counts_faint=True)
+        return with_alignment_error(estimate, memory, observation), memory
 
     def learns_profile(self, options: Options) -> bool:
         return True
@@ -58,7 +60,7 @@ def _share_beside(sharp: PathModel, fitted: Complexes) -> Floats:
     vectors = response(grid, sharp.fit.delays, np.eye(len(sharp.fit.delays), dtype=complex), grid.subcarriers)
     weighted, power = (vectors.conj() * grid.weights).T, mean_power(fitted, grid.weights)
     explained = np.vecdot(amplitudes, 2 * (fitted @ weighted) - amplitudes @ (vectors @ weighted)).real
-    return np.clip((power - explained) / (power + 1e-300), 0, 1)
+    return np.clip((power - explained) / (power + TINY), 0, 1)
 
 
 def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
@@ -71,25 +73,26 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     residual, sharp = hybrid.response(grid.subcarriers), hybrid.sharp
     diffuse_fraction = _share_beside(sharp, residual)
     np.subtract(samples, residual, out=residual)
-    leftover = examine(grid, residual, model.tables.power[:antennas], hybrid.noise_variance, is_known)
+    residual_test = check_residual(grid, residual, model.tables.power[:antennas], hybrid.noise_variance, is_known)
     del residual
 
     listed = model if observation.num_paths is not None else sharp
-    table = report_on(listed, observation, observation.output_subcarriers[:0])[0]
-    paths = Paths(*table)
+    paths = paths_of(listed, observation)
     statistics = tap_statistics(np.tile(hybrid.tap_delays_s, (antennas, 1)), np.ascontiguousarray(hybrid.tap_powers))
     # Diffuse bumps start before the energy does. The paths of the search, sharp or not, mark its edge.
-    if len(listed.fit.delays) < len(model.fit.delays):
-        table = report_on(model, observation, observation.output_subcarriers[:0])[0]
+    searched = paths_of(model, observation) if len(listed.fit.delays) < len(model.fit.delays) else paths
+    arrival, arrival_notices = first_arrival_of(model, observation, searched)
     warnings = path_notices(paths) if paths.toa_s.size or not len(model.delays_s) else []
-    arrival, doubts = first_arrival_of(model, observation, table[2][0])
+    warnings += arrival_notices
+    if residual_test.is_inside:
+        warnings.append(_POOR_FIT)
     return Estimate(
         frequency_response=hybrid.response(observation.output_subcarriers, observation.response_dtype),
-        error_variance=hybrid.error_variance + leftover.inside if wanted else None,
+        error_variance=hybrid.error_variance + residual_test.inside if wanted else None,
         noise_variance=hybrid.noise_variance,
         paths=paths,
-        warnings=warnings + doubts + [_POOR_FIT] * leftover.is_inside,
-        leftover=leftover._replace(**model.verdict.symptoms),
+        warnings=warnings,
+        leftover=residual_test._replace(flags=model.assessment.flags),
         delay_statistics=statistics,
         first_arrival=arrival,
         diffuse_fraction=diffuse_fraction,

@@ -53,7 +53,8 @@ def with_directions(
     if model.history is not None:
         fit, information = pooled(scene, fit, *model.history) or (fit, information)
     paths, notices = _paths(scene, found._replace(fit=fit), information)
-    notices += [_untrusted(found.unexplained, "widened")] * (found.unexplained > _DOUBTFUL_SHARE)
+    if found.unexplained > _DOUBTFUL_SHARE:
+        notices.append(_untrusted(found.unexplained, "widened"))
     notices += [notice for notice in base.warnings if notice.code not in _OF_DELAYS_ALONE]
     estimate = replace(
         base,
@@ -64,11 +65,9 @@ def with_directions(
     if base.profile is None:  # Too dense for one solve, and so for any gain.
         whole = plain(model, over_delay(observation))
         return replace(estimate, frequency_response=whole.frequency_response, error_variance=whole.error_variance)
-    return (
-        _with_response(estimate, scene, fit, observation, counts_faint)
-        if len(observation.output_subcarriers)
-        else estimate
-    )
+    if not len(observation.output_subcarriers):
+        return estimate
+    return _with_response(estimate, scene, fit, observation, counts_faint)
 
 
 def _with_response(
@@ -77,11 +76,12 @@ def _with_response(
     assert estimate.profile is not None
     assert estimate.leftover is not None
     prior, wanted = learn_prior(scene, fit, estimate.profile), observation.output_subcarriers
-    (amplitudes, errors), delays = filtered(scene, prior, scene.tables, wanted), prior.delays
+    amplitudes, errors = filtered(scene, prior, scene.tables, wanted)
+    delays = prior.delays
     if counts_faint:
-        cells, faint, doubt = faint_waves(scene, fit, delays, amplitudes)
+        cells, faint, faint_error = faint_waves(scene, fit, delays, amplitudes)
         delays, amplitudes = np.concatenate([delays, cells]), np.concatenate([amplitudes, faint])
-        errors += doubt * scene.looks / scene.rows / scene.precision[: scene.rows]
+        errors += faint_error * scene.looks / scene.rows / scene.precision[: scene.rows]
     return replace(
         estimate,
         frequency_response=response(scene.model.grid, delays, amplitudes, wanted, observation.response_dtype),
@@ -199,7 +199,7 @@ def _ambiguous(found: list[Twin], places: Floats, scene: Scene) -> list[Notice]:
         f"{'mirror image' if is_mirror else 'grating lobe'}."
         for wave, angles, is_mirror in found
     ]
-    if scene.aperture.freedom < scene.aperture.axes and not scene.aperture.is_upright:
+    if scene.aperture.dof < scene.aperture.axes and not scene.aperture.is_upright:
         causes = ["A sloping line tells only the cone about itself, on which every direction is a mirror image."]
     advice = "An array.azimuth_window_rad that holds only one of them would settle it."
-    return [Notice("ambiguous_direction", " ".join([*causes, advice]))] * bool(causes)
+    return [Notice("ambiguous_direction", " ".join([*causes, advice]))] if causes else []

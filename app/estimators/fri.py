@@ -9,7 +9,7 @@ from app.estimators.protocol import Estimate, Estimator, Paths
 from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s
 from app.notices import Notice
 from app.numerics import cost
-from app.numerics.delay.residual import Leftover
+from app.numerics.delay.residual import ResidualFlags, ResidualTest
 from app.numerics.delay.spread import FirstArrival
 
 _PATH_FIELDS = ("toa_s", "amplitudes", "toa_std_s", "amplitude_std")
@@ -47,8 +47,10 @@ def _stacked(estimates: list[Estimate]) -> Estimate:
     def joined(parts: list, name: str) -> np.ndarray:
         return np.concatenate([getattr(part, name) for part in parts])
 
-    leftovers = [estimate.leftover for estimate in estimates if estimate.leftover]
-    loudest_outside = max(leftovers, key=lambda leftover: (leftover.outside_delay_s is not None, leftover.outside[0]))
+    residual_tests = [estimate.leftover for estimate in estimates if estimate.leftover]
+    loudest_outside = max(
+        residual_tests, key=lambda residual_test: (residual_test.outside_delay_s is not None, residual_test.outside[0])
+    )
     first_of_each_code: dict[str, Notice] = {}
     for estimate in estimates:
         for code, message in estimate.warnings:
@@ -59,14 +61,15 @@ def _stacked(estimates: list[Estimate]) -> Estimate:
         noise_variance=joined(estimates, "noise_variance"),
         paths=Paths(*(_padded([getattr(e.paths, name) for e in estimates]) for name in _PATH_FIELDS)),
         warnings=list(first_of_each_code.values()),
-        leftover=Leftover(
-            joined(leftovers, "floor"),
-            joined(leftovers, "inside"),
-            joined(leftovers, "outside"),
-            any(leftover.is_inside for leftover in leftovers),
+        leftover=ResidualTest(
+            joined(residual_tests, "floor"),
+            joined(residual_tests, "inside"),
+            joined(residual_tests, "outside"),
+            any(residual_test.is_inside for residual_test in residual_tests),
             loudest_outside.outside_delay_s,
-            any(leftover.is_suspect for leftover in leftovers),
-            any(leftover.is_at_edge for leftover in leftovers),
+            ResidualFlags(
+                *(any(each) for each in zip(*(residual_test.flags for residual_test in residual_tests), strict=True))
+            ),
         ),
         first_arrival=FirstArrival(
             *(joined([e.first_arrival for e in estimates], name) for name in FirstArrival._fields)

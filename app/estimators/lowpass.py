@@ -11,7 +11,7 @@ def filtered(observation: Observation, profile: SmoothProfile | TapProfile, is_l
     result = filter_channel(
         grid, samples, observation.noise_variance, profile, subcarriers, is_lowpass, observation.response_dtype
     )
-    return Estimate(result.response, result.error_variance, result.noise_variance, leftover=result.leftover)
+    return Estimate(result.response, result.error_variance, result.noise_variance, leftover=result.residual_test)
 
 
 class LinearFilter(Estimator[OptionsT]):

@@ -38,26 +38,32 @@ def report_on(model: PathModel, observation: Observation, subcarriers: Integers)
     return report(grid.axes, model.fit, grid.pilots, variances, model.antennas, subcarriers, model.is_shrunk)
 
 
+def paths_of(model: PathModel, observation: Observation) -> Paths:
+    table, _, _ = report_on(model, observation, observation.output_subcarriers[:0])
+    return Paths(*table)
+
+
 def _is_shaped(model: PathModel) -> bool:
     delays, own = sorted(model.fit.delays.tolist()), slice(model.antennas)
     is_few, near = len(delays) < _FEWEST_CROWDED_PATHS, _PIECE_SAMPLES * model.tables.sample
-    if model.grid.has_fringes or (is_few and all(b - a > near for a, b in pairwise(delays))):
+    if model.grid.has_ambiguity_lobes or (is_few and all(b - a > near for a, b in pairwise(delays))):
         return False
     level = edge_level(model.samples[own], model.tables.power[own], model.noise_variance[own])
     return level < (_SHAPED_WITH_FEW if is_few else _SHAPED_WITH_MANY)
 
 
-def first_arrival_of(
-    model: PathModel, observation: Observation, toa_std_s: Floats
-) -> tuple[FirstArrival, list[Notice]]:
-    """With the warnings on its doubts. The model's [paths] bounds are by rising delay."""
-    grid, least_share, delay, std = model.grid, observation.first_arrival_share, math.nan, math.nan
+def first_arrival_of(model: PathModel, observation: Observation, paths: Paths) -> tuple[FirstArrival, list[Notice]]:
+    """With the warnings that bear on it. `paths` are the model's, with their bounds."""
+    assert paths.toa_std_s is not None
+    grid, least_share = model.grid, observation.first_arrival_share
+    delay = std = math.nan
     notices = _ambiguity_notices(model)
     if _is_shaped(model):
         delay, std = leading_edge(grid, model.samples[: model.antennas], least_share)
-        notices += [SHAPED_PULSE] * (not math.isnan(delay))
     if math.isnan(delay):
-        delay, std = _first_path(model, least_share, toa_std_s)
+        delay, std = _first_path(model, least_share, paths.toa_std_s[0])
+    else:
+        notices.append(SHAPED_PULSE)
     both = np.empty((2, model.antennas))
     both[0], both[1] = (delay + grid.origin_cell) * grid.cell_s, std * grid.cell_s
     return FirstArrival(both[0], both[1]), notices
@@ -65,34 +71,38 @@ def first_arrival_of(
 
 def _first_path(model: PathModel, least_share: float, toa_std_s: Floats) -> tuple[float, float]:
     """Its delay and deviation, in cells."""
-    path, delay, doubt = first_arrival(model.tables, model.fit, model.noise_variance, least_share)
+    path, delay, extra_std = first_arrival(model.tables, model.fit, model.noise_variance, least_share)
     if path < 0:
         return math.nan, math.nan
     for ambiguity in model.ambiguities:
         if abs(model.fit.delays[ambiguity.path] - delay) < 1 or ambiguity.other_delay < delay:
-            doubt = math.hypot(doubt, math.sqrt(ambiguity.chance) * (ambiguity.other_delay - delay))
+            extra_std = math.hypot(extra_std, math.sqrt(ambiguity.chance) * (ambiguity.other_delay - delay))
     bound = toa_std_s[path] / model.grid.cell_s
     if sum(abs(other - delay) < _NEIGHBOUR_SAMPLES * model.tables.sample for other in model.fit.delays.tolist()) > 1:
-        doubt = math.hypot(doubt, min(_HIDDEN_WIDTH * bound, model.tables.sample / 4))
+        extra_std = math.hypot(extra_std, min(_HIDDEN_WIDTH * bound, model.tables.sample / 4))
     # Paths that their bounds cannot tell apart still begin within the resolution.
-    return delay, math.hypot(min(bound, model.tables.sample / 2), doubt)
+    return delay, math.hypot(min(bound, model.tables.sample / 2), extra_std)
 
 
-def with_tracking_doubt(estimate: Estimate, memory: Memory, observation: Observation) -> Estimate:
+def with_alignment_error(estimate: Estimate, memory: Memory, observation: Observation) -> Estimate:
     """Bounds that allow for the errors of aligning the earlier frames with this one."""
     paths, arrival, grid = estimate.paths, estimate.first_arrival, observation.grid
-    if not memory.doubt_s.any() or paths is None or arrival is None:
+    if not memory.alignment_std_s.any() or paths is None or arrival is None:
         return estimate
     assert paths.toa_std_s is not None
     assert paths.amplitude_std is not None
-    doubt_s = memory.doubt_s[abs(np.append(arrival.delay_s[0], paths.toa_s[0])[:, None] - memory.delays_s).argmin(1)]
-    turn_std = 2 * np.pi * grid.centre_subcarrier * grid.spacing_hz * doubt_s[1:]
+    alignment_std_s = memory.alignment_std_s[
+        abs(np.append(arrival.delay_s[0], paths.toa_s[0])[:, None] - memory.delays_s).argmin(1)
+    ]
+    turn_std = 2 * np.pi * grid.centre_subcarrier * grid.spacing_hz * alignment_std_s[1:]
     paths = replace(
         paths,
-        toa_std_s=np.hypot(paths.toa_std_s, doubt_s[1:]),
+        toa_std_s=np.hypot(paths.toa_std_s, alignment_std_s[1:]),
         amplitude_std=np.hypot(paths.amplitude_std, abs(paths.amplitudes) * turn_std),
     )
-    return replace(estimate, paths=paths, first_arrival=arrival._replace(std_s=np.hypot(arrival.std_s, doubt_s[0])))
+    return replace(
+        estimate, paths=paths, first_arrival=arrival._replace(std_s=np.hypot(arrival.std_s, alignment_std_s[0]))
+    )
 
 
 def _ambiguity_notices(model: PathModel) -> list[Notice]:
@@ -101,8 +111,8 @@ def _ambiguity_notices(model: PathModel) -> list[Notice]:
     path, other_delay, chance = model.ambiguities[0]
     delay_s, other_s = model.grid.to_seconds(np.array([model.fit.delays[path], other_delay]))
     message = (
-        f"The gaps between these pilots give each path fringes, and the path at {delay_s:.5g} s could be at "
-        f"{other_s:.5g} s, with a chance of {100 * chance:.0f} %. The bounds in crb hold within one fringe. Pilots "
+        f"The gaps between these pilots give each path ambiguity lobes, and the path at {delay_s:.5g} s could be at "
+        f"{other_s:.5g} s, with a chance of {100 * chance:.0f} %. The bounds in crb hold within one lobe. Pilots "
         "in the gaps, more antennas or tracking would settle it."
     )
     return [Notice("ambiguous_delay", message)]
@@ -123,7 +133,7 @@ def path_notices(paths: Paths) -> list[Notice]:
 
 def fit_notices(model: PathModel) -> list[Notice]:
     """`poor_fit`, where the residual is not noise, or became so only by tiling the channel with paths."""
-    if model.leftover.is_inside:
+    if model.residual_test.is_inside:
         cause = "What the paths leave unexplained is not noise"
     elif _crowded_paths(model) >= _FEWEST_CROWDED_PATHS:
         cause = "The paths are packed a sample apart, so they tile a diffuse channel and are not its echoes"

@@ -22,9 +22,9 @@ def checked_estimate(estimate: Estimate, observation: Observation) -> Estimate:
         fields["paths"] = Paths(
             *(_array(paths, name, complex if name == "amplitudes" else float, *shape) for name in vars(paths))
         )
-    if (leftover := estimate.leftover) is not None:
-        powers = {name: _array(leftover, name, float, antennas) for name in ("floor", "inside", "outside")}
-        fields["leftover"] = leftover._replace(**powers)
+    if (residual_test := estimate.leftover) is not None:
+        powers = {name: _array(residual_test, name, float, antennas) for name in ("floor", "inside", "outside")}
+        fields["leftover"] = residual_test._replace(**powers)
     if (statistics := estimate.delay_statistics) is not None:
         fields["delay_statistics"] = DelayStatistics(*(np.full(antennas, each, float) for each in statistics))
     if (arrival := estimate.first_arrival) is not None:

@@ -9,8 +9,8 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 from app.estimators.observation import Observation
 from app.notices import Notice
 from app.numerics import cost
-from app.numerics.delay.profile import Profile
-from app.numerics.delay.residual import Leftover
+from app.numerics.delay.profile import PowerDelayProfile
+from app.numerics.delay.residual import ResidualTest
 from app.numerics.delay.spread import DelayStatistics, FirstArrival
 from app.numerics.types import Complexes, Floats
 from app.wire.model import WireModel
@@ -61,14 +61,14 @@ class Estimate:
 
     frequency_response: Complexes  # [antennas, output subcarriers]
     error_variance: Floats | None = None  # [antennas], its expected mean squared error.
-    noise_variance: Floats | None = None  # [antennas]; the pipeline estimates it if absent.
+    noise_variance: Floats | None = None  # [antennas]; the receiver estimates it if absent.
     paths: Paths | None = None
     warnings: Sequence[Notice] = ()
-    leftover: Leftover | None = None  # The verdict on the residual; the pipeline makes its own if absent.
+    leftover: ResidualTest | None = None  # The test of its residual; the receiver makes its own if absent.
     delay_statistics: DelayStatistics | None = None  # If absent, from the paths, or else from the samples.
     diffuse_fraction: Floats | None = None  # [antennas], the share of the power that the paths do not explain.
     first_arrival: FirstArrival | None = None  # If absent, as `delay_statistics`.
-    profile: Profile | None = None  # Where the observation `wants_profile`, and the estimator learns one.
+    profile: PowerDelayProfile | None = None  # Where the observation `wants_profile`.
     further_mode: Callable[[Complexes, float], Mode] | None = None  # From its samples, and its share of this power.
 
 
@@ -93,7 +93,7 @@ class Estimator(ABC, Generic[OptionsT]):
         return [partial(self.estimate, observation, options) for observation in observations]
 
     def learns_profile(self, options: OptionsT) -> bool:
-        """Whether its response is the Wiener estimate under a `Profile` that it can give. Slots then need only that."""
+        """Whether its response is the Wiener estimate under a profile that it can give. Slots need only that."""
         return False
 
     def work_s(self, observation: Observation, options: OptionsT) -> float:

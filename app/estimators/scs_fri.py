@@ -15,7 +15,7 @@ from app.estimators.path_report import (
     fit_notices,
     path_notices,
     report_on,
-    with_tracking_doubt,
+    with_alignment_error,
 )
 from app.estimators.protocol import Estimate, Options, Paths, TrackingEstimator
 from app.numerics import cost
@@ -86,22 +86,24 @@ def fit_paths(observation: Observation, options: FriOptions) -> PathModel:
 
 def tracked_paths(observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[PathModel, Memory]:
     """Paths common to the observation's antennas and to earlier frames, whose rows follow them in the model."""
-    labels, observation = None if observation.looks is None else observation.looks.labels, over_delay(observation)
+    labels = None if observation.looks is None else observation.looks.labels
+    observation = over_delay(observation)
     alone = fit_paths(observation, options)
     return follow(memory, alone, _order_limit(observation), observation.num_paths is not None, labels)
 
 
 def estimate_from(model: PathModel, observation: Observation) -> Estimate:
-    subcarriers, leftover = observation.output_subcarriers, model.leftover.first(model.antennas)
+    subcarriers, residual_test = observation.output_subcarriers, model.residual_test.first(model.antennas)
     table, amplitudes, error_variance = report_on(model, observation, subcarriers)
-    paths, (arrival, doubts) = Paths(*table), first_arrival_of(model, observation, table[2][0])
+    paths = Paths(*table)
+    arrival, arrival_notices = first_arrival_of(model, observation, paths)
     return Estimate(
         frequency_response=response(model.grid, model.fit.delays, amplitudes, subcarriers, observation.response_dtype),
-        error_variance=error_variance + leftover.inside if len(subcarriers) else None,
-        noise_variance=leftover.floor,
+        error_variance=error_variance + residual_test.inside if len(subcarriers) else None,
+        noise_variance=residual_test.floor,
         paths=paths,
-        warnings=path_notices(paths) + doubts + fit_notices(model),
-        leftover=leftover,
+        warnings=path_notices(paths) + arrival_notices + fit_notices(model),
+        leftover=residual_test,
         first_arrival=arrival,
         profile=profile_of(model.fit, model.grid.pilots / model.noise_variance) if observation.wants_profile else None,
     )
@@ -127,7 +129,8 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
     def estimate(self, observation: Observation, options: FriOptions) -> Estimate:
         if not options.refine:
             return estimate_from(fit_paths(observation, options), observation)
-        return with_directions(fit_paths(over_delay(observation), options), observation, estimate_from, False)
+        model = fit_paths(over_delay(observation), options)
+        return with_directions(model, observation, estimate_from, counts_faint=False)
 
     def start_together(self, observations: Sequence[Observation], options: FriOptions) -> list[Callable[[], Estimate]]:
         """One long call without the GIL lets another thread work; a short one for each frame would not."""
@@ -144,9 +147,8 @@ class ScsFri(TrackingEstimator[FriOptions, Memory]):
 
     def track(self, observation: Observation, options: FriOptions, memory: Memory | None) -> tuple[Estimate, Memory]:
         model, memory = tracked_paths(observation, options, memory)
-        return with_tracking_doubt(
-            with_directions(model, observation, estimate_from, False), memory, observation
-        ), memory
+        estimate = with_directions(model, observation, estimate_from, counts_faint=False)
+        return with_alignment_error(estimate, memory, observation), memory
 
     def check_tracking(self, options: FriOptions) -> None:
         if not options.refine:

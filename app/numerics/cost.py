@@ -105,7 +105,7 @@ def spatial_fading_s(antennas: int, scatterers: int, bessel_terms: int, frames: 
 # Memory, in bytes. Each counts the complex arrays that are alive at the peak, and must not be too low:
 # `scripts/benchmark memory` checks them.
 _VALUE_BYTES = 16
-_COPIES_IN_MENDING = 30
+_COPIES_IN_MITIGATION = 30
 MOST_PATH_CELLS = 1 << 23  # A search holds each path's pulse over the whole window.
 
 
@@ -124,22 +124,22 @@ def frame_values(grid: DelayGrid, antennas: int) -> int:
     return antennas * max(grid.pilots, len(grid.bins.delays_s))
 
 
-def frame_bytes(grid: DelayGrid, antennas: int, outputs: int, copies: int, may_mend: bool) -> int:
+def frame_bytes(grid: DelayGrid, antennas: int, outputs: int, copies: int, may_mitigate: bool) -> int:
     """The most of three stages: the search, the test of its residual, and the reply. `copies` are of the pilots."""
     pilots, delays, response = frame_values(grid, antennas), antennas * grid.cells, antennas * outputs
     values = copies * pilots + max(0.1 * pilots + 3.3 * delays, 1.15 * pilots + 1.1 * delays + response, 3.3 * response)
-    cells = 2 * len(grid.bins.delays_s) if may_mend else grid.cells
-    values += _COPIES_IN_MENDING * pilots * may_mend
+    cells = 2 * len(grid.bins.delays_s) if may_mitigate else grid.cells
+    values += _COPIES_IN_MITIGATION * pilots * may_mitigate
     return int(_VALUE_BYTES * values) + 40 * outputs + 200 * grid.fft_size + _pulses_bytes(max(cells, grid.cells))
 
 
 def slot_bytes(
-    shape: tuple[int, int, int], ports: int, elements: int, outputs: int, reads_data: bool, may_mend: bool
+    shape: tuple[int, int, int], ports: int, elements: int, outputs: int, reads_data: bool, may_mitigate: bool
 ) -> int:
     """For a grid of this shape, with so many elements on its pilot symbols, and so many values of the reply."""
     antennas, symbols, width = shape
     values = symbols * width * (antennas + (antennas + 8 * ports) * reads_data) + 2 * outputs
-    values += antennas * elements * max(10 + 5 * ports, (_COPIES_IN_MENDING + 4 * ports) * may_mend)
+    values += antennas * elements * max(10 + 5 * ports, (_COPIES_IN_MITIGATION + 4 * ports) * may_mitigate)
     return _VALUE_BYTES * values + _pulses_bytes(width)
 
 

@@ -136,7 +136,7 @@ def _range(values: Complexes, subcarriers: Integers) -> float:
 
 
 def _longest_run(values: Complexes, subcarriers: Integers) -> Integers:
-    """Its columns. Across holes, a pulse has fringes, which are no aliases."""
+    """Its columns. Across holes, a pulse has lobes, which are no aliases."""
     used = np.flatnonzero(values.any(axis=(0, 1)))
     return used[max(runs_of(subcarriers[used]), key=len)]
 

@@ -54,7 +54,7 @@ def run_frame(job: Job, track: Track | None, started: Callable[[], Estimate] | N
 def _run_on_lattice(job: Job, track: Track | None, started: Callable[[], Estimate] | None, spared_s: float) -> Reply:
     estimate, memory = _estimated(job, job.observation, track, started)
     first, mended = completed(estimate, job.observation), None
-    if (is_suspect := shows_symptom(job, first)) and not job.recipe.may_mend:
+    if (is_suspect := shows_symptom(job, first)) and not job.recipe.may_mitigate:
         first.warnings.append(TOO_LARGE_TO_CHECK)
     elif is_suspect:
         try:

@@ -52,7 +52,7 @@ class Recipe(NamedTuple):
     is_robust: bool
     first_arrival_range_db: float
     beams: Beams | None
-    may_mend: bool  # Whether it is small enough for that.
+    may_mitigate: bool  # Whether it is small enough for that.
     work_bytes: int
 
     @property
@@ -121,10 +121,10 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
     delay_values = antennas * max(grid.cells // 2, int(grid.range_s / grid.resolution_s) // 4)
     limits.check("max_output_values", delay_values, "delay_window_s", "values over delay (antennas x samples)")
     is_robust = given.get("robust", True) and options.allows_mending
-    may_mend = is_robust and is_mendable(cost.frame_values(grid, antennas), limits)
+    may_mitigate = is_robust and is_mendable(cost.frame_values(grid, antennas), limits)
     is_copied = layout.is_transformed or reference is not None or geometry.order is not None or calibration is not None
     copies = 1 + is_copied + layout.is_transformed + (0 if calibration is None else 5 * len(calibration) // antennas)
-    work_bytes = cost.frame_bytes(grid, antennas, len(subcarriers), copies, may_mend)
+    work_bytes = cost.frame_bytes(grid, antennas, len(subcarriers), copies, may_mitigate)
     beams = given["array"].beams(antennas, limits) if "array" in given else None
     work_bytes += 0 if beams is None else cost.beams_bytes(beams.vectors.size)
     claim_memory(work_bytes, antennas * len(subcarriers))
@@ -146,7 +146,7 @@ def recipe_for(frame: Frame, defaults: Defaults, registry: Registry, limits: Lim
         is_robust=is_robust,
         first_arrival_range_db=given.get("first_arrival_range_db", FIRST_ARRIVAL_RANGE_DB),
         beams=beams,
-        may_mend=may_mend,
+        may_mitigate=may_mitigate,
         work_bytes=work_bytes,
     )
 

@@ -100,7 +100,7 @@ def _rows(job: Job, estimate: Complete) -> Rows:
 
 def angle_fields(beams: Beams | None) -> list[str]:
     """Those that such an array has."""
-    return [] if beams is None else [name for name in ANGLE_FIELDS if beams.aperture.axes == 2 or "azimuth" in name]
+    return [] if beams is None else [name for name in ANGLE_FIELDS if beams.aperture.has_height or "azimuth" in name]
 
 
 def _with_dead_antennas(name: str, rows: Any, is_live: Booleans) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from app.estimators.observation import Observation
 from app.estimators.protocol import ANGLE_FIELDS, Paths
 from app.numerics.delay.spread import FirstArrival
+from app.numerics.floors import TINY
 from app.numerics.impairments.mixing import Mixing
 from app.numerics.impairments.skew import Skews
 from app.numerics.impairments.steps import Steps
@@ -69,7 +70,7 @@ def unmixed(estimate: Complete, mixing: Mixing, first: Complete) -> Complete:
             paths.toa_s[same],
             colouring @ paths.amplitudes,
             paths.toa_std_s[same],
-            np.sqrt((shares + 1e-300) @ paths.amplitude_std**2),
+            np.sqrt((shares + TINY) @ paths.amplitude_std**2),
             *(None if (own := getattr(paths, name)) is None else own[same] for name in ANGLE_FIELDS),
         ),
         delay_statistics=first.delay_statistics,

@@ -22,15 +22,17 @@ def needs_own_weights(job: Job) -> bool:
 
 
 def shows_symptom(job: Job, first: Complete) -> bool:
-    leftover, grid = first.leftover, job.observation.grid
-    if not job.recipe.is_robust or not len(leftover.floor):
+    residual_test, flags, grid = first.residual_test, first.residual_test.flags, job.observation.grid
+    if not job.recipe.is_robust or not len(residual_test.floor):
         return False
-    if leftover.is_suspect or leftover.outside_delay_s is not None or needs_own_weights(job):
+    if flags.is_uneven or flags.is_correlated or flags.has_unlike_rows:
         return True
-    if leftover.is_at_edge and not job.recipe.is_window_given:
+    if residual_test.outside_delay_s is not None or needs_own_weights(job):
+        return True
+    if flags.is_at_edge and not job.recipe.is_window_given:
         return True
     if has_flat_top(job.reduction.received):
-        return bool(leftover.floor.max() > _EXACT * grid.pilots)
+        return bool(residual_test.floor.max() > _EXACT * grid.pilots)
     return _may_hold_another_port(job, first)
 
 
@@ -42,10 +44,12 @@ def _may_hold_another_port(job: Job, first: Complete) -> bool:
     if job.recipe.is_window_given or grid.window_s[1] - grid.window_s[0] < _NEAR_A_PORT * shift_s:
         return False
     if toa_s.shape[1]:
-        if toa_s[0, -1] - toa_s[0, 0] < _NEAR_A_PORT * shift_s or first.leftover.floor[0] < _EXACT * grid.pilots:
+        if toa_s[0, -1] - toa_s[0, 0] < _NEAR_A_PORT * shift_s or first.residual_test.floor[0] < _EXACT * grid.pilots:
             return False
         is_path = ~np.isnan(toa_s[0])
-        energies = grid.pilots * np.nansum(abs(first.paths.amplitudes) ** 2 / first.leftover.floor[:, None], axis=0)
+        energies = grid.pilots * np.nansum(
+            abs(first.paths.amplitudes) ** 2 / first.residual_test.floor[:, None], axis=0
+        )
         paths = Cluster(toa_s[0, is_path], energies[is_path] + 1e-9)
     elif first.delay_statistics and (first.delay_statistics.rms_delay_spread_s > _SPREAD_OF_TWO_PORTS * shift_s).any():
         paths = Cluster.of(find_paths(grid, observation.samples, None, observation.most_paths))

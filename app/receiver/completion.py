@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from app.estimators.observation import Observation
-from app.estimators.path_report import first_arrival_of, report_on
+from app.estimators.path_report import first_arrival_of, paths_of
 from app.estimators.protocol import Estimate, Paths
 from app.notices import Notice
-from app.numerics.delay.residual import Leftover
+from app.numerics.delay.residual import ResidualTest
 from app.numerics.delay.scaling import mean_power
 from app.numerics.delay.spread import DelayStatistics, FirstArrival, spectrum_statistics, tap_statistics
+from app.numerics.floors import LEAST_VARIANCE
 from app.numerics.linear.wiener import SmoothProfile, filter_channel
 from app.numerics.sparse.paths import find_paths
 from app.numerics.types import Complexes, Floats
@@ -31,7 +32,7 @@ class Complete(NamedTuple):
     diffuse_fraction: Floats
     warnings: list[Notice]
     first_arrival: FirstArrival
-    leftover: Leftover
+    residual_test: ResidualTest
 
     @property
     def has_common_delays(self) -> bool:
@@ -45,20 +46,20 @@ def estimate_of_silence(observation: Observation) -> Estimate:
     return Estimate(
         np.empty((0, len(observation.output_subcarriers)), complex),
         warnings=[Notice("no_paths", "Every antenna is dead, so there are no paths.")],
-        leftover=Leftover.nothing(np.empty(0)),
+        leftover=ResidualTest.nothing(np.empty(0)),
     )
 
 
 def completed(estimate: Estimate, observation: Observation, is_outside_explained: bool = False) -> Complete:
     unknown, warnings = np.array([np.nan] * len(observation.samples)), list(estimate.warnings)
-    leftover = estimate.leftover or _window_leftover(observation)
-    noise_variance = leftover.floor if estimate.noise_variance is None else estimate.noise_variance
+    residual_test = estimate.leftover or _window_residual_test(observation)
+    noise_variance = residual_test.floor if estimate.noise_variance is None else estimate.noise_variance
     error_variance = unknown if estimate.error_variance is None else estimate.error_variance
-    if leftover.outside_delay_s is not None:
-        noise_variance = np.minimum(noise_variance, leftover.floor)
+    if residual_test.outside_delay_s is not None:
+        noise_variance = np.minimum(noise_variance, residual_test.floor)
         if not is_outside_explained:
-            warnings.append(_outside_notice(observation, leftover))
-            error_variance = error_variance + leftover.outside
+            warnings.append(_outside_notice(observation, residual_test))
+            error_variance = error_variance + residual_test.outside
     if observation.noise_variance is not None:
         noise_variance = observation.noise_variance
     paths, statistics, arrival = (
@@ -67,7 +68,7 @@ def completed(estimate: Estimate, observation: Observation, is_outside_explained
         estimate.first_arrival,
     )
     if statistics is None and estimate.paths is None and len(unknown):
-        statistics, from_samples = _from_samples(observation, np.maximum(noise_variance, 1e-100))
+        statistics, from_samples = _from_samples(observation, np.maximum(noise_variance, LEAST_VARIANCE))
         arrival = arrival or from_samples
     elif arrival is None:
         arrival = _earliest(paths, observation) if statistics is None else FirstArrival(statistics[0], unknown)
@@ -80,7 +81,7 @@ def completed(estimate: Estimate, observation: Observation, is_outside_explained
         unknown if estimate.diffuse_fraction is None else estimate.diffuse_fraction,
         warnings,
         arrival,
-        leftover,
+        residual_test,
     )
 
 
@@ -90,9 +91,9 @@ def _from_samples(observation: Observation, noise_variance: Floats) -> tuple[Del
     if statistics and arrival:
         return statistics, arrival
     model = find_paths(grid, samples, observation.noise_variance, min(observation.most_paths, _MOST_PATHS))
-    toa_s, amplitudes, toa_std_s, _ = report_on(model, observation, _NO_SUBCARRIERS)[0]
-    arrival = first_arrival_of(model, observation, toa_std_s[0])[0]
-    return statistics or tap_statistics(toa_s, abs(amplitudes) ** 2), arrival
+    paths = paths_of(model, observation)
+    arrival, _ = first_arrival_of(model, observation, paths)
+    return statistics or tap_statistics(paths.toa_s, abs(paths.amplitudes) ** 2), arrival
 
 
 def _earliest(paths: Paths, observation: Observation) -> FirstArrival:
@@ -116,15 +117,15 @@ def _with_bounds(paths: Paths | None, antennas: int) -> Paths:
     return paths
 
 
-def _window_leftover(observation: Observation) -> Leftover:
+def _window_residual_test(observation: Observation) -> ResidualTest:
     grid, profile = observation.grid, SmoothProfile(*observation.window_s)
-    return filter_channel(grid, observation.samples, observation.noise_variance, profile, _NO_SUBCARRIERS).leftover
+    return filter_channel(grid, observation.samples, observation.noise_variance, profile, _NO_SUBCARRIERS).residual_test
 
 
-def _outside_notice(observation: Observation, leftover: Leftover) -> Notice:
-    share = leftover.outside.sum() / mean_power(observation.samples, observation.grid.weights).sum()
+def _outside_notice(observation: Observation, residual_test: ResidualTest) -> Notice:
+    share = residual_test.outside.sum() / mean_power(observation.samples, observation.grid.weights).sum()
     return Notice(
         "energy_outside_window",
         f"About {100 * share:.2g} % of the power lies outside the delay window, most of it near "
-        f"{leftover.outside_delay_s:.4g} s or an alias of that. Widen or move delay_window_s.",
+        f"{residual_test.outside_delay_s:.4g} s or an alias of that. Widen or move delay_window_s.",
     )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.numerics.floors import TINY
 from app.numerics.types import Complexes, Floats
 from app.phy.covers import Covers
 
@@ -22,7 +23,7 @@ class Reception(NamedTuple):
 
 def _rounded(weights: Floats) -> Floats:
     return np.where(
-        weights > 0, np.exp2((_STEPS_IN_AN_OCTAVE * np.log2(weights + 1e-300)).round() / _STEPS_IN_AN_OCTAVE), 0
+        weights > 0, np.exp2((_STEPS_IN_AN_OCTAVE * np.log2(weights + TINY)).round() / _STEPS_IN_AN_OCTAVE), 0
     )
 
 

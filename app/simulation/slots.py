@@ -20,7 +20,7 @@ from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.phy.signals.custom import CustomSignal
 from app.phy.signals.timing import SLOT_SYMBOLS
 from app.pipeline.slots.prepare import SlotRecipe, slot_recipe, work_s_of
-from app.receiver.ports.detection import territory_s
+from app.receiver.ports.detection import search_range_s
 from app.settings import Limits
 from app.simulation.channels import Channel
 from app.simulation.draws import Purpose, generator, unit_gaussian
@@ -73,7 +73,7 @@ def slot_plan_of(message: object, limits: Limits, registry: Registry) -> SlotPla
             antennas, 0.0 if spec.snr_db is None else channel.mean_power * 10 ** (-spec.snr_db / 10)
         )
     reach_s = min(group.reach_s for group in groups_of(covers, ports)) * recipe.is_robust
-    window_s = recipe.window_s or territory_s(default_window_s(covers, ports), reach_s)
+    window_s = recipe.window_s or search_range_s(default_window_s(covers, ports), reach_s)
     return SlotPlan(spec, channel, recipe, _senders(spec, recipe), noise_variance, shared_fields, window_s)
 
 

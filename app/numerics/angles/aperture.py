@@ -28,6 +28,7 @@ def directions(angles: Floats) -> Floats:
 
 
 def has_height(positions: Floats) -> bool:
+    """Whether the array can measure elevation."""
     return bool(np.ptp(positions[:, 2]) > SAME_PLACE)
 
 
@@ -56,13 +57,14 @@ class Aperture:
     def __init__(self, positions: Floats, window: tuple[float, float]) -> None:
         self.positions, self.window = positions - positions.mean(axis=0), window
         self.polarisations = polarisations(positions)
-        self.axes = 2 if has_height(positions) else 1  # The angles of a wave.
+        self.has_height = has_height(positions)
+        self.axes = 2 if self.has_height else 1  # The angles of a wave.
         spread = self.positions.T @ self.positions / len(positions)
         extents, vectors = np.linalg.eigh(spread[: self.axes + 1, : self.axes + 1])
         self._root = np.pad(vectors * np.sqrt(abs(extents)), [(0, 2 - self.axes), (0, 0)])
         self.is_upright = bool(np.ptp(positions[:, :2], axis=0).max() <= SAME_PLACE)  # It knows no azimuth.
         is_flat = extents < (SAME_PLACE / 2) ** 2
-        self.freedom = min(self.axes, int(np.count_nonzero(~is_flat)))  # The angles that it can measure.
+        self.dof = min(self.axes, int(np.count_nonzero(~is_flat)))  # The angles that it can measure.
         self.normal = None  # Of the line or the plane in which a wave and its mirror image look alike.
         if is_flat.sum() == 1:
             self.normal = np.append(vectors[:, 0], 0)[:3] * np.sign(vectors[abs(vectors[:, 0]).argmax(), 0])
@@ -80,13 +82,13 @@ class Aperture:
 
     def speeds(self, angles: Floats) -> Floats:
         """[waves, angles] root-mean-square phase for each radian of each angle."""
-        slopes = directions(angles)[1:] @ self._root
-        return np.sqrt(np.vecdot(slopes, slopes)).T
+        derivatives = directions(angles)[1:] @ self._root
+        return np.sqrt(np.vecdot(derivatives, derivatives)).T
 
     def _grid(self) -> Floats:
         azimuths = _midpoints(*self.window, _FINE_STEPS)
         elevations: Floats = np.zeros(1)
-        if self.axes == 2:
+        if self.has_height:
             mesh = np.stack(np.meshgrid(azimuths[::20], _midpoints(-np.pi / 2, np.pi / 2, _FINE_STEPS // 2)), axis=2)
             elevations = _steps(
                 self.speeds(mesh.reshape(-1, 2))[:, 1].reshape(len(mesh), -1).max(1), -np.pi / 2, np.pi / 2

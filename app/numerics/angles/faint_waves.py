@@ -6,6 +6,7 @@ from app.numerics.angles.scene import Scene
 from app.numerics.angles.waves import WaveFit
 from app.numerics.delay.correlation import on_cells, pulses
 from app.numerics.diffuse.faint import LEAST_AMPLITUDE
+from app.numerics.floors import TINY
 from app.numerics.types import Complexes, Floats
 
 # Expected faint waves for each one that was found. Those near the threshold suggest more just below it.
@@ -20,17 +21,15 @@ _MOST_DIRECTIONS, _MOST_BEAMS = 1024, 1 << 19  # They bound the time and the mem
 def _near(distances: Floats) -> Floats:
     """[waves, places] the chance of each place, from distances in units of what is near."""
     nearness = np.exp(-distances)
-    return (1 - _FAR_SHARE) * nearness / (nearness.sum(axis=1, keepdims=True) + 1e-300) + _FAR_SHARE / distances.shape[
-        1
-    ]
+    return (1 - _FAR_SHARE) * nearness / (nearness.sum(axis=1, keepdims=True) + TINY) + _FAR_SHARE / distances.shape[1]
 
 
 def faint_waves(scene: Scene, fit: WaveFit, delays: Floats, amplitudes: Complexes) -> tuple[Floats, Complexes, float]:
     """The posterior mean of one more wave on each beam, in what [delays, rows] amplitudes leave of the frame.
 
     Returns:
-        The [cells] that matter, their [cells, rows] amplitudes, and the energy that the doubt adds to each look's
-        error.
+        The [cells] that matter, their [cells, rows] amplitudes, and the energy that their uncertainty adds to each
+        look's error.
     """
     tables, aperture, cells = scene.tables, scene.aperture, scene.model.grid.cells
     is_mixed, count = scene.views[0].weights.ndim > 1, len(aperture.grid)
@@ -59,5 +58,5 @@ def faint_waves(scene: Scene, fit: WaveFit, delays: Floats, amplitudes: Complexe
         spatial = np.array([(shares * each) @ scene.beams.vectors[view.antennas].T.conj() for each in own])
         result[:, view.rows] = view.to_rows(spatial.swapaxes(0, 1)) / view.roots
     kept = np.flatnonzero(np.vecdot(shares**2, energy) > LEAST_AMPLITUDE)
-    doubt = np.sum(shares * (1 + gains[0] * energy / scene.looks * (1 - np.minimum(4 * shares, 1))))
-    return kept.astype(float), result[kept], float(doubt)
+    faint_error = np.sum(shares * (1 + gains[0] * energy / scene.looks * (1 - np.minimum(4 * shares, 1))))
+    return kept.astype(float), result[kept], float(faint_error)

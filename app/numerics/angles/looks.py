@@ -76,12 +76,12 @@ class View(NamedTuple):
         """The adjoint of `to_rows`."""
         return values * self.weights if self.weights.ndim == 1 else values @ self.weights.conj()
 
-    def steering(self, angles: Floats, with_slopes: bool = False) -> Complexes:
+    def steering(self, angles: Floats, with_derivatives: bool = False) -> Complexes:
         """[waves, rows of one]; or [1 + angles, waves, rows of one], with the derivative by each angle."""
-        phases = directions(angles)[: None if with_slopes else 1] @ self.positions.T
+        phases = directions(angles)[: None if with_derivatives else 1] @ self.positions.T
         vectors = 1j * phases
         vectors[1:] *= np.exp(vectors[0], out=vectors[0])
-        return self.to_rows(vectors if with_slopes else vectors[0])
+        return self.to_rows(vectors if with_derivatives else vectors[0])
 
 
 def views_of(looks: Looks, precision: Floats) -> list[View]:

@@ -23,12 +23,12 @@ _SHARPENING_STEPS = 2
 class Scene:
     def __init__(self, model: PathModel, looks: Looks) -> None:
         self.model, self.tables, self.beams, self.aperture = model, model.tables, looks.beams, looks.aperture
-        self.given, self.precision = looks, model.tables.pilots / model.leftover.floor
+        self.given, self.precision = looks, model.tables.pilots / model.residual_test.floor
         self.views = views_of(looks, self.precision)
         self.looks, self.rows = len(looks.each), sum(view.rows.size for view in self.views)
-        self.wave_freedom = self.looks + self.aperture.freedom / 2  # Complex unknowns of a wave, beside its delay.
+        self.wave_dof = self.looks + self.aperture.dof / 2  # Complex unknowns of a wave, beside its delay.
         # As in Rice's formula, each further axis multiplies the crossings of a level x by √(x / π) for each radian.
-        beams = len(self.aperture.grid) * (GRID_STEP * math.sqrt((12 + self.looks) / math.pi)) ** self.aperture.freedom
+        beams = len(self.aperture.grid) * (GRID_STEP * math.sqrt((12 + self.looks) / math.pi)) ** self.aperture.dof
         delays = max((self.tables.latest - self.tables.earliest) * self.tables.rms_radians, 1)
         self.level = peak_threshold(self.looks, delays * beams, FALSE_ALARM_RATE)  # That noise reaches anywhere.
         self.level_at_a_delay = peak_threshold(self.looks, beams / 2, FALSE_ALARM_RATE)
@@ -82,16 +82,16 @@ class Scene:
     def sharpened(self, seen: Seen, angles: Floats) -> tuple[Floats, Floats]:
         """Each start climbs to its own lobe's peak, by Fisher's scoring."""
         for step in range(_SHARPENING_STEPS + 1):
-            energies, slopes = np.zeros(len(angles)), np.zeros(angles.shape)
+            energies, derivatives = np.zeros(len(angles)), np.zeros(angles.shape)
             for view, values in zip(self.views, seen, strict=False):
-                steering = view.steering(angles, with_slopes=True)
+                steering = view.steering(angles, with_derivatives=True)
                 own, beams = np.vecdot(steering, steering[0]), np.vecdot(steering[:, :, None], values)
                 gains = beams[0] / (own[0, :, None].real + 1e-9)
                 energies += np.vecdot(gains, beams[0]).real
-                slopes += np.vecdot(gains, beams[1:] - own[1:, :, None] * gains).real.T
+                derivatives += np.vecdot(gains, beams[1:] - own[1:, :, None] * gains).real.T
             if step < _SHARPENING_STEPS:
                 speeds = np.maximum(self.aperture.speeds(angles), 1)
-                phases = (slopes / (speeds * (energies[:, None] + 1e-30))).clip(-GRID_STEP / 2, GRID_STEP / 2)
+                phases = (derivatives / (speeds * (energies[:, None] + 1e-30))).clip(-GRID_STEP / 2, GRID_STEP / 2)
                 angles = self.aperture.into_window(angles + phases / speeds)
         return angles, energies
 

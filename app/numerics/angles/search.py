@@ -14,6 +14,7 @@ from app.numerics.angles.scene import Scene, Seen, energies_of
 from app.numerics.angles.waves import WaveFit, Waves, solve
 from app.numerics.delay.correlation import on_cells, pulses
 from app.numerics.delay.noise import detection_level
+from app.numerics.floors import TINY
 from app.numerics.types import Booleans, Floats
 
 _MOST_ROUNDS, _MOST_PRUNINGS = 8, 8
@@ -44,7 +45,7 @@ class Found(NamedTuple):
 def _loads(scene: Scene, overlaps: np.ndarray, with_paths: np.ndarray) -> Floats:
     """[delays], from their overlaps with the waves and with the paths over delay. Several of those give more room."""
     room = np.maximum(np.sum(abs(with_paths) ** 2, axis=1), 1) * scene.rows
-    return np.sum(abs(overlaps) ** 2, axis=1) * scene.wave_freedom / room
+    return np.sum(abs(overlaps) ** 2, axis=1) * scene.wave_dof / room
 
 
 def _candidates(scene: Scene, delays: Floats, seen: Seen, least: Floats | float) -> tuple[Waves, Floats]:
@@ -93,7 +94,7 @@ def _grown(scene: Scene, most: int, is_order_given: bool) -> WaveFit:
     for _ in range(most + 1 if is_order_given else _MOST_ROUNDS):
         overlaps = scene.overlaps(paths, fit.waves.delays)
         seen, loads = scene.left(fit, paths, overlaps), _loads(scene, overlaps, with_paths)
-        is_full = loads > max(_MOST_LOAD - scene.wave_freedom / scene.rows, 0.5 * scene.wave_freedom / scene.rows)
+        is_full = loads > max(_MOST_LOAD - scene.wave_dof / scene.rows, 0.5 * scene.wave_dof / scene.rows)
         left = energies_of(seen)
         new, energies = _candidates(
             scene, paths, seen, np.where(is_full, np.inf, np.maximum(_HOPEFUL * scene.level, share * left))
@@ -117,11 +118,11 @@ def _surroundings(scene: Scene, fit: WaveFit) -> tuple[Found, Floats]:
     overlaps = scene.overlaps(delays, np.concatenate([delays, scene.model.fit.delays]))
     own, with_paths = np.hsplit(overlaps, [len(delays)])
     loads = _loads(scene, own, with_paths)
-    freedom = np.maximum(scene.rows * (1 - loads), 0.5)
-    levels = energies_of(scene.left(fit, delays, own)) / freedom
-    is_cluttered = np.sqrt(levels) > 1 + _CLUTTER_SIGMAS / (2 * np.sqrt(freedom))
+    dof = np.maximum(scene.rows * (1 - loads), 0.5)
+    levels = energies_of(scene.left(fit, delays, own)) / dof
+    is_cluttered = np.sqrt(levels) > 1 + _CLUTTER_SIGMAS / (2 * np.sqrt(dof))
     # An estimated level makes this an F test, whose tail is longer.
-    above_clutter = levels * freedom * np.expm1(np.minimum(scene.level_at_a_delay / freedom, 4))
+    above_clutter = levels * dof * np.expm1(np.minimum(scene.level_at_a_delay / dof, 4))
     return Found(fit, np.where(is_cluttered, levels, 1)), np.maximum(scene.level, above_clutter * is_cluttered)
 
 
@@ -154,8 +155,8 @@ def _unexplained(scene: Scene, fit: WaveFit) -> float:
     received = energies_of([view.scaled(scene.model.fit.values) for view in scene.views])
     # These paths were picked for their energy, so noise alone may have given each as much as the level of detection.
     excess = np.maximum(left - detection_level(scene.tables) * scene.rows / len(scene.precision) - scene.level, 0)
-    is_overfitted = loads > max(_TELLING_LOAD, 1.5 * scene.wave_freedom / scene.rows)
-    return float(np.where(is_overfitted, received, excess).sum() / (received.sum() + 1e-300))
+    is_overfitted = loads > max(_TELLING_LOAD, 1.5 * scene.wave_dof / scene.rows)
+    return float(np.where(is_overfitted, received, excess).sum() / (received.sum() + TINY))
 
 
 def find_waves(scene: Scene, most: int, is_order_given: bool) -> Found:

@@ -13,13 +13,15 @@ import numpy as np
 from app.numerics.angles.scene import Scene, energies_of
 from app.numerics.angles.waves import WaveFit
 from app.numerics.delay.correlation import Tables, grams, project
-from app.numerics.delay.profile import Profile
+from app.numerics.delay.profile import PowerDelayProfile
 from app.numerics.delay.synthesis import probe_vectors
 from app.numerics.diffuse.evidence import tap_covariance
+from app.numerics.diffuse.fixed_point import over_relaxed_step
+from app.numerics.floors import TINY
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Complexes, Floats, Integers
 
-_ROUNDS, _HASTE = 2, 3  # The start is good, and more rounds only fit the noise.
+_ROUNDS = 2  # The start is good, and more rounds only fit the noise.
 _NEGLIGIBLE_ATOM, _NEGLIGIBLE_TAP = 0.05, 0.003
 _SIDE_PHASE = 1.0  # From a wave to the beams beside it, in radians of root-mean-square phase.
 _SIDE_BONUS = 1.4  # Fitting the wave's direction has taken up part of what the beams beside it would see.
@@ -36,11 +38,11 @@ class SpatialPrior(NamedTuple):
     owners: Integers  # [atoms] the place of each one's delay.
     angles: Floats  # [atoms, angles]
     powers: Floats  # [atoms]
-    doubt: float  # The fitted places' own freedom, which costs every look a share.
+    place_dof: float  # Degrees of freedom of the fitted places, of which every look bears a share.
 
     def scaled(self, factor: float) -> "SpatialPrior":
         """For a fainter copy of the channel, such as a slot's further modes in time."""
-        return self._replace(tap_powers=self.tap_powers * factor, powers=self.powers * factor, doubt=0.0)
+        return self._replace(tap_powers=self.tap_powers * factor, powers=self.powers * factor, place_dof=0.0)
 
 
 class _Solved(NamedTuple):
@@ -70,7 +72,7 @@ def _solved(prior: SpatialPrior, gram: Complexes, values: Complexes, steering: C
     return _Solved(steering, overlaps, gains, amplitudes, own, covariance, absorbed)
 
 
-def _first_prior(scene: Scene, fit: WaveFit, profile: Profile) -> tuple[SpatialPrior, Integers]:
+def _first_prior(scene: Scene, fit: WaveFit, profile: PowerDelayProfile) -> tuple[SpatialPrior, Integers]:
     """With the [atoms] part that each belongs to. A wave's two beams on one axis are one part."""
     waves, aperture, count = fit.waves, scene.aperture, len(fit.waves.places)
     left = energies_of(scene.left(fit, profile.delays, scene.overlaps(profile.delays, waves.delays))) / scene.rows
@@ -85,19 +87,14 @@ def _first_prior(scene: Scene, fit: WaveFit, profile: Profile) -> tuple[SpatialP
             angles.append(waves.angles[sided] + sign * steps * np.eye(aperture.axes)[axis])
             powers.append(np.minimum(energies[sided] / 8, _FIRST_SIDE_LEVEL))
             parts.append((1 + axis) * count + sided)
-    delays, doubt = np.concatenate([profile.delays, waves.delays]), count * (1 + aperture.freedom) / 2
+    delays, place_dof = np.concatenate([profile.delays, waves.delays]), count * (1 + aperture.dof) / 2
     owner = len(tap_powers) + np.concatenate(owners)
     return SpatialPrior(
-        delays, tap_powers, owner, np.concatenate(angles), np.concatenate(powers), doubt
+        delays, tap_powers, owner, np.concatenate(angles), np.concatenate(powers), place_dof
     ), np.concatenate(parts)
 
 
-def _hastened(levels: Floats, ratios: Floats) -> Floats:
-    """The fixed point crawls where a part is weak, so those that are dying take longer steps."""
-    return levels * ratios ** np.where((ratios < 1) & (levels < 1), _HASTE, 1)
-
-
-def learn_prior(scene: Scene, fit: WaveFit, profile: Profile) -> SpatialPrior:
+def learn_prior(scene: Scene, fit: WaveFit, profile: PowerDelayProfile) -> SpatialPrior:
     """By MacKay's fixed point, as in `evidence.learn`. `profile` holds the taps that would do without the array."""
     prior, parts = _first_prior(scene, fit, profile)
     gram, values = grams(scene.tables, prior.delays)[0], project(scene.tables, prior.delays)[0]
@@ -114,18 +111,18 @@ def learn_prior(scene: Scene, fit: WaveFit, profile: Profile) -> SpatialPrior:
             through_gains = np.vecdot(solved.absorbed, solved.absorbed @ (solved.covariance * solved.overlaps.T)).real
             taps_seen += energies_of([solved.taps])
             taps_expected += looks * (rows * (prior.tap_powers - solved.tap_covariance.diagonal().real) - through_gains)
-        ratios = (np.bincount(parts, seen) / (np.bincount(parts, expected) + 1e-300))[parts]
+        ratios = (np.bincount(parts, seen) / (np.bincount(parts, expected) + TINY))[parts]
         if is_side.any():  # The waves of one channel tend to be all sharp or all clusters, so their sides lend weight.
             ratios[is_side] *= min(_SIDE_BONUS ** (1 / scene.looks) * np.mean(ratios[is_side]), _SIDE_BONUS)
         tap_ratios = (
             taps_seen / np.maximum(taps_expected, 1e-9 * prior.tap_powers) / (1 + _TAP_MARGIN / np.sqrt(scene.rows))
         )
-        powers, tap_powers = _hastened(prior.powers, ratios), _hastened(prior.tap_powers, tap_ratios)
+        powers, tap_powers = over_relaxed_step(prior.powers, ratios), over_relaxed_step(prior.tap_powers, tap_ratios)
         atoms, is_tap = np.flatnonzero(powers > _NEGLIGIBLE_ATOM), tap_powers > _NEGLIGIBLE_TAP
         kept = np.flatnonzero(np.append(is_tap, np.ones(len(fit.waves.places), bool)))
         owners = prior.owners[atoms] - np.count_nonzero(~is_tap)
         prior = SpatialPrior(
-            prior.delays[kept], tap_powers[is_tap], owners, prior.angles[atoms], powers[atoms], prior.doubt
+            prior.delays[kept], tap_powers[is_tap], owners, prior.angles[atoms], powers[atoms], prior.place_dof
         )
         gram, parts, is_side = gram[np.ix_(kept, kept)], parts[atoms], is_side[atoms]
         each = [(own[kept], steering[atoms]) for own, steering in each]
@@ -147,5 +144,5 @@ def filtered(scene: Scene, prior: SpatialPrior, tables: Tables, subcarriers: Int
         from_atoms = np.vdot(beside_taps @ beside_taps.conj().T * solved.overlaps, solved.covariance).real
         from_taps = np.vdot(probes[:taps], solved.tap_covariance @ probes[:taps]).real
         shares = np.sum(abs(view.weights.reshape(len(view.weights), -1)) ** 2, axis=1)
-        errors[view.rows] = (from_taps + (from_atoms + prior.doubt / scene.looks) * shares) / view.roots**2
+        errors[view.rows] = (from_taps + (from_atoms + prior.place_dof / scene.looks) * shares) / view.roots**2
     return amplitudes, errors

@@ -48,7 +48,7 @@ class ViewFit(NamedTuple):
     grams: Grams
     inverse: Complexes  # (Aᴴ A + diag(ridges))⁻¹
     gains: Complexes  # [waves, looks]
-    pulls: Complexes  # [parameters, looks] Dᴴ (y - A gains).
+    gradients: Complexes  # [parameters, looks] Dᴴ (y - A gains).
 
     def information(self, weights: Floats | float = 1.0) -> Floats:
         """Fisher's, with the gains unknown: 2 Re[(Dᴴ P⊥ D) ⊙ Σ weight conj(g) gᵀ], summed over the looks."""
@@ -63,7 +63,7 @@ class ViewFit(NamedTuple):
 
     def score(self, weights: Floats | float = 1.0) -> Floats:
         """[parameters] the gradient of the log-likelihood."""
-        return 2 * np.vecdot(np.tile(self.gains, (len(self.steering), 1)), self.pulls * weights).real
+        return 2 * np.vecdot(np.tile(self.gains, (len(self.steering), 1)), self.gradients * weights).real
 
 
 class WaveFit(NamedTuple):
@@ -102,18 +102,20 @@ def wave_grams(over_delay: Grams, steering: Complexes) -> Grams:
 
 def solve(tables: Tables, views: list[View], waves: Waves) -> WaveFit:
     """The gains g that minimise ‖y - A g‖² + Σ ridge |g|² on each look."""
-    over_delay, (values, slopes) = grams(tables, waves.delays), project(tables, waves.delays)
+    over_delay, (values, derivatives) = grams(tables, waves.delays), project(tables, waves.delays)
     fits, explained = [], 0.0
     for view in views:
-        steering = view.steering(waves.angles, with_slopes=True)
+        steering = view.steering(waves.angles, with_derivatives=True)
         own = wave_grams(over_delay, steering)
-        pulls = np.vecdot(steering[:, :, None], view.scaled(values))
-        seen, pulls[0] = pulls[0].copy(), np.vecdot(steering[0, :, None], view.scaled(slopes))
+        gradients = np.vecdot(steering[:, :, None], view.scaled(values))
+        seen, gradients[0] = gradients[0].copy(), np.vecdot(steering[0, :, None], view.scaled(derivatives))
         inverse = loaded_inverse(own[0], waves.ridges)
         gains = inverse @ seen
         # In this form, an error in the gains counts only squared.
         explained += np.vdot(gains, 2 * seen - own[0] @ gains - waves.ridges[:, None] * gains).real
-        fits.append(ViewFit(steering, own, inverse, gains, pulls.reshape(-1, len(view.rows)) - own[1].conj().T @ gains))
+        fits.append(
+            ViewFit(steering, own, inverse, gains, gradients.reshape(-1, len(view.rows)) - own[1].conj().T @ gains)
+        )
     return WaveFit(waves, fits, explained)
 
 

@@ -60,7 +60,7 @@ def _set_taps(position: float, taps: Floats) -> int:
 def project(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes]:
     """Aᴴ W y and Dᴴ W y, each [delays, rows], where A holds the steering vectors and D their derivatives."""
     rows = len(tables.values)
-    values, slopes = np.empty((len(delays), rows), np.complex128), np.empty((len(delays), rows), np.complex128)
+    values, derivatives = np.empty((len(delays), rows), np.complex128), np.empty((len(delays), rows), np.complex128)
     parts, taps = tables.values, np.empty((3, TAPS))
     for k in range(len(delays)):
         first = _set_taps(delays[k], taps) + TAPS // 2
@@ -71,8 +71,8 @@ def project(tables: Tables, delays: Floats) -> tuple[Complexes, Complexes]:
                 x, y = parts[p, 0, at], parts[p, 1, at]
                 real, imaginary = real + x * taps[0, i], imaginary + y * taps[0, i]
                 real_slope, imaginary_slope = real_slope + x * taps[1, i], imaginary_slope + y * taps[1, i]
-            values[k, p], slopes[k, p] = complex(real, imaginary), complex(real_slope, imaginary_slope)
-    return values, slopes
+            values[k, p], derivatives[k, p] = complex(real, imaginary), complex(real_slope, imaginary_slope)
+    return values, derivatives
 
 
 @kernel

@@ -1,17 +1,18 @@
-"""Cheap signs that a frame is not a channel in white noise. Each costs a pass over the frame, and decides nothing.
+"""Detectors of a frame that is not a channel in white noise. Each costs a pass over the frame, and decides nothing.
 
-Looking for the cause takes as long as a hundred small frames, so noise alone must show a sign very seldom.
+Looking for the cause takes as long as a hundred small frames, so false alarms must be very rare.
 """
 
 import math
 
 import numpy as np
 
+from app.numerics.floors import TINY
 from app.numerics.kernels.jit import inner, kernel
 from app.numerics.kernels.linalg import squared
 from app.numerics.types import Complexes, Floats
 
-_FALSE_SIGN_RATE = 2e-4
+_FALSE_ALARM_RATE = 2e-4
 _SLIGHT_RISE = 1.3  # A receiver's noise is not quite even, and weighting for less than a decibel gains nothing.
 _COMPARED_PILOTS, _SLIGHT_COHERENCE = 256, 0.2  # The second is summed over a row's partners, and harms no fit.
 _SPLIT_SAMPLES, _SPLITS_ALIKE = 0.5, 0.9  # The second is a correlation over the rows.
@@ -25,7 +26,7 @@ _FADES_ALLOWED, _FADES_ALLOWED_EACH = 5.5, 0.2  # The sum of those amounts passe
 
 
 @inner
-def _surprise(powers: Floats, values: int, correlation: float) -> float:
+def _loud_run_statistic(powers: Floats, values: int, correlation: float) -> float:
     """Log-likelihood ratio for a louder run of 1, 2, 4, ... pilots, at its highest. Overwrites `powers`.
 
     Args:
@@ -56,14 +57,14 @@ def _surprise(powers: Floats, values: int, correlation: float) -> float:
 
 
 @inner
-def is_uneven(residual: Complexes, weights: Floats, least_power: Floats, correlation: float) -> bool:
+def is_noise_uneven(residual: Complexes, weights: Floats, least_power: Floats, correlation: float) -> bool:
     """Whether [rows, pilots] are louder somewhere in the band, on one row or on all.
 
     Args:
         least_power: [rows]; a mean power below it is rounding.
     """
     rows, pilots = residual.shape
-    threshold = math.log(2 * rows * pilots / _FALSE_SIGN_RATE) - 2  # A ratio that high has a chance of e⁻² e⁻ˣ.
+    threshold = math.log(2 * rows * pilots / _FALSE_ALARM_RATE) - 2  # A ratio that high has a chance of e⁻² e⁻ˣ.
     powers, pooled, counted = np.empty(pilots), np.zeros(pilots), 0
     for p in range(rows):
         total = 0.0
@@ -74,14 +75,14 @@ def is_uneven(residual: Complexes, weights: Floats, least_power: Floats, correla
             for n in range(pilots):
                 pooled[n] += powers[n] * (1 / total)
             counted += 1
-            if _surprise(powers, 1, correlation) > threshold:
+            if _loud_run_statistic(powers, 1, correlation) > threshold:
                 return True
-    return counted > 1 and _surprise(pooled, counted, correlation) > threshold
+    return counted > 1 and _loud_run_statistic(pooled, counted, correlation) > threshold
 
 
 @inner
-def is_noise_shared(residual: Complexes, least_power: Floats, correlation: float) -> bool:
-    """Whether the rows of a [rows, pilots] residual are correlated with the next two. As `is_uneven`, otherwise."""
+def is_noise_correlated(residual: Complexes, least_power: Floats, correlation: float) -> bool:
+    """Whether the rows of a [rows, pilots] residual are each correlated with the next two. Arguments as above."""
     rows, pilots = len(residual), min(residual.shape[1], _COMPARED_PILOTS)
     energies, coherence, pairs = np.zeros(rows), 0.0, 0
     for p in range(rows):
@@ -101,7 +102,7 @@ def is_noise_shared(residual: Complexes, least_power: Floats, correlation: float
 def are_paths_unshared(energies: Floats) -> bool:
     """Whether rows lack each other's paths more than fading explains, for [paths, rows] energies in noise variances."""
     paths, rows = energies.shape
-    by_path, by_row, total = np.zeros(paths), np.zeros(rows), 1e-300
+    by_path, by_row, total = np.zeros(paths), np.zeros(rows), TINY
     for k in range(paths):
         for p in range(rows):
             by_path[k], by_row[p], total = (
@@ -130,9 +131,9 @@ def are_splits_alike(delays: Floats, amplitudes: Complexes, sample: float) -> bo
         for j in range(paths):
             if not 0 < delays[j] - delays[i] < _SPLIT_SAMPLES * sample:
                 continue
-            total, mean, along, across = 1e-300, 0.0, 0.0, 0.0
+            total, mean, along, across = TINY, 0.0, 0.0, 0.0
             for p in range(rows):
-                weight = squared(amplitudes[i, p] + amplitudes[j, p]) + 1e-300
+                weight = squared(amplitudes[i, p] + amplitudes[j, p]) + TINY
                 lag = amplitudes[j, p] * (amplitudes[i, p] + amplitudes[j, p]).conjugate() / weight
                 total, mean, lags[pairs, p] = total + weight, mean + weight * lag.real, lag.real
                 along, across = along + weight * lag.real**2, across + weight * lag.imag**2

@@ -13,7 +13,9 @@ from app.numerics.kernels.cache import remember
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 
-_FRINGE = 0.5  # Of the peak. Evenly spaced pilots have side lobes of 0.22, and a hole of a quarter of the band 0.5.
+_AMBIGUITY_LOBE = (
+    0.5  # Of the peak. Evenly spaced pilots have side lobes of 0.22, and a hole of a quarter of the band 0.5.
+)
 
 
 class Bins(NamedTuple):
@@ -99,7 +101,9 @@ class DelayGrid:
         extent = (self.pilots, self.earliest, self.latest, self.period, sample, self.rms_radians)
         self.for_kernels = KernelGrid(subcarriers, self.weights, self.axes, to_cells, self.bins, lags, extent)
         self.key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)  # Equal for equal grids.
-        self.has_fringes = self._highest_side_lobe(Tables(lags[None], lags, np.ones(1), *extent)) > _FRINGE
+        self.has_ambiguity_lobes = (
+            self._highest_side_lobe(Tables(lags[None], lags, np.ones(1), *extent)) > _AMBIGUITY_LOBE
+        )
 
     @staticmethod
     def of(subcarriers: Integers, spacing_hz: float, weights: Floats, window_s: tuple[float, float]) -> "DelayGrid":

@@ -12,6 +12,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import sure_level
 from app.numerics.delay.transform import to_delays
+from app.numerics.floors import TINY
 from app.numerics.types import Complexes, Floats
 
 _EDGE_SHARE = 0.08  # Of the pilots, at each end.
@@ -20,7 +21,7 @@ _STEPS = 4  # To a cell.
 _FAINT, _FAINT_MARGIN = 0.01, 3.0  # A correlator's own side lobes add to the noise, 25 to 30 dB under the peak.
 _HALF_WIDTH = 0.15  # At half height, times the rms bandwidth: 0.13 for a Gaussian pulse, and 0.17 for a sinc.
 _SKIRT, _SKIRT_HALF_WIDTHS = 0.02, 4  # So faint and so near a stronger pulse, a peak is a side lobe that was left.
-_DOUBT = 0.5  # Of that half width: what echoes on the rising edge do to it.
+_ECHO_STD = 0.5  # Of that half width: what echoes on the rising edge do to it.
 
 
 def edge_level(samples: Complexes, power: Floats, noise_variance: Floats) -> float:
@@ -47,7 +48,7 @@ def _envelope(grid: DelayGrid, samples: Complexes, spectrum: Floats) -> Floats:
     for row in samples:
         plain, sides = to_delays(fine, np.array([row, row * ripple]))
         noise = np.median(np.square(to_delays(grid.bins.transform, row[None])).sum(1)) / math.log(2)
-        taper = np.clip(-(plain * sides).sum(0) / (np.square(sides).sum(0) + 1e-300), 0, 1)
+        taper = np.clip(-(plain * sides).sum(0) / (np.square(sides).sum(0) + TINY), 0, 1)
         total += np.square(plain + taper * sides).sum(0) / (noise + 1e-12 * np.vdot(row, row).real)
     return total
 
@@ -71,4 +72,4 @@ def leading_edge(grid: DelayGrid, samples: Complexes, least_share: float) -> tup
         return math.nan, math.nan
     peak, foot = heights[peaks[0]], lower[-1]
     crossing = foot + (peak / 2 - heights[foot]) / (heights[foot + 1] - heights[foot])
-    return crossing / _STEPS + half_width, half_width * math.hypot(_DOUBT, 1 / peak)
+    return crossing / _STEPS + half_width, half_width * math.hypot(_ECHO_STD, 1 / peak)

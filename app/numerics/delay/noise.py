@@ -22,25 +22,25 @@ class NoisePrior(NamedTuple):
 
 
 @kernel
-def pool_if_alike(variances: Floats, freedom: float) -> Floats:
+def pool_if_alike(variances: Floats, dof: float) -> Floats:
     """Each row's own variance where they clearly differ, by Bartlett's test at about 0.1 %; else their mean.
 
     Args:
         variances: [rows], positive.
-        freedom: Complex degrees of freedom behind each.
+        dof: Complex degrees of freedom behind each.
     """
     rows, mean, mean_log = len(variances), 0.0, 0.0
     for variance in variances:
         mean += variance / rows
         mean_log += math.log(variance) / rows
-    statistic = 2 * freedom * rows * (math.log(mean) - mean_log) / (1 + 1 / (4 * freedom))
+    statistic = 2 * dof * rows * (math.log(mean) - mean_log) / (1 + 1 / (4 * dof))
     if statistic > rows + 4.4 * math.sqrt(rows) + 3:
         return variances
     return np.full(rows, mean)
 
 
 @inner
-def residual_freedom(tables: Tables, paths: int) -> float:
+def residual_dof(tables: Tables, paths: int) -> float:
     """Complex degrees of freedom left on each row, after the amplitudes and its share of the real delays."""
     return max(tables.pilots - paths * (1 + 0.5 / len(tables.power)), 0.5)
 
@@ -48,11 +48,11 @@ def residual_freedom(tables: Tables, paths: int) -> float:
 @inner
 def noise_variances(tables: Tables, residual: Floats, paths: int, prior: NoisePrior) -> Floats:
     """[rows] noise variance of a pilot of average weight, given the residual power of a fit."""
-    freedom = residual_freedom(tables, paths)
+    dof = residual_dof(tables, paths)
     variances = residual.copy()
     for p in range(len(residual)):
-        variances[p] = max(residual[p] / freedom, ROUNDING * tables.power[p]) * tables.pilots
-    variances = pool_if_alike(variances, freedom)
+        variances[p] = max(residual[p] / dof, ROUNDING * tables.power[p]) * tables.pilots
+    variances = pool_if_alike(variances, dof)
     for p in range(len(residual)):
         if prior.is_exact or prior.variance[p] < variances[p]:
             variances[p] = max(prior.variance[p], ROUNDING * tables.power[p] * tables.pilots)
@@ -94,5 +94,5 @@ def path_threshold(tables: Tables, paths: int, prior: NoisePrior) -> float:
     if prior.is_exact:
         return level
     # An estimated variance makes this an F test, whose tail is longer.
-    freedom = rows * residual_freedom(tables, paths)
-    return freedom * math.expm1(level / (freedom + (rows - 1) / 2))
+    dof = rows * residual_dof(tables, paths)
+    return dof * math.expm1(level / (dof + (rows - 1) / 2))

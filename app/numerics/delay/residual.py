@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.numerics.delay.detectors import is_noise_shared, is_uneven
+from app.numerics.delay.detectors import is_noise_correlated, is_noise_uneven
 from app.numerics.delay.grid import Bins, DelayGrid
 from app.numerics.delay.noise import ROUNDING, peak_threshold
 from app.numerics.delay.transform import to_delays
+from app.numerics.floors import TINY
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Complexes, Floats
 
@@ -24,27 +25,35 @@ _SIDE_LOBE = 0.3  # Of a peak's power. A path within a third of a bin of its own
 _DIFFUSE_LOBES = 1.5  # Times the mean inside. The skirt of diffuse energy starts at its level, and scatters about it.
 
 
-class Leftover(NamedTuple):
-    """The verdict on a residual. Powers are per pilot, and zero unless they clearly stand out of the noise."""
+class ResidualFlags(NamedTuple):
+    """What the detectors that run on every fit have seen."""
+
+    is_uneven: bool = False  # The residual is louder somewhere in the band.
+    is_correlated: bool = False  # The rows share their residual.
+    is_at_edge: bool = False  # The window's edge may cut through the channel.
+    has_unlike_rows: bool = False  # The rows do not quite share their paths.
+
+
+_NO_FLAGS = ResidualFlags()
+
+
+class ResidualTest(NamedTuple):
+    """Whether a residual is white noise. Powers are per pilot, and zero unless they clearly stand out of the noise."""
 
     floor: Floats  # [rows] noise variance, without the energy that was missed.
     inside: Floats  # [rows] power missed inside the window.
     outside: Floats  # [rows] power missed outside it.
     is_inside: bool = False
     outside_delay_s: float | None = None  # Where the most energy lies outside the window, if any does.
-    is_suspect: bool = False  # Whether the frame shows a sign of a radio's fault.
-    is_at_edge: bool = False  # Whether the window's edge may cut through the channel.
-    has_unlike_rows: bool = False  # Whether the sign is that the rows do not quite share their paths.
+    flags: ResidualFlags = _NO_FLAGS
 
     @staticmethod
-    def nothing(
-        noise_variance: Floats, is_suspect: bool = False, is_at_edge: bool = False, has_unlike_rows: bool = False
-    ) -> "Leftover":
-        """The verdict on a residual that is flat over delay."""
+    def nothing(noise_variance: Floats, flags: ResidualFlags = _NO_FLAGS) -> "ResidualTest":
+        """For a residual that is flat over delay."""
         none = np.zeros(len(noise_variance))
-        return Leftover(noise_variance, none, none, False, None, is_suspect, is_at_edge, has_unlike_rows)
+        return ResidualTest(noise_variance, none, none, False, None, flags)
 
-    def first(self, count: int) -> "Leftover":
+    def first(self, count: int) -> "ResidualTest":
         if count == len(self.floor):
             return self
         return self._replace(floor=self.floor[:count], inside=self.inside[:count], outside=self.outside[:count])
@@ -61,7 +70,9 @@ def quiet_level(spectrum: Floats) -> Floats:
     return level
 
 
-def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool) -> Leftover:
+def check_residual(
+    grid: DelayGrid, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
+) -> ResidualTest:
     """Test whether a residual is white noise.
 
     Args:
@@ -70,11 +81,16 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
         noise_variance: [rows], given by the user if `is_known`, else the fit's estimate.
     """
     bins = grid.bins
-    is_inside, loudest_outside, is_suspect = find_strays(bins, residual, power, noise_variance, is_known)
+    is_inside, loudest_outside, is_uneven, is_correlated = scan_residual(
+        bins, residual, power, noise_variance, is_known
+    )
+    flags = ResidualFlags(is_uneven, is_correlated)
     if not is_inside and loudest_outside < 0:
-        return Leftover.nothing(noise_variance, is_suspect)
-    floor, (inside, outside), count = noise_variance.copy(), np.zeros((2, len(power))), len(bins.is_inside)
-    has_outside, block = np.count_nonzero(~bins.is_inside) * bins.fill >= _FEWEST_BINS, _BLOCK_VALUES // count + 1
+        return ResidualTest.nothing(noise_variance, flags)
+    floor, count = noise_variance.copy(), len(bins.is_inside)
+    inside, outside = np.zeros((2, len(power)))
+    has_outside = np.count_nonzero(~bins.is_inside) * bins.fill >= _FEWEST_BINS
+    block = _BLOCK_VALUES // count + 1
     for rows in (slice(start, start + block) for start in range(0, len(power), block)):
         spectrum = np.square(to_delays(bins.transform, residual[rows])).sum(1)
         if not is_known:
@@ -84,15 +100,19 @@ def examine(grid: DelayGrid, residual: Complexes, power: Floats, noise_variance:
         inside[rows] = np.maximum(excess[:, bins.is_inside].sum(1), 0) * is_inside
         outside[rows] = np.maximum(excess[:, ~bins.is_inside].sum(1), 0) * (loudest_outside >= 0)
     outside_delay_s = None if loudest_outside < 0 else float(bins.delays_s[loudest_outside])
-    return Leftover(floor, inside, outside, is_inside, outside_delay_s, is_suspect)
+    return ResidualTest(floor, inside, outside, is_inside, outside_delay_s, flags)
 
 
 @kernel
-def find_strays(
+def scan_residual(
     bins: Bins, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
-) -> tuple[bool, int, bool]:
-    """Whether the residual's energy stands out inside the window; the bin outside it where the most does, or -1; and
-    whether it is louder somewhere in the band, or shared between rows."""
+) -> tuple[bool, int, bool, bool]:
+    """The tests of `check_residual`, in one pass.
+
+    Returns:
+        Whether energy stands out inside the window; the bin outside it where the most does, or -1; whether the
+        residual is louder somewhere in the band; and whether it is correlated between rows.
+    """
     (rows, pilots), is_inside, count = residual.shape, bins.is_inside, len(bins.is_inside)
     pooled, rounding = np.zeros(count), np.empty(rows)
     for start in range(0, rows, _BLOCK_ROWS):
@@ -117,18 +137,22 @@ def find_strays(
     # An estimated variance gets two of its own standard deviations.
     slack = _GIVEN_NOISE_SLACK if is_known else 1 + 2 / math.sqrt(values * count)
     threshold = slack * peak_threshold(rows, float(count), _FALSE_WARNING_RATE)
-    is_stray_inside = peak_inside > threshold
+    is_missed_inside = peak_inside > threshold
     inside, outside = max(inside, 1), count - inside
     if is_known:
-        is_stray_inside |= sum_inside > rows * inside * (slack + _SIGMAS / math.sqrt(values * inside))
+        is_missed_inside |= sum_inside > rows * inside * (slack + _SIGMAS / math.sqrt(values * inside))
     elif outside * bins.fill >= _FEWEST_BINS and sum_inside > _EMPTIED * rows * inside:
         spread = math.sqrt((1 / inside + 1 / outside) / values)
-        is_stray_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + _COLOUR_SLACK)
+        is_missed_inside |= sum_inside / inside > sum_outside / outside * math.exp(_SIGMAS * spread + _COLOUR_SLACK)
     # A missed path leaves side lobes on both sides of the window's edge: the higher peak is the cause.
-    is_stray_outside = peak_outside > max(threshold, _SIDE_LOBE * peak_inside, _DIFFUSE_LOBES * sum_inside / inside)
-    is_stray_inside &= not (is_stray_outside and peak_outside > peak_inside)
+    is_missed_outside = peak_outside > max(threshold, _SIDE_LOBE * peak_inside, _DIFFUSE_LOBES * sum_inside / inside)
+    is_missed_inside &= not (is_missed_outside and peak_outside > peak_inside)
     # A residual that is not flat over delay is correlated over frequency.
-    correlation = count * sum_of_squares / ((sum_inside + sum_outside) ** 2 * (1 + 1 / rows) + 1e-300)
-    is_suspect = is_uneven(residual, bins.weights, rounding, max(correlation, 1.0))
-    is_suspect = is_suspect or is_noise_shared(residual, rounding, max(correlation, 1.0))
-    return is_stray_inside, loudest if is_stray_outside else -1, is_suspect
+    correlation = count * sum_of_squares / ((sum_inside + sum_outside) ** 2 * (1 + 1 / rows) + TINY)
+    is_uneven = is_noise_uneven(residual, bins.weights, rounding, max(correlation, 1.0))
+    is_correlated = is_noise_correlated(residual, rounding, max(correlation, 1.0))
+    return is_missed_inside, loudest if is_missed_outside else -1, is_uneven, is_correlated
+
+
+Leftover = ResidualTest
+"""Its released name, under which a plug-in may build `Estimate.leftover`."""

@@ -12,7 +12,7 @@ _QUIETEST_ANTENNA = 1e-30  # Of the loudest: its squared weight must not overflo
 
 
 @kernel
-def survey(pilots: Complexes) -> tuple[Complexes, float, float, Booleans, Booleans, Booleans, bool]:
+def normalise(pilots: Complexes) -> tuple[Complexes, float, float, Booleans, Booleans, Booleans, bool]:
     """Scale a frame to about one, in place, and find what it lacks.
 
     Returns:

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.transform import to_delays
+from app.numerics.floors import TINY
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Complexes, Floats
@@ -97,12 +98,12 @@ def spectrum_statistics(
     is_peak = (kept > least_share * (peak - 1) * (1 - 1e-9)) & (padded[:, 1:-1] >= padded[:, 2:])
     first, rows = is_peak.argmax(axis=1), np.arange(len(kept))
     before, here, after = (padded[rows, first + step] for step in range(3))
-    between = 2 * (after - before) / (before + 2 * here + after + 1e-300)  # Exact for one path under a Hann taper.
+    between = 2 * (after - before) / (before + 2 * here + after + TINY)  # Exact for one path under a Hann taper.
     first_s = np.where(is_peak.any(axis=1), delays_s[first] + between * _bin_s(grid), np.nan)
     statistics = DelayStatistics(first_s, mean_s, spread_s)
     if (here**2 < _PLAIN_ARRIVAL * peak[:, 0])[is_peak.any(axis=1)].any():
         return statistics, None
-    bound_s = grid.cell_s / (math.sqrt(2) * grid.rms_radians * (here + 1e-300))
+    bound_s = grid.cell_s / (math.sqrt(2) * grid.rms_radians * (here + TINY))
     # Paths within the taper's pulse merge into one peak.
     return statistics, FirstArrival(
         first_s, np.hypot(_HANN_LOSS * bound_s, np.minimum(spread_s, grid.resolution_s / 2))

@@ -13,6 +13,8 @@ from scipy.linalg import lapack
 
 from app.numerics.delay.correlation import grams, on_cells, project, pulses
 from app.numerics.delay.noise import ROUNDING, detection_level, pool_if_alike
+from app.numerics.diffuse.fixed_point import over_relaxed_step
+from app.numerics.floors import TINY
 from app.numerics.kernels.jit import kernel
 from app.numerics.kernels.linalg import squared
 from app.numerics.sparse.paths import PathModel
@@ -29,7 +31,7 @@ _NEIGHBOURHOOD = 3  # A path with another this near may be only a piece of somet
 # the noise. Without them, noise alone would feed every second part.
 _WIDTH_MARGIN, _BUMP_MARGIN = 0.8, 1.6
 _PATH_MARGIN = 0.2  # As a share of the threshold that the path has passed.
-_ROUNDS, _HASTE = 7, 4
+_ROUNDS = 7
 _NEGLIGIBLE = 1e-2
 
 # Where the fixed point starts. With so few rounds that matters; `scripts/accuracy mechanisms` shows by how much.
@@ -86,7 +88,7 @@ def column_energies(values: Complexes) -> Floats:
 def propose(model: PathModel) -> Prior:
     """Parts for each path and its width, and diffuse bumps wherever paths crowd or the residual is raised."""
     tables, paths, rows = model.tables, model.fit.delays, len(model.samples)
-    precision = tables.pilots / model.leftover.floor
+    precision = tables.pilots / model.residual_test.floor
     amplitudes = model.fit.amplitudes * np.sqrt(precision)
     powers = np.mean(abs(amplitudes) ** 2, axis=1) + _NEGLIGIBLE
     distances = abs(paths[:, None] - paths) / tables.sample + np.diag(np.full(len(paths), np.inf))
@@ -163,7 +165,7 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
     """
     tables, rows = model.tables, len(model.samples)
     gram, values = grams(tables, prior.delays)[0], project(tables, prior.delays)[0]
-    parts, levels, precision = _parts(prior), prior.levels, tables.pilots / model.leftover.floor
+    parts, levels, precision = _parts(prior), prior.levels, tables.pilots / model.residual_test.floor
     taps, margins = np.arange(len(prior.delays)), 1 + prior.margins
     for rounds_left in range(_ROUNDS, -1, -1):
         powers = levels @ parts
@@ -181,9 +183,9 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
         levels = _next_levels(levels, parts, margins, powers, amplitudes, determined)
         if not model.prior.is_exact:
             sharp = np.searchsorted(taps, len(model.fit.delays))
-            freedom = max(tables.pilots - determined.sum() - 0.5 * determined[:sharp].sum() / rows, 1.0)
-            per_tap = np.minimum(residual / freedom, model.prior.variance / tables.pilots)
-            updated = 1 / pool_if_alike(np.maximum(per_tap, ROUNDING * tables.power), freedom)
+            dof = max(tables.pilots - determined.sum() - 0.5 * determined[:sharp].sum() / rows, 1.0)
+            per_tap = np.minimum(residual / dof, model.prior.variance / tables.pilots)
+            updated = 1 / pool_if_alike(np.maximum(per_tap, ROUNDING * tables.power), dof)
             levels, precision = levels * (updated @ (1 / precision) / rows), updated
     is_sharp, covariance = taps < len(model.fit.delays), root.conj().T @ root
     return Posterior(
@@ -195,17 +197,16 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
 def _next_levels(
     levels: Floats, parts: Floats, margins: Floats, powers: Floats, amplitudes: Complexes, determined: Floats
 ) -> Floats:
-    (taps, rows), result = amplitudes.shape, np.empty(len(levels))
+    taps, rows = amplitudes.shape
     seen, expected = np.zeros(taps), np.empty(taps)
     for k in range(taps):
         for p in range(rows):
             seen[k] += squared(amplitudes[k, p]) / (rows * powers[k] ** 2)
         expected[k] = max(determined[k], 1e-12) / powers[k]
+    ratios = np.empty(len(levels))
     for j in range(len(levels)):
-        ratio = weighted_sum(parts[j], seen) / ((weighted_sum(parts[j], expected) + 1e-300) * margins[j])
-        # The fixed point crawls where a part is weak, so those that are dying take longer steps.
-        result[j] = levels[j] * (ratio**_HASTE if ratio < 1 and levels[j] < 1 else ratio)
-    return result
+        ratios[j] = weighted_sum(parts[j], seen) / ((weighted_sum(parts[j], expected) + TINY) * margins[j])
+    return over_relaxed_step(levels, ratios)
 
 
 def _covariance_root(gram: Complexes, powers: Floats) -> Complexes:

@@ -27,7 +27,7 @@ def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Floats, Complex
 
     Returns:
         The [cells] that matter, their [cells, rows] amplitudes, [taps, rows] changes of the taps' amplitudes, and the
-        power that the doubt adds to the error.
+        power that their uncertainty adds to the error.
     """
     tables, found = model.tables, model.fit.delays
     if len(posterior.delays) * model.grid.cells > _MOST_TAP_CELLS:
@@ -53,5 +53,5 @@ def faint_paths(model: PathModel, posterior: Posterior) -> tuple[Floats, Complex
     shares = (chances * gains).sum(0)
     kept = np.flatnonzero(shares**2 * energy > LEAST_AMPLITUDE**2 * rows / 2)
     amplitudes = np.ascontiguousarray((shares[kept] * seen[:, kept]).T)
-    doubt: Floats = chances * (gains + gains**2 * energy / rows * (1 - np.minimum(3 * chances.sum(0), 1)))
-    return kept.astype(float), amplitudes, -absorbed[:, kept] @ amplitudes, float(doubt.sum(0) @ expected)
+    faint_error: Floats = chances * (gains + gains**2 * energy / rows * (1 - np.minimum(3 * chances.sum(0), 1)))
+    return kept.astype(float), amplitudes, -absorbed[:, kept] @ amplitudes, float(faint_error.sum(0) @ expected)

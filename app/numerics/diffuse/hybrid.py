@@ -11,14 +11,15 @@ from app.numerics.delay.bands import Spectrum, joined, split_band
 from app.numerics.delay.correlation import grams, project
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import ROUNDING, NoisePrior, detection_level
-from app.numerics.delay.profile import Profile
+from app.numerics.delay.profile import PowerDelayProfile
+from app.numerics.delay.residual import ResidualFlags
 from app.numerics.delay.synthesis import probe_vectors, response
 from app.numerics.diffuse import jitter
 from app.numerics.diffuse.evidence import Posterior, Prior, learn, propose
 from app.numerics.diffuse.faint import LEAST_AMPLITUDE, faint_paths
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.linalg import loaded_inverse
-from app.numerics.sparse.paths import PathModel, Verdict, find_paths
+from app.numerics.sparse.paths import Assessment, PathModel, find_paths
 from app.numerics.sparse.refinement import Fit
 from app.numerics.types import Complexes, Floats, Integers
 
@@ -26,7 +27,7 @@ _MOST_TAPS = 400  # In one solve. A channel that needs more is estimated band by
 _MOST_PATHS_IN_A_BAND = 64
 _MOST_JITTERED_PATHS = 24
 _DENSE_SAMPLES = 2.5  # Three paths so near each other are too much for one antenna to place.
-_LEAST_WIDTH_FREEDOM = 0.15  # For each path, on average. With less, delays of each antenna's own are not worth a fit.
+_LEAST_WIDTH_DOF = 0.15  # For each path, on average. With less, delays of each antenna's own are not worth a fit.
 _LEAST_SHARE = 0.01  # A rival with less weight changes the error by less than that.
 _SURROUNDING_SAMPLES = np.r_[-6:0, 1:7]
 
@@ -38,7 +39,7 @@ class Hybrid(NamedTuple):
     sharp: PathModel  # The paths that stand out of the diffuse energy; its bounds count that energy as noise.
     tap_delays_s: Floats  # [taps]
     tap_powers: Floats  # [antennas, taps], expected, up to a factor for each antenna.
-    profile: Profile | None = None  # None where each band has its own.
+    profile: PowerDelayProfile | None = None  # None where each band has its own.
 
 
 def estimate_hybrid(model: PathModel, targets: Integers, wanted: int, may_jitter: bool = True) -> Hybrid:
@@ -86,28 +87,28 @@ def _is_near(delays_s: Floats, model: PathModel) -> np.ndarray:
 def _in_one_band(model: PathModel, prior: Prior, targets: Integers, wanted: int, may_jitter: bool) -> Hybrid:
     grid, antennas, posterior = model.grid, model.antennas, learn(model, prior)
     precision, determined = posterior.precision[:antennas], posterior.determined
-    cells, on_cells, changes, doubt = faint_paths(model, posterior)
+    cells, on_cells, changes, faint_error = faint_paths(model, posterior)
     delays = np.concatenate([posterior.delays, cells])
     amplitudes = np.concatenate([posterior.amplitudes + changes, on_cells])[:, :antennas]
     matters = np.flatnonzero(abs(amplitudes).max(axis=1, initial=0) > LEAST_AMPLITUDE)
     result: Spectrum = partial(response, grid, delays[matters], amplitudes[matters] / np.sqrt(precision))
 
     # Each fitted delay is half a complex degree of freedom, which all rows share.
-    delay_freedom = 0.5 * determined[posterior.is_sharp].sum() / len(model.samples)
+    delay_dof = 0.5 * determined[posterior.is_sharp].sum() / len(model.samples)
     probes = probe_vectors(grid, posterior.delays, targets[:wanted]).conj()
     from_taps = np.vdot(probes, posterior.covariance @ probes).real
-    error = (from_taps + delay_freedom + doubt) / precision
+    error = (from_taps + delay_dof + faint_error) / precision
     if may_jitter and (rival := _jittered_rival(model, posterior, precision)):
         # Stein's unbiased estimate of each model's error, in noise variances, weighs the two.
-        risk = posterior.residual[:antennas] @ precision + 2 * antennas * (determined.sum() + delay_freedom)
-        rival_risk = np.concatenate([fit.residual for fit in rival.fits]) @ precision + 2 * rival.freedom
+        risk = posterior.residual[:antennas] @ precision + 2 * antennas * (determined.sum() + delay_dof)
+        rival_risk = np.concatenate([fit.residual for fit in rival.fits]) @ precision + 2 * rival.dof
         if (share := expit((risk - rival_risk) / 2)) > _LEAST_SHARE:
             result = partial(_blended, result, grid, rival.fits, share)
-            error += share * (rival.freedom / antennas / precision - error)
+            error += share * (rival.dof / antennas / precision - error)
 
     tap_powers = abs(posterior.amplitudes.T[:antennas]) ** 2 + posterior.covariance.diagonal().real
     sharp = _sharp_paths(model, posterior)
-    profile = Profile(posterior.delays, posterior.powers, delay_freedom + doubt)
+    profile = PowerDelayProfile(posterior.delays, posterior.powers, delay_dof + faint_error)
     return Hybrid(result, error, grid.pilots / precision, sharp, grid.to_seconds(posterior.delays), tap_powers, profile)
 
 
@@ -126,7 +127,7 @@ def _jittered_rival(model: PathModel, posterior: Posterior, precision: Floats) -
         return None
     start, determined = jitter.clusters(model), posterior.determined
     spread = determined[posterior.owners >= 0].sum() - len(start)
-    is_worth_trying = spread > _LEAST_WIDTH_FREEDOM * len(start) and len(start) <= _MOST_JITTERED_PATHS
+    is_worth_trying = spread > _LEAST_WIDTH_DOF * len(start) and len(start) <= _MOST_JITTERED_PATHS
     is_dense = (start[2:] - start[:-2] < _DENSE_SAMPLES * model.tables.sample).any()
     return jitter.fit_each_antenna(model, start, precision) if is_worth_trying and not is_dense else None
 
@@ -141,10 +142,9 @@ def _sharp_paths(model: PathModel, posterior: Posterior) -> PathModel:
     stands_out = abs(fit.amplitudes) ** 2 @ posterior.precision > threshold * fit.inverse.diagonal().real
     if not stands_out.all():
         fit = _against_clutter(model, posterior, paths[stands_out])
-    verdict = Verdict(
-        np.maximum(prior.variance, ROUNDING * model.tables.power * model.grid.pilots), True, False, False, False
-    )
-    return replace(model, fit=fit, prior=prior, verdict=verdict)
+    noise_variance = np.maximum(prior.variance, ROUNDING * model.tables.power * model.grid.pilots)
+    assessment = Assessment(noise_variance, is_residual_white=True, flags=ResidualFlags())
+    return replace(model, fit=fit, prior=prior, assessment=assessment)
 
 
 def _surroundings(model: PathModel, posterior: Posterior, paths: Integers) -> Floats:
@@ -162,7 +162,7 @@ def _against_clutter(model: PathModel, posterior: Posterior, paths: Integers) ->
     """Generalised least squares for some paths: inner products are taken through the other taps' inverse covariance."""
     is_clutter = (posterior.owners[:, None] != paths).all(axis=1)
     delays, count = np.concatenate([model.fit.delays[paths], posterior.delays[is_clutter]]), len(paths)
-    (gram, cross, curvature), (values, slopes) = grams(model.tables, delays), project(model.tables, delays)
+    (gram, cross, curvature), (values, derivatives) = grams(model.tables, delays), project(model.tables, delays)
     clutter = gram[count:, count:] + np.diag(1 / posterior.powers[is_clutter] + 1e-13)
     solved = np.linalg.solve(clutter, np.concatenate([gram[count:, :count], cross[count:, :count]], axis=1))
     by_value, by_slope = solved[:, :count], solved[:, count:]
@@ -179,5 +179,5 @@ def _against_clutter(model: PathModel, posterior: Posterior, paths: Integers) ->
         cross[:count, :count] - by_value.conj().T @ cross[count:, :count],
         curvature[:count, :count] - by_slope.conj().T @ cross[count:, :count],
         own_values,
-        slopes[:count] - by_slope.conj().T @ values[count:],
+        derivatives[:count] - by_slope.conj().T @ values[count:],
     )

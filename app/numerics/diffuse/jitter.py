@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.delay.noise import NoisePrior
+from app.numerics.floors import TINY
 from app.numerics.sparse.cramer_rao import amplitude_moments, delay_information
 from app.numerics.sparse.paths import PathModel
 from app.numerics.sparse.refinement import Fit, refine, solve
@@ -16,13 +17,13 @@ _TOLERANCE = 0.01
 
 class Jittered(NamedTuple):
     fits: list[Fit]  # One for each antenna.
-    freedom: float  # Complex degrees of freedom that were fitted, on all antennas together.
+    dof: float  # Complex degrees of freedom that were fitted, on all antennas together.
 
 
 def clusters(model: PathModel) -> Floats:
     """The model's delays, with each cluster merged at its centre of power."""
     order = model.fit.delays.argsort()
-    delays, powers = model.fit.delays[order], np.sum(abs(model.fit.amplitudes[order]) ** 2, axis=1) + 1e-300
+    delays, powers = model.fit.delays[order], np.sum(abs(model.fit.amplitudes[order]) ** 2, axis=1) + TINY
     labels = np.cumsum(np.diff(delays, prepend=delays[:1]) > _CLUSTER_SAMPLES * model.tables.sample)
     return np.bincount(labels, delays * powers) / np.bincount(labels, powers)
 
@@ -56,5 +57,5 @@ def fit_each_antenna(model: PathModel, start: Floats, precision: Floats) -> Jitt
         variance = np.clip(np.sum(offsets**2, axis=0) / (determined * (1 - 1 / len(tables))), 1e-18, 1)
     delays = np.clip(mean + offsets, whole.earliest, whole.latest)
     fits = [solve(one, row, model.fit.ridge) for one, row in zip(tables, delays, strict=True)]
-    real_freedom = len(start) + determined.sum() * (1 - 1 / len(tables))
-    return Jittered(fits, len(tables) * len(start) + real_freedom / 2)
+    real_dof = len(start) + determined.sum() * (1 - 1 / len(tables))
+    return Jittered(fits, len(tables) * len(start) + real_dof / 2)

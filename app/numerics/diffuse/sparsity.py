@@ -15,21 +15,21 @@ _FALSE_SIGN_RATE = 0.03  # Of each test. A false sign costs only time.
 
 
 def is_sparse(model: PathModel) -> bool:
-    """The paths are strong and apart, and what they leave is noise: in their slopes, beside them, and as a whole."""
+    """The paths are strong and apart, and leave only noise: in their derivatives, beside them, and as a whole."""
     fit, tables, rows = model.fit, model.tables, len(model.samples)
     delays, gaps = fit.delays, np.diff(np.sort(fit.delays))
-    if not model.verdict.is_residual_white or not len(delays) or (gaps < _APART_SAMPLES * tables.sample).any():
+    if not model.assessment.is_residual_white or not len(delays) or (gaps < _APART_SAMPLES * tables.sample).any():
         return False
     precision = tables.pilots / model.noise_variance
     amplitudes = fit.amplitudes * np.sqrt(precision)
     if np.vecdot(amplitudes, amplitudes).real.min() < _STRONG_THRESHOLDS * detection_level(tables):
         return False
     # A path with a width, or with a delay of its own on each antenna, leaves some of its derivative.
-    slopes = fit.slopes - fit.cross.conj().T @ fit.amplitudes
-    widths = (slopes.real**2 + slopes.imag**2) @ precision / tables.rms_radians**2
+    derivatives = fit.derivatives - fit.cross.conj().T @ fit.amplitudes
+    widths = (derivatives.real**2 + derivatives.imag**2) @ precision / tables.rms_radians**2
     left = column_energies(residual_on_cells(model, pulses(tables, delays), amplitudes, precision))
     is_beside = abs(np.arange(len(left))[:, None] - delays).min(axis=1) < _BESIDE_SAMPLES * tables.sample
     energies = np.array([widths.max(), widths.sum(), left @ is_beside / tables.sample, left.sum() / tables.sample])
     beside, whole = (rows * (count / tables.sample - len(delays)) for count in (is_beside.sum(), len(left)))
-    freedom = np.maximum([rows - 0.5, (rows - 0.5) * len(delays), beside, whole], 0.5)
-    return bool((energies < gammainccinv(freedom, _FALSE_SIGN_RATE / np.array([len(delays), 1, 1, 1]))).all())
+    dof = np.maximum([rows - 0.5, (rows - 0.5) * len(delays), beside, whole], 0.5)
+    return bool((energies < gammainccinv(dof, _FALSE_SIGN_RATE / np.array([len(delays), 1, 1, 1]))).all())

@@ -1,4 +1,4 @@
-"""Every remedy in turn. Each stays only if the frame is then likelier, after the price of describing it."""
+"""Every remedy in turn. Each stays only if the frame is then likelier, after the penalty of describing it."""
 
 from dataclasses import dataclass, replace
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import ROUNDING
+from app.numerics.floors import TINY
 from app.numerics.impairments.noise_map import NoiseMap, correlated_pilots, correlated_rows, noise_map
 from app.numerics.sparse.paths import PathModel, find_paths
 from app.numerics.sparse.smoother import Smoother, basis_of
@@ -24,7 +25,7 @@ _MOST_ROUNDS, _MOST_FITTED_PATHS = 10, 3 * MOST_PATHS  # The second is summed ov
 _SETTLED = 3.0  # In log-likelihood.
 _NO_WEIGHT = 1e-12  # Not zero, so that whoever divides by a weight still can.
 _ROUNDING_MARGIN = 100  # Below this, a residual is the fit's own error, which is far from even.
-_DELAY_PRICE = 3.0  # In log-likelihood, beyond that of naming its sample.
+_DELAY_PENALTY = 3.0  # In log-likelihood, beyond that of naming its sample.
 # Many paths in a rough model leave room for any remedy to gain a little. A true one saves paths, or gains a lot.
 _MOST_PATHS_LEFT, _PLAIN_GAIN = 0.8, 0.25  # Of those before; and in log-likelihood for each sample.
 
@@ -60,14 +61,14 @@ class Explanation:
 
     @property
     def score(self) -> float:
-        """Log-evidence, less the price of all that was fitted, for comparing remedies."""
-        delays = len(self.model.fit.delays) * (math.log(self.frame.grid.pilots) + _DELAY_PRICE)
-        return self.smoother.log_evidence - float(np.log(self.frame.weights).sum()) - self.noise.price - delays
+        """Log-evidence, less the penalty of all that was fitted, for comparing remedies."""
+        delays = len(self.model.fit.delays) * (math.log(self.frame.grid.pilots) + _DELAY_PENALTY)
+        return self.smoother.log_evidence - float(np.log(self.frame.weights).sum()) - self.noise.penalty - delays
 
-    def supersedes(self, plain: "Explanation", price: float) -> bool:
-        """Whether a remedy that gave this explanation, at a price in log-likelihood, is to be believed."""
+    def supersedes(self, plain: "Explanation", penalty: float) -> bool:
+        """Whether a remedy that gave this explanation, at a penalty in log-likelihood, is to be believed."""
         is_simpler = len(self.model.fit.delays) <= _MOST_PATHS_LEFT * len(plain.model.fit.delays)
-        return self.score - price - plain.score > (0 if is_simpler else _PLAIN_GAIN * self.frame.samples.size)
+        return self.score - penalty - plain.score > (0 if is_simpler else _PLAIN_GAIN * self.frame.samples.size)
 
     @property
     def is_partial(self) -> bool:
@@ -94,7 +95,7 @@ def _evened(frame: Frame, fitted: Complexes, noise: NoiseMap) -> tuple[Complexes
     Least squares with the common weights then has the same solution as with each row's own.
     """
     weights = _weights(frame, noise)
-    weights = weights * (weights.sum(1) / (np.sum(weights**2, axis=1) + 1e-300))[:, None]
+    weights = weights * (weights.sum(1) / (np.sum(weights**2, axis=1) + TINY))[:, None]
     common = np.maximum(weights.max(axis=0), _NO_WEIGHT) if frame.coding is None else weights.max() + _NO_WEIGHT
     samples = fitted + np.maximum(weights / common, _NO_WEIGHT) * (frame.samples - fitted)
     if frame.coding is not None:
@@ -106,7 +107,9 @@ def _fitted(frame: Frame, samples: Complexes, weights: Floats, most: int, start_
     grid = frame.grid
     if not np.allclose(weights, grid.weights * grid.pilots):
         grid = DelayGrid(grid.subcarriers, grid.spacing_hz, weights, grid.window_s)
-        grid.has_fringes = frame.grid.has_fringes  # The rounds start from each other, and need no wider search.
+        grid.has_ambiguity_lobes = (
+            frame.grid.has_ambiguity_lobes
+        )  # The rounds start from each other, and need no wider search.
     return find_paths(grid, np.ascontiguousarray(samples), None, most, False, start_s)
 
 

@@ -31,17 +31,17 @@ def find_mixing(explanation: Explanation) -> Mixing | None:
     return mixing_in(residual, explanation.frame.samples, residual.shape[1] - 2 * len(explanation.model.fit.delays))
 
 
-def mixing_in(residual: Complexes, samples: Complexes, freedom: float) -> Mixing | None:
+def mixing_in(residual: Complexes, samples: Complexes, dof: float) -> Mixing | None:
     """None unless the rows of a residual, which a fit left so many degrees of freedom, are harmfully correlated."""
     rows = len(residual)
-    if rows < 2 or (freedom := freedom / correlated_pilots(residual)) < _PILOTS_FOR_A_ROW * rows:
+    if rows < 2 or (dof := dof / correlated_pilots(residual)) < _PILOTS_FOR_A_ROW * rows:
         return None
     sizes = np.sqrt(np.vecdot(residual, residual).real) + 1e-150
     levels, directions = np.linalg.eigh((residual / sizes[:, None]) @ (residual / sizes[:, None]).conj().T)
-    if np.mean(levels**2) < _HARMFUL + 3 * rows / freedom:
+    if np.mean(levels**2) < _HARMFUL + 3 * rows / dof:
         return None
     # Marchenko and Pastur's law gives the range of eigenvalues that are in truth equal.
-    usual, reach = np.median(levels[: (rows + 1) // 2]), _EDGE_MARGIN * np.sqrt(rows / freedom)
+    usual, reach = np.median(levels[: (rows + 1) // 2]), _EDGE_MARGIN * np.sqrt(rows / dof)
     is_usual = abs(np.sqrt(abs(levels)) - np.sqrt(abs(usual))) < 2 * reach * np.sqrt(abs(usual))
     levels[is_usual] = levels[is_usual].sum() / max(is_usual.sum(), 1)
     unmixing = directions.conj().T / (sizes / sizes.mean())

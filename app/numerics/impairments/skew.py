@@ -14,7 +14,7 @@ from app.numerics.types import Complexes, Floats
 
 _TRIED_SHIFTS = 4
 _MOST_STEPS, _MOST_ROUNDS = 6, 3
-_SKEW_PRICE = 4.0  # In log-likelihood, beyond that of naming its sample.
+_SKEW_PENALTY = 4.0  # In log-likelihood, beyond that of naming its sample.
 _LEAST_SKEW_SAMPLES = 0.05  # Less is what an array's own size does to each path, and not a cable.
 
 
@@ -47,7 +47,7 @@ def _newton_step(fit: Fit, precision: Floats) -> tuple[Floats, Floats]:
     """[rows] how much later each row's paths all want to be, in cells, and the variance of that."""
     amplitudes, cross = fit.amplitudes, fit.cross.conj().T
     stiffness = np.vecdot(amplitudes.T, ((fit.curvature - cross @ fit.inverse @ fit.cross) @ amplitudes).T).real
-    pull = np.vecdot(amplitudes.T, (fit.slopes - cross @ amplitudes).T).real
+    pull = np.vecdot(amplitudes.T, (fit.derivatives - cross @ amplitudes).T).real
     variance = 1 / (2 * precision * np.maximum(stiffness, 0) + 1)  # With a prior of one cell.
     return np.clip(2 * precision * pull * variance, -0.5, 0.5), variance
 
@@ -87,5 +87,5 @@ def find_skews(plain: Explanation) -> tuple[Skews, Explanation] | None:
     skews = skews._replace(delays_s=np.where(is_sure, skews.delays_s - skews.delays_s[is_sure].min(), 0))
     aligned = explain(plain.frame.divided(skews.gains(grid.subcarriers * grid.spacing_hz)))
     moved = int(np.sum(abs(skews.delays_s - np.median(skews.delays_s)) > 3 * skews.std_s))
-    price = min(moved, rows - 1) * (math.log(grid.pilots) + _SKEW_PRICE)
-    return (skews, aligned) if moved and aligned.supersedes(plain, price) else None
+    penalty = min(moved, rows - 1) * (math.log(grid.pilots) + _SKEW_PENALTY)
+    return (skews, aligned) if moved and aligned.supersedes(plain, penalty) else None

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from app.numerics.floors import LEAST_VARIANCE
 from app.numerics.kernels.jit import inner, kernel
 from app.numerics.types import Complexes, Floats
 
@@ -65,7 +66,7 @@ def loaded_inverse(matrix: NDArray[Any], loading: Floats) -> NDArray[Any]:
     for k in range(size):
         result[k, k] += loading[k]
     for k in range(size):
-        scale = 1.0 / max(result[k, k].real, 1e-15 * abs(matrix[k, k].real), 1e-100)
+        scale = 1.0 / max(result[k, k].real, 1e-15 * abs(matrix[k, k].real), LEAST_VARIANCE)
         result[k, k] = 1.0
         for j in range(size):
             pivot_row[j] = result[k, j] * scale

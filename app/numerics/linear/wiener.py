@@ -12,9 +12,10 @@ from app.numerics.delay.bands import Band, Spectrum, joined, split_band
 from app.numerics.delay.correlation import grams, project
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.noise import ROUNDING, pool_if_alike
-from app.numerics.delay.residual import Leftover, examine
+from app.numerics.delay.residual import ResidualTest, check_residual
 from app.numerics.delay.scaling import mean_power
 from app.numerics.delay.synthesis import probe_vectors, response
+from app.numerics.floors import TINY
 from app.numerics.kernels.cache import remember
 from app.numerics.sparse.paths import find_paths
 from app.numerics.types import Complexes, Floats, Integers
@@ -68,7 +69,7 @@ class Filtered(NamedTuple):
     response: Complexes  # [antennas, subcarriers]
     error_variance: Floats  # [antennas]
     noise_variance: Floats  # [antennas]
-    leftover: Leftover
+    residual_test: ResidualTest
 
 
 def _modes(grid: DelayGrid, delays: Floats, gram: Complexes, powers: Floats, subcarriers: Integers) -> Modes:
@@ -87,7 +88,7 @@ def _wiener_gains(modes: Modes, signal_power: Floats, noise_power: Floats) -> tu
 
 def _lowpass_gains(modes: Modes, signal_power: Floats, noise_power: Floats) -> tuple[Floats, Floats]:
     """Keep whole the modes of the window, and those of its skirt that rise above the noise; drop the rest."""
-    strengths = np.maximum(modes.strengths, 1e-300)[:, None]
+    strengths = np.maximum(modes.strengths, TINY)[:, None]
     is_kept = (strengths * signal_power > noise_power) | (strengths > 0.1 * strengths.max())
     gains = is_kept / strengths
     return gains, np.where(is_kept, gains * noise_power, signal_power)
@@ -117,15 +118,15 @@ def _analyse(band: Band, samples: Complexes, profile: SmoothProfile | TapProfile
 
 def _noise_variance(grid: DelayGrid, samples: Complexes, parts: list[_Part]) -> Floats:
     """From what lies outside the profile's modes; where they fill the band, from what paths leave unexplained."""
-    energy, freedom, pilots = np.zeros(len(samples)), 0, 0
+    energy, dof, pilots = np.zeros(len(samples)), 0, 0
     for band, modes, coordinates, power in parts:
         visible = modes.strengths > _VISIBLE * modes.strengths.max()
         residual = power - (abs(coordinates[visible]) ** 2).T @ (1 / modes.strengths[visible])
         energy += np.maximum(residual, 10 * ROUNDING * band.grid.pilots * power) * band.grid.pilots * band.weight
-        freedom, pilots = freedom + band.grid.pilots - int(visible.sum()), pilots + band.grid.pilots
-    if freedom >= max(4, pilots // 8) and energy.all():
-        return pool_if_alike(energy / freedom, float(freedom))
-    return find_paths(grid, samples, None, min(grid.pilots // 2, 32)).leftover.floor
+        dof, pilots = dof + band.grid.pilots - int(visible.sum()), pilots + band.grid.pilots
+    if dof >= max(4, pilots // 8) and energy.all():
+        return pool_if_alike(energy / dof, float(dof))
+    return find_paths(grid, samples, None, min(grid.pilots // 2, 32)).residual_test.floor
 
 
 def filter_channel(
@@ -162,12 +163,14 @@ def filter_channel(
         spectra.append(partial(response, band.grid, modes.delays, amplitudes))
         error += len(wanted) * (modes.reach @ variances)
     residual = joined(bands, spectra, len(samples), grid.subcarriers)
-    leftover = examine(grid, np.subtract(samples, residual, out=residual), power, noise, noise_variance is not None)
+    residual_test = check_residual(
+        grid, np.subtract(samples, residual, out=residual), power, noise, noise_variance is not None
+    )
     del residual
-    if noise_variance is None and leftover.outside_delay_s is not None:
+    if noise_variance is None and residual_test.outside_delay_s is not None:
         # That energy passed for noise.
-        return filter_channel(grid, samples, leftover.floor, profile, subcarriers, is_lowpass, dtype)._replace(
-            leftover=leftover
+        return filter_channel(grid, samples, residual_test.floor, profile, subcarriers, is_lowpass, dtype)._replace(
+            residual_test=residual_test
         )
     result = joined(bands, spectra, len(samples), subcarriers, dtype)
-    return Filtered(result, error / (len(subcarriers) or math.nan), noise, leftover)
+    return Filtered(result, error / (len(subcarriers) or math.nan), noise, residual_test)

@@ -5,7 +5,7 @@ import cmath
 import numpy as np
 
 from app.numerics.delay.grid import Axes
-from app.numerics.delay.profile import Profile
+from app.numerics.delay.profile import PowerDelayProfile
 from app.numerics.kernels.jit import inner, kernel
 from app.numerics.kernels.linalg import adjoint, loaded_inverse, product, quadratic_forms
 from app.numerics.sparse.cramer_rao import amplitude_moments, cramer_rao, delay_information, path_energy
@@ -39,11 +39,11 @@ def _shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
     return amplitudes, inverse
 
 
-def profile_of(fit: Fit, precision: Floats) -> Profile:
+def profile_of(fit: Fit, precision: Floats) -> PowerDelayProfile:
     """The paths as taps, for [rows] pilots over noise variance. Each delay is half a complex degree of freedom."""
     amplitudes, covariance = _shrink(fit, precision)
     powers = abs(amplitudes) ** 2 @ precision / len(precision) + covariance.diagonal().real
-    return Profile(fit.delays, powers, 0.5 * len(fit.delays) / len(precision))
+    return PowerDelayProfile(fit.delays, powers, 0.5 * len(fit.delays) / len(precision))
 
 
 @inner
@@ -61,24 +61,24 @@ def _response_error(
     """
     paths = len(fit.delays)
     count = min(len(subcarriers), 24 + 4 * paths)
-    vectors, slopes = np.empty((count, paths), np.complex128), np.empty((count, paths), np.complex128)
+    vectors, derivatives = np.empty((count, paths), np.complex128), np.empty((count, paths), np.complex128)
     for n in range(count):
         subcarrier = subcarriers[(2 * n + 1) * len(subcarriers) // (2 * count)]
         frequency = axes.radians_per_subcarrier * (subcarrier - axes.centre_subcarrier)
         for k in range(paths):
             vectors[n, k] = cmath.rect(1.0, -frequency * fit.delays[k])
-            slopes[n, k] = -1j * frequency * vectors[n, k]
+            derivatives[n, k] = -1j * frequency * vectors[n, k]
     followed, smoothed = product(vectors, product(inverse, fit.cross)), product(vectors, inverse)
     from_amplitudes = 0.0
     for n in range(count):
         for k in range(paths):
-            slopes[n, k] -= followed[n, k]
+            derivatives[n, k] -= followed[n, k]
             from_amplitudes += (smoothed[n, k] * vectors[n, k].conjugate()).real / count
     # A delay that is off by more than a cell does no more harm than one that is off by one.
     covariance = loaded_inverse(
         delay_information(inverse, fit.cross, fit.curvature, amplitude_moments(amplitudes, precision)), np.ones(paths)
     )
-    harm = product(adjoint(slopes), slopes)
+    harm = product(adjoint(derivatives), derivatives)
     for i in range(paths):
         for j in range(paths):
             harm[i, j] *= covariance[i, j] / count

@@ -11,6 +11,7 @@ import numpy as np
 
 from app.numerics.delay.correlation import Tables, grams, project
 from app.numerics.delay.noise import sure_level
+from app.numerics.floors import TINY
 from app.numerics.kernels.jit import inner, kernel
 from app.numerics.kernels.linalg import squared
 from app.numerics.sparse.refinement import Fit
@@ -18,26 +19,26 @@ from app.numerics.types import Complexes, Floats
 
 _STRONGEST_RIPPLE = 0.1  # Of its path's power: the echoes of a gain that swings by ±6 dB.
 _MIRROR_MISMATCH = 0.06  # Of an echo's power, beyond noise. A path in a dense channel matches in about 2 % of tries.
-_FEWEST_WITNESSES = 3  # Rows on which one match is no accident.
+_FEWEST_SURE_ROWS = 3  # Rows on which one match is no accident.
 _SKIRT = 0.1  # Over the fourth power of the distance: the echoes' power where the band's edges are 10 dB down.
 _MOST_PIECES, _WIDEST_PIECES = 7, 7.0  # Of one smeared path.
 _SMEAR_REACH = 0.5  # For each piece. A path further ahead may be a true one, too weak to spoil the symmetry.
 _WIDEST_SMEAR = 0.35  # Σ c t² / Σ c. Past this the gain has nulls inside the band.
 _MOST_TILT = 0.15  # Of the gain, between the band's middle and its edge.
 _PHASE_RIPPLE = 1e-3  # Share of the power that a real filter leaves in quadrature: 2° rms.
-_CROWD, _CROWD_DOUBT = 1.5, 0.15  # Three paths this close each stand for several, and the first is late by about that.
+_CROWD, _CROWD_STD = 1.5, 0.15  # Three paths this close each stand for several, and the first is late by about that.
 
 
 class Arrival(NamedTuple):
     path: int  # The nearest fitted path, counted by rising delay; -1 if there is none.
     delay: float  # In cells, as is the next.
-    doubt: float  # A deviation beyond the path's own bound.
+    extra_std: float  # A deviation beyond the path's own bound.
 
 
 @inner
-def _noise_allowance(freedom: float) -> float:
+def _noise_allowance(dof: float) -> float:
     """What a sum of so many unit exponentials stays under, 99 times in 100."""
-    return freedom + 2.4 * math.sqrt(freedom) + 1.3
+    return dof + 2.4 * math.sqrt(dof) + 1.3
 
 
 @inner
@@ -64,7 +65,7 @@ def _quadrature_energy(delays: Floats, amplitudes: Complexes, centre: float) -> 
 def _smeared_path(delays: Floats, amplitudes: Complexes) -> float:
     """The delay of one path behind a lowpass filter that these paths would add up to, or NaN if there is none."""
     paths, rows = amplitudes.shape
-    energy, first, second, tilt = 1e-300, 0.0, 0.0, 0.0
+    energy, first, second, tilt = TINY, 0.0, 0.0, 0.0
     for p in range(rows):
         total = moment = square = 0j
         for k in range(paths):
@@ -76,7 +77,7 @@ def _smeared_path(delays: Floats, amplitudes: Complexes) -> float:
             )
         energy += squared(total)
         first, second = first + (moment * total.conjugate()).real, second + (square * total.conjugate()).real
-        tilt += (math.pi * (moment * total.conjugate()).imag) ** 2 / (squared(total) + 1e-300)
+        tilt += (math.pi * (moment * total.conjugate()).imag) ** 2 / (squared(total) + TINY)
     centre, width = delays[0] + first / energy, second / energy - (first / energy) ** 2
     # Several pieces can also make a gain that is flat in the middle, or has a slight dip there.
     least_width = 0.0 if paths == 2 else -_WIDEST_SMEAR / 4
@@ -88,7 +89,7 @@ def _smeared_path(delays: Floats, amplitudes: Complexes) -> float:
             _quadrature_energy(delays, amplitudes, centre),
         )
         after = _quadrature_energy(delays, amplitudes, centre + step)
-        centre += min(max(step * (before - after) / (2 * max(before + after - 2 * here, 1e-300)), -0.2), 0.2)
+        centre += min(max(step * (before - after) / (2 * max(before + after - 2 * here, TINY)), -0.2), 0.2)
     allowed = _noise_allowance(rows * (paths - 1) / 2) + (paths > 2) * _PHASE_RIPPLE * energy
     return centre if _quadrature_energy(delays, amplitudes, centre) < allowed else np.nan
 
@@ -113,7 +114,7 @@ def _near(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Floats, 
 def _repeats(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Floats, k: int, parent: int) -> int:
     """How often the next two strongest paths have the echoes that path k would be of its parent, as a filter's are."""
     paths, rows = amplitudes.shape
-    ratio, parent_energy, energies = 0j, 1e-300, np.zeros(paths)
+    ratio, parent_energy, energies = 0j, TINY, np.zeros(paths)
     for p in range(rows):
         ratio += amplitudes[k, p] * amplitudes[parent, p].conjugate()
         parent_energy += squared(amplitudes[parent, p])
@@ -146,7 +147,7 @@ def _is_ripple(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Flo
             continue
         twin, mismatch, twin_energy, quadrature = _near(tables, delays, amplitudes, roots, mirror), 0.0, 0.0, 0.0
         for p in range(rows):
-            turn = amplitudes[parent, p].conjugate() / math.sqrt(squared(amplitudes[parent, p]) + 1e-300)
+            turn = amplitudes[parent, p].conjugate() / math.sqrt(squared(amplitudes[parent, p]) + TINY)
             early, late = amplitudes[k, p] * turn, twin[p] * turn
             mismatch, twin_energy = mismatch + squared(late - early.conjugate()), twin_energy + squared(late)
             quadrature += early.imag**2
@@ -157,7 +158,7 @@ def _is_ripple(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Flo
         is_in_skirt = share * distance**4 < _SKIRT and quadrature < slack + _noise_allowance(rows / 2)
         if is_in_skirt and twin_energy > energies[k] / 4:
             return True
-        if _repeats(tables, delays, amplitudes, roots, k, parent) >= (2 if rows < _FEWEST_WITNESSES else 1):
+        if _repeats(tables, delays, amplitudes, roots, k, parent) >= (2 if rows < _FEWEST_SURE_ROWS else 1):
             return True
     return False
 
@@ -193,11 +194,11 @@ def first_arrival(tables: Tables, fit: Fit, noise_variance: Floats, least_share:
                     centre = _smeared_path(delays[start : start + count], amplitudes[start : start + count])
                     if 0 < centre - delays[k] < _SMEAR_REACH * max(count, 3):
                         # Two true paths that happen to be in phase would look the same.
-                        doubt = (centre - delays[k]) / 2 if count == 2 else 0.0
-                        return Arrival(_nearest(delays, centre), centre * tables.sample, doubt * tables.sample)
+                        extra_std = (centre - delays[k]) / 2 if count == 2 else 0.0
+                        return Arrival(_nearest(delays, centre), centre * tables.sample, extra_std * tables.sample)
         if not _is_ripple(tables, delays, amplitudes, roots, energies, k):
             is_crowded = k + 2 < paths and delays[k + 2] - delays[k] < 2 * _CROWD
-            return Arrival(k, delays[k] * tables.sample, is_crowded * _CROWD_DOUBT * tables.sample)
+            return Arrival(k, delays[k] * tables.sample, is_crowded * _CROWD_STD * tables.sample)
     return Arrival(-1, np.nan, np.nan)
 
 

@@ -1,7 +1,7 @@
 """Paths on pilots with gaps, whose pulse has side lobes nearly as high as its peak.
 
-There the highest peak is often a fringe beside the true delay, or the sum of two paths' fringes. So delays are
-scanned finely, several rival fits are kept as the order grows, and each path is tried on its other fringes.
+There the highest peak is often a lobe beside the true delay, or the sum of two paths' lobes. So delays are
+scanned finely, several rival fits are kept as the order grows, and each path is tried on its other lobes.
 """
 
 from collections.abc import Iterator
@@ -11,18 +11,19 @@ import numpy as np
 
 from app.numerics.delay.correlation import Tables, project, pulses
 from app.numerics.delay.noise import NoisePrior, path_threshold
+from app.numerics.floors import TINY
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.sparse.order import gain_over, hopeful_level
 from app.numerics.sparse.refinement import LEAST_RIDGE, Fit, precisions, refine
 from app.numerics.types import Floats
 
-_STEPS = 4  # To a cell. With a parabola through three of them, a fringe's height is right to 0.1 %.
+_STEPS = 4  # To a cell. With a parabola through three of them, a lobe's height is right to 0.1 %.
 _TOLERANCE = 0.05  # In log-likelihood.
 _RIVALS = 5  # Fits kept at each order, and peaks tried on each.
 _MOST_RIVAL_PATHS = 12  # The work grows with the square of the order, so past these only the best fit is kept,
 _MOST_PATHS = 24  # and past these the plain search goes on: by then the paths tile a diffuse channel.
-_SAME_FRINGE_SAMPLES = 0.3
-_DOUBT = 4.6  # In log-likelihood: a fringe that is less far behind has more than 1 % of the chance.
+_SAME_LOBE_SAMPLES = 0.3
+_SURE_LEAD = 4.6  # In log-likelihood: a lobe that is less far behind has more than 1 % of the chance.
 
 
 class Ambiguity(NamedTuple):
@@ -60,7 +61,7 @@ class _Scan:
     def _peaks(self, gains: Floats, count: int) -> Floats:
         padded = np.concatenate([gains[1:2], gains, gains[-2:-1]]) if len(gains) > 1 else gains.repeat(3)
         at = np.flatnonzero((gains >= padded[:-2]) & (gains >= padded[2:]))
-        rise, bend = padded[at + 2] - padded[at], 2 * gains[at] - padded[at] - padded[at + 2] + 1e-300
+        rise, bend = padded[at + 2] - padded[at], 2 * gains[at] - padded[at] - padded[at + 2] + TINY
         offsets = rise / (2 * bend)
         best = np.argsort(-gains[at] - offsets * rise / 4)[:count]
         return np.clip(self._delays[at[best]] + offsets[best] / _STEPS, self.tables.earliest, self.tables.latest)
@@ -74,9 +75,9 @@ class _Scan:
         return (self.refined(np.append(fit.delays, peak), fit.ridge) for peak in self._peaks(self.gains(fit), _RIVALS))
 
     def moved(self, fit: Fit) -> Iterator[tuple[int, Fit]]:
-        """With each path in turn on its two next best fringes."""
+        """With each path in turn on its two next best lobes."""
         left, free, absorbed = self._projections(fit)
-        precision, near = precisions(self.tables, fit, self.prior), _SAME_FRINGE_SAMPLES * self.tables.sample
+        precision, near = precisions(self.tables, fit, self.prior), _SAME_LOBE_SAMPLES * self.tables.sample
         for path, delay in enumerate(fit.delays):
             share = absorbed[:, path] / fit.inverse[path, path].real
             freed = np.maximum(free + (share * absorbed[:, path].conj()).real, 1e-6)
@@ -88,7 +89,7 @@ class _Scan:
 
     def is_same(self, one: Fit, other: Fit) -> bool:
         distance = abs(np.sort(one.delays) - np.sort(other.delays)).max(initial=0)
-        return bool(distance < _SAME_FRINGE_SAMPLES * self.tables.sample)
+        return bool(distance < _SAME_LOBE_SAMPLES * self.tables.sample)
 
     def best(self, fits: list[Fit], count: int) -> list[Fit]:
         kept: list[Fit] = []
@@ -98,7 +99,7 @@ class _Scan:
         return kept
 
     def settled(self, fit: Fit) -> Fit:
-        """Move one path at a time to another fringe, while that pays."""
+        """Move one path at a time to another lobe, while that pays."""
         for _ in range(2 * len(fit.delays)):
             check_deadline()
             better = next((other for _, other in self.moved(fit) if self.gain(other, fit) > _TOLERANCE), None)
@@ -108,7 +109,7 @@ class _Scan:
         return fit
 
 
-def search_fringes(tables: Tables, start: Floats, prior: NoisePrior, most: int, is_order_given: bool) -> Floats:
+def search_lobes(tables: Tables, start: Floats, prior: NoisePrior, most: int, is_order_given: bool) -> Floats:
     """[paths] delays from which `order.search`, which takes the same arguments, need only finish."""
     scan = _Scan(tables, prior)
     fits = [scan.settled(scan.refined(start, 1e3 * LEAST_RIDGE))]
@@ -127,10 +128,10 @@ def search_fringes(tables: Tables, start: Floats, prior: NoisePrior, most: int, 
 
 
 def ambiguities(tables: Tables, fit: Fit, prior: NoisePrior) -> list[Ambiguity]:
-    """The paths for which the noise leaves another fringe in doubt, the likeliest first."""
+    """The paths for which the noise leaves another lobe in doubt, the likeliest first."""
     if not 0 < len(fit.delays) <= _MOST_PATHS:
         return []
     scan = _Scan(tables, prior)
     leads = ((path, other.delays[path], scan.gain(fit, other)) for path, other in scan.moved(fit))
-    found = [Ambiguity(path, float(delay), 1 / (1 + np.exp(lead))) for path, delay, lead in leads if lead < _DOUBT]
+    found = [Ambiguity(path, float(delay), 1 / (1 + np.exp(lead))) for path, delay, lead in leads if lead < _SURE_LEAD]
     return sorted(found, key=lambda ambiguity: -ambiguity.chance)

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.numerics.delay.correlation import Tables, on_cells, pulses
 from app.numerics.delay.noise import NoisePrior, detection_level, path_threshold
+from app.numerics.floors import TINY
 from app.numerics.kernels.jit import inlined, inner, kernel
 from app.numerics.kernels.linalg import product, squared
 from app.numerics.sparse.cramer_rao import path_energy
@@ -97,7 +98,7 @@ def _peaks(tables: Tables, gains: Floats, leakage: Floats, level: float, most: i
         offset = 0.0
         if 0 < best < cells - 1:
             before, peak, after = math.sqrt(gains[best - 1]), math.sqrt(best_gain), math.sqrt(gains[best + 1])
-            offset = 0.5 * (after - before) / max(2 * peak - before - after, 1e-300)
+            offset = 0.5 * (after - before) / max(2 * peak - before - after, TINY)
         delays[count], count, highest = into_window(tables, best + offset), count + 1, max(highest, best_gain)
         height = math.sqrt(best_gain)
         for m in range(cells):

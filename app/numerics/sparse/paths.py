@@ -1,7 +1,7 @@
 """Paths from a frame: chooses where the search starts, and judges what its fit leaves."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from app.numerics.delay.correlation import Tables
 from app.numerics.delay.detectors import are_paths_unshared, are_splits_alike
 from app.numerics.delay.grid import DelayGrid, KernelGrid, tables_of
 from app.numerics.delay.noise import NoisePrior, noise_variances, path_threshold
-from app.numerics.delay.residual import Leftover, examine, find_strays
+from app.numerics.delay.residual import ResidualFlags, ResidualTest, check_residual, scan_residual
 from app.numerics.delay.synthesis import response, synthesise
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.jit import kernel
 from app.numerics.kernels.lazy import lazy
 from app.numerics.kernels.linalg import squared
-from app.numerics.sparse.lobes import Ambiguity, ambiguities, search_fringes
+from app.numerics.sparse.lobes import Ambiguity, ambiguities, search_lobes
 from app.numerics.sparse.order import gain_over, search
 from app.numerics.sparse.refinement import LEAST_RIDGE, Fit, solve
 from app.numerics.subspace import algorithm4
@@ -28,29 +28,25 @@ WRAPPED_SHARE = 1 / 32  # Of the window. Paths this near both its ends are one c
 _NO_DELAYS = np.empty(0)
 
 
-class Verdict(NamedTuple):
-    """On a fit. The last three are as in `Leftover`."""
+class Assessment(NamedTuple):
+    """Of a fit."""
 
     noise_variance: Floats  # [rows], never below the rounding of the fit.
     is_residual_white: bool
-    is_suspect: bool
-    is_at_edge: bool
-    has_unlike_rows: bool
-
-    @property
-    def symptoms(self) -> dict[str, Any]:
-        return {"is_suspect": self.is_suspect, "is_at_edge": self.is_at_edge, "has_unlike_rows": self.has_unlike_rows}
+    flags: ResidualFlags
 
 
 @kernel
-def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prior: NoisePrior) -> Verdict:
+def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prior: NoisePrior) -> Assessment:
     noise_variance = noise_variances(tables, fit.residual, len(fit.delays), prior)
     residual = np.empty_like(samples)
     synthesise(grid.axes, fit.delays, fit.amplitudes, grid.subcarriers, residual)
     for p in range(len(samples)):
         for n in range(samples.shape[1]):
             residual[p, n] = samples[p, n] - residual[p, n]
-    is_inside, loudest, is_uneven = find_strays(grid.bins, residual, tables.power, noise_variance, prior.is_exact)
+    is_inside, loudest, is_uneven, is_correlated = scan_residual(
+        grid.bins, residual, tables.power, noise_variance, prior.is_exact
+    )
 
     energies, first, last = np.empty(fit.amplitudes.shape), np.inf, -np.inf
     for k, delay in enumerate(fit.delays):
@@ -62,13 +58,14 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
     before, after, width = first - tables.earliest, tables.latest - last, tables.latest - tables.earliest
     is_at_edge = before + after < WRAPPED_SHARE * width or (min(before, after) < _EDGE_CELLS and not tables.period)
     are_unlike = are_paths_unshared(energies) or are_splits_alike(fit.delays, fit.amplitudes, tables.sample)
-    return Verdict(noise_variance, not is_inside and loudest < 0, is_uneven or are_unlike, is_at_edge, are_unlike)
+    flags = ResidualFlags(is_uneven, is_correlated, is_at_edge, are_unlike)
+    return Assessment(noise_variance, not is_inside and loudest < 0, flags)
 
 
 @kernel
 def _search_frames(
     grid: KernelGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
-) -> list[tuple[Tables, Fit, Verdict]]:
+) -> list[tuple[Tables, Fit, Assessment]]:
     """From [frames, rows, pilots] to assessed fits in one call, so that other threads have the GIL throughout."""
     results = []
     for f in range(len(frames)):
@@ -87,14 +84,14 @@ class PathModel:
     tables: Tables
     fit: Fit
     prior: NoisePrior
-    verdict: Verdict
+    assessment: Assessment
     is_shrunk: bool = True  # Whether the response takes Wiener amplitudes.
     earlier_rows: int = 0  # The last rows are earlier frames, which inform the delays and are not reported.
     history: tuple[Floats, Floats] | None = None  # Then each row's age in frames, and its labels as in `Memory`.
 
     @property
     def noise_variance(self) -> Floats:
-        return self.verdict.noise_variance
+        return self.assessment.noise_variance
 
     @property
     def antennas(self) -> int:
@@ -102,8 +99,8 @@ class PathModel:
         return len(self.samples) - self.earlier_rows
 
     def with_fit(self, fit: Fit, prior: NoisePrior) -> "PathModel":
-        verdict = _assess(self.grid.for_kernels, self.samples, self.tables, fit, prior)
-        return PathModel(self.grid, self.samples, self.tables, fit, prior, verdict, earlier_rows=self.earlier_rows)
+        assessment = _assess(self.grid.for_kernels, self.samples, self.tables, fit, prior)
+        return PathModel(self.grid, self.samples, self.tables, fit, prior, assessment, earlier_rows=self.earlier_rows)
 
     @property
     def residual(self) -> Complexes:
@@ -112,16 +109,16 @@ class PathModel:
         return np.subtract(self.samples, fitted, out=fitted)
 
     @lazy
-    def leftover(self) -> Leftover:
-        noise_variance, is_residual_white, *symptoms = self.verdict
+    def residual_test(self) -> ResidualTest:
+        noise_variance, is_residual_white, flags = self.assessment
         if is_residual_white:
-            return Leftover.nothing(noise_variance, *symptoms)
-        leftover = examine(self.grid, self.residual, self.tables.power, noise_variance, self.prior.is_exact)
-        return leftover._replace(**self.verdict.symptoms)
+            return ResidualTest.nothing(noise_variance, flags)
+        residual_test = check_residual(self.grid, self.residual, self.tables.power, noise_variance, self.prior.is_exact)
+        return residual_test._replace(flags=flags)
 
     @lazy
     def ambiguities(self) -> list[Ambiguity]:
-        return ambiguities(self.tables, self.fit, self.prior) if self.grid.has_fringes else []
+        return ambiguities(self.tables, self.fit, self.prior) if self.grid.has_ambiguity_lobes else []
 
     def keeping(self, paths: Integers) -> "PathModel":
         """Some of the paths, with their amplitudes fitted anew."""
@@ -179,18 +176,18 @@ def _searched(
     grid: DelayGrid, frames: Complexes, start: Floats, priors: NoisePrior, most: int, is_order_given: bool
 ) -> list[PathModel]:
     check_deadline()
-    if grid.has_fringes:
+    if grid.has_ambiguity_lobes:
         results = []
         for f, frame in enumerate(frames):
             prior = NoisePrior(priors.variance[f], priors.is_exact)
-            near = search_fringes(grid.tables(frame), start, prior, most, is_order_given)
+            near = search_lobes(grid.tables(frame), start, prior, most, is_order_given)
             prior = prior._replace(variance=prior.variance[None])
             results += _search_frames(grid.for_kernels, frame[None], near, prior, most, is_order_given)
     else:
         results = _search_frames(grid.for_kernels, frames, start, priors, most, is_order_given)
     return [
-        PathModel(grid, frames[f], tables, fit, NoisePrior(priors.variance[f], priors.is_exact), verdict)
-        for f, (tables, fit, verdict) in enumerate(results)
+        PathModel(grid, frames[f], tables, fit, NoisePrior(priors.variance[f], priors.is_exact), assessment)
+        for f, (tables, fit, assessment) in enumerate(results)
     ]
 
 
@@ -201,9 +198,9 @@ def _searched_again(model: PathModel, start: Floats, prior: NoisePrior, most: in
 
 def _from_true_floor(model: PathModel, most: int, is_order_given: bool) -> PathModel:
     """Many paths of like strength pass for noise to each other. The bins that hold none show the true floor."""
-    if model.prior.is_exact or is_order_given or len(model.fit.delays) >= most or not model.leftover.is_inside:
+    if model.prior.is_exact or is_order_given or len(model.fit.delays) >= most or not model.residual_test.is_inside:
         return model
-    return _searched_again(model, model.fit.delays, NoisePrior(model.leftover.floor, False), most, False)
+    return _searched_again(model, model.fit.delays, NoisePrior(model.residual_test.floor, False), most, False)
 
 
 def _starting_cells(grid: DelayGrid, delays_s: Floats) -> Floats:
@@ -225,8 +222,8 @@ def _second_opinion(model: PathModel, most: int, is_order_given: bool) -> PathMo
     start = _starting_cells(grid, algorithm4.common_support(grid, whitened, paths, "esprit", 0))
     rival = _searched_again(model, start, model.prior, most, is_order_given)
     order = len(rival.fit.delays)
-    price = (order - len(fit.delays)) * path_threshold(tables, order, model.prior)
-    return rival if gain_over(tables, rival.fit, fit, model.prior) > price + 0.1 else model
+    penalty = (order - len(fit.delays)) * path_threshold(tables, order, model.prior)
+    return rival if gain_over(tables, rival.fit, fit, model.prior) > penalty + 0.1 else model
 
 
 def paths_at(grid: DelayGrid, samples: Complexes, noise_variance: Floats | None, delays_s: Floats) -> PathModel:
@@ -238,5 +235,5 @@ def paths_at(grid: DelayGrid, samples: Complexes, noise_variance: Floats | None,
     wide = grid if window_s == grid.window_s else DelayGrid(grid.subcarriers, grid.spacing_hz, grid.weights, window_s)
     tables, prior = wide.tables(samples), _noise_prior(len(samples), noise_variance)
     fit = solve(tables, _starting_cells(wide, delays_s), LEAST_RIDGE)
-    verdict = _assess(wide.for_kernels, samples, tables, fit, prior)
-    return PathModel(wide, samples, tables, fit, prior, verdict, is_shrunk=False)
+    assessment = _assess(wide.for_kernels, samples, tables, fit, prior)
+    return PathModel(wide, samples, tables, fit, prior, assessment, is_shrunk=False)

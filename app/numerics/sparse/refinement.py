@@ -34,14 +34,14 @@ class Fit(NamedTuple):
     cross: Complexes  # Aᴴ W D
     curvature: Complexes  # Dᴴ W D
     values: Complexes  # Aᴴ W y
-    slopes: Complexes  # Dᴴ W y
+    derivatives: Complexes  # Dᴴ W y
 
 
 @kernel
 def solve(tables: Tables, delays: Floats, ridge: float) -> Fit:
     """Amplitudes c that minimise ‖y - A c‖² + ridge ‖c‖² on each row."""
     gram, cross, curvature = grams(tables, delays)
-    values, slopes = project(tables, delays)
+    values, derivatives = project(tables, delays)
     inverse = loaded_inverse(gram, np.full(len(delays), ridge))
     amplitudes = product(inverse, values)
     explained = product(gram, amplitudes)
@@ -50,7 +50,7 @@ def solve(tables: Tables, delays: Floats, ridge: float) -> Fit:
         for p in range(len(residual)):
             # In this form, an error in the amplitudes counts only squared.
             residual[p] -= (amplitudes[k, p].conjugate() * (2 * values[k, p] - explained[k, p])).real
-    return Fit(delays, amplitudes, residual, ridge, inverse, gram, cross, curvature, values, slopes)
+    return Fit(delays, amplitudes, residual, ridge, inverse, gram, cross, curvature, values, derivatives)
 
 
 @kernel
@@ -100,7 +100,7 @@ def _score(fit: Fit, precision: Floats) -> Floats:
     for k in range(len(score)):
         for p in range(len(precision)):
             score[k] += (
-                2 * precision[p] * (fit.amplitudes[k, p].conjugate() * (fit.slopes[k, p] - explained[k, p])).real
+                2 * precision[p] * (fit.amplitudes[k, p].conjugate() * (fit.derivatives[k, p] - explained[k, p])).real
             )
     return score
 

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from app.numerics.delay.grid import DelayGrid
+from app.numerics.floors import TINY
 from app.numerics.subspace.cadzow import block_cadzow
 from app.numerics.subspace.esprit import block_esprit
 from app.numerics.subspace.prony import block_prony
@@ -47,6 +48,6 @@ def noiseless_rank(grid: DelayGrid, samples: Complexes) -> int:
     runs = [samples[:, run] for run in even_runs(grid.subcarriers)[1]]
     matrix = BlockToeplitz(runs, (max(run.shape[1] for run in runs) + 1) // 2)
     values = matrix.right_singular()[0]
-    values = np.maximum(values, 1e-7 * values[0] + 1e-300)
+    values = np.maximum(values, 1e-7 * values[0] + TINY)
     falls = values[:-1] / values[1:]
     return int(falls.argmax()) + 1 if len(falls) and falls.max() > 4 else 0

@@ -46,7 +46,7 @@ def drifts_of(fit: Fit, precision: Floats, ages: Floats, applied_s: Floats, spre
     cross = fit.cross.conj().T
     bend = np.maximum((fit.curvature - cross @ fit.inverse @ fit.cross).diagonal().real, 0)
     information = 2 * bend[:, None] * abs(fit.amplitudes) ** 2 * precision + 1e-12
-    scores = 2 * (fit.amplitudes.conj() * (fit.slopes - cross @ fit.amplitudes)).real * precision
+    scores = 2 * (fit.amplitudes.conj() * (fit.derivatives - cross @ fit.amplitudes)).real * precision
     lags = information @ ages / information.sum(axis=1)
     newness = lags[:, None] - ages
     noise_s2 = cell_s**2 / (np.vecdot(information, newness**2) + 1e-12)

@@ -17,7 +17,7 @@ FRAMES = 16
 _MOST_ROWS, _MOST_VALUES = 128, 1 << 18  # Bound a stream's memory whatever its frames' size.
 
 # In log-likelihood.
-_PRICE_OF_A_PATH = 3.0  # What fitting a delay and a power to the frame itself gains by chance, with a margin.
+_PATH_PENALTY = 3.0  # What fitting a delay and a power to the frame itself gains by chance, with a margin.
 _RESTART_MARGIN = 3.0
 
 _MOST_WIDENING = 1.25  # Of the band. On a wider one, earlier frames would vouch for detail that they never saw.
@@ -37,7 +37,7 @@ class Memory:
     timing: Timing
     drifts_s: Floats  # [paths], from one frame to the next.
     spread: Spread
-    doubt_s: Floats  # [paths] what aligning the frames added to the error of the newest one's delays.
+    alignment_std_s: Floats  # [paths] what aligning the frames added to the error of the newest one's delays.
 
 
 def _powers(amplitudes: Complexes, pilots: int) -> Floats:
@@ -59,8 +59,8 @@ def _is_repeated(residuals: Complexes, alone: PathModel) -> Booleans:
     """[rows] those whose noise has come again, as in a recording that loops. It must not count twice."""
     own = alone.residual * np.sqrt(alone.grid.weights)
     energies = np.outer(np.vecdot(residuals, residuals).real, np.vecdot(own, own).real)
-    freedom = max(alone.grid.pilots - len(alone.fit.delays) - 1, 1)
-    least = max(_REPEATED_SHARE, 1 - _REPEATED_BY_CHANCE ** (1 / freedom))
+    dof = max(alone.grid.pilots - len(alone.fit.delays) - 1, 1)
+    least = max(_REPEATED_SHARE, 1 - _REPEATED_BY_CHANCE ** (1 / dof))
     return (abs(residuals @ own.conj().T) ** 2 >= least * energies).any(axis=1)
 
 
@@ -87,7 +87,7 @@ def _remembered(
         residuals = residuals - 2j * np.pi * hz * _paths_on(grid, delays_s, amplitudes * moves_s)
         delays_s = delays_s + drifts.lags * changes_s
         amplitudes = grid.at_carrier(grid.to_cells(delays_s), model.fit.amplitudes)[rows]
-    unit = np.sqrt(model.leftover.floor[rows, None])
+    unit = np.sqrt(model.residual_test.floor[rows, None])
     return Memory(
         delays_s=delays_s,
         amplitudes=amplitudes / unit,
@@ -98,7 +98,7 @@ def _remembered(
         timing=timing,
         drifts_s=drifts.per_frame_s,
         spread=drifts.spread,
-        doubt_s=np.sqrt(timing.error_s2 + drifts.lags**2 * (drifts.variance_s2 + changes_s**2)),
+        alignment_std_s=np.sqrt(timing.error_s2 + drifts.lags**2 * (drifts.variance_s2 + changes_s**2)),
     )
 
 
@@ -129,7 +129,7 @@ def follow(
         labels: Of its rows, as in `Memory`.
     """
     labels = np.zeros((alone.antennas, 3)) if labels is None else labels
-    grid, samples, noise_variance = alone.grid, alone.samples, alone.leftover.floor
+    grid, samples, noise_variance = alone.grid, alone.samples, alone.residual_test.floor
     if memory is None or len(memory.delays_s) > most or memory.resolution_s > _MOST_WIDENING * grid.resolution_s:
         return _afresh(alone, labels)
 
@@ -140,7 +140,7 @@ def follow(
     own = Evidence(alone.tables, precision, alone.fit.delays, own_powers).at(0.0)
     residuals, expected_s = _residuals_on(memory, grid, shift * grid.cell_s), expected_s + shift * grid.cell_s
     is_kept = ~_is_repeated(residuals, alone)
-    if own - _PRICE_OF_A_PATH * len(own_powers) > remembered.at(shift) + _RESTART_MARGIN or not is_kept.any():
+    if own - _PATH_PENALTY * len(own_powers) > remembered.at(shift) + _RESTART_MARGIN or not is_kept.any():
         return _afresh(alone, labels)
 
     level = float(np.median(noise_variance))
@@ -148,10 +148,10 @@ def follow(
     earlier = earlier[is_kept] * math.sqrt(level)
     known = np.concatenate([noise_variance, np.full(len(earlier), level)]) if alone.prior.is_exact else None
     pooled = find_paths(grid, np.concatenate([samples, earlier]), known, most, is_order_given, expected_s)
-    # Only this frame can be mended, so only its symptoms count.
-    verdict = pooled.verdict._replace(**alone.verdict.symptoms)
+    # Only this frame can be corrected, so only its flags count.
+    assessment = pooled.assessment._replace(flags=alone.assessment.flags)
     ages, applied_s = np.append(np.zeros(len(samples)), memory.ages[is_kept]), _inherited_s(memory, expected_s, pooled)
     labels = np.concatenate([labels, _scaled(memory.labels[is_kept], math.sqrt(level))])
-    pooled = replace(pooled, verdict=verdict, earlier_rows=len(earlier), history=(ages, labels))
+    pooled = replace(pooled, assessment=assessment, earlier_rows=len(earlier), history=(ages, labels))
     drifts = drifts_of(pooled.fit, grid.pilots / pooled.noise_variance, ages, applied_s, memory.spread, grid.cell_s)
     return pooled, _remembered(pooled, ages, labels, timing, drifts, applied_s)

@@ -38,8 +38,8 @@ def follow_timing(evidence: Evidence, timing: Timing, cell_s: float) -> tuple[fl
             (1 - gain) * _ERROR_KEPT * timing.error_s2 + gain * noise * cell_s**2,
         )
     far, far_noise = evidence.climb(float(evidence.likeliest_cells(1)[0]))
-    prices = {shift: 0.0, measured: _JUMP_MARGIN, far: _JUMP_MARGIN + math.log(1 + abs(far - predicted))}
-    best = max((shift, measured, far), key=lambda at: evidence.at(at) - (at != shift) * prices[at])
+    penalties = {shift: 0.0, measured: _JUMP_MARGIN, far: _JUMP_MARGIN + math.log(1 + abs(far - predicted))}
+    best = max((shift, measured, far), key=lambda at: evidence.at(at) - (at != shift) * penalties[at])
     if best == shift:
         return shift, timing
     return best, replace(timing, error_s2=min(far_noise if best == far else noise, 1) * cell_s**2)

@@ -8,7 +8,7 @@ import numpy as np
 from app.errors import RequestError, quoted
 from app.notices import Notice
 from app.numerics.delay.grid import DelayGrid
-from app.numerics.delay.scaling import survey
+from app.numerics.delay.scaling import normalise
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.phy.layouts.base import Layout
 from app.phy.layouts.calibration import Calibration, of_live_antennas
@@ -49,7 +49,7 @@ def reduce_frame(
     calibration: Calibration | None = None,
 ) -> Reduction:
     """Reduce [antennas, pilots] coefficients, sent as [pilots] `reference`. They are overwritten."""
-    received, scale, loudest, is_live, is_missing, is_left_out, is_whole = survey(pilots)
+    received, scale, loudest, is_live, is_missing, is_left_out, is_whole = normalise(pilots)
     check_scale("pilots", loudest)
     notices = []
     if len(received) < len(pilots):
@@ -126,7 +126,7 @@ def check_scale(field: str, peak: float) -> None:
 
 def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Booleans) -> tuple[Complexes, float, Booleans]:
     """The reference on the subcarriers, with unit mean power and no zeros; its scale; the pilots to leave out."""
-    peak, is_missing = survey(reference[None].copy())[2], np.isnan(reference)
+    peak, is_missing = normalise(reference[None].copy())[2], np.isnan(reference)
     check_scale("reference", peak)
     if (is_wrong := is_missing & ~is_left_out).any():
         raise RequestError("reference", f"reference lacks a number for pilot {is_wrong.argmax()}.")

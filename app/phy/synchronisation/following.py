@@ -19,7 +19,7 @@ MOST_OFFSET_HZ = 50e3
 _FALSE_SLOT = 1e-11
 _DRIFT = 1 / 8  # Of the prefix. Up to there the timing is left alone, so that the slots' delays can be compared.
 _LEAST_ADVANCE = 1 / 16  # Of the prefix, for the skirts of the first path's pulse.
-_DOUBT, _SLACK = 3.5, 0.005  # Deviations, and a share of the spacing for echoes in the prefix.
+_SIGMAS, _SLACK = 3.5, 0.005  # Deviations, and a share of the spacing for echoes in the prefix.
 
 
 class Received(NamedTuple):
@@ -109,16 +109,16 @@ def placed(reply: dict[str, Any], slot: Received, spacing_hz: float, rate_hz: fl
     """The reply to the slot's grid, with its place among samples at `rate_hz` and its whole frequency offset."""
     left_hz, doppler_hz = reply["frequency_offset_hz"], np.nan_to_num(reply["max_doppler_hz"])
     is_sending, is_unknown = ~np.isnan(reply["first_arrival_s"]), np.isnan(left_hz)
-    doubt_hz = _DOUBT * np.hypot(slot.offset.std_hz, reply["frequency_offset_std_hz"]) + _SLACK * spacing_hz
+    tolerance_hz = _SIGMAS * np.hypot(slot.offset.std_hz, reply["frequency_offset_std_hz"]) + _SLACK * spacing_hz
     warnings = list(reply["warnings"])
-    if is_sending.any() and (abs(left_hz) > doubt_hz + doppler_hz)[is_sending].all():
+    if is_sending.any() and (abs(left_hz) > tolerance_hz + doppler_hz)[is_sending].all():
         message = (
             f"The prefixes show an offset of {slot.offset.hz:.0f} Hz, but the pilots {np.nanmean(left_hz):+.0f} Hz "
             "from that, so the offset and the channel between pilots may be wrong. In NR, check --carrier-hz: it "
             "should be the transmitter's, or 0 for a waveform without the phases of TS 38.211, 5.4."
         )
         warnings.append({"code": "offset_mismatch", "message": message})
-    elif (abs(left_hz) + _DOUBT * slot.offset.std_hz > 2 * reply["frequency_offset_range_hz"]).any():
+    elif (abs(left_hz) + _SIGMAS * slot.offset.std_hz > 2 * reply["frequency_offset_range_hz"]).any():
         message = (
             f"The prefixes tell the offset only to ±{slot.offset.std_hz:.0f} Hz, and the pilots repeat every "
             f"{2 * np.nanmin(reply['frequency_offset_range_hz']):.0f} Hz, so it may be wrong by that much."

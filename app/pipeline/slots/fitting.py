@@ -18,6 +18,7 @@ from app.estimators.protocol import Estimate, Mode
 from app.estimators.registry import is_plug_in
 from app.numerics.angles.looks import Looks
 from app.numerics.delay.noise import pool_if_alike
+from app.numerics.floors import LEAST_VARIANCE, TINY
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Complexes, Floats
 from app.pipeline.slots.placing import Placement
@@ -34,7 +35,7 @@ _MOST_PASSES, _PASSES_WITHOUT_PROFILE = 8, 3
 _STEEPEST_FALL = 30.0  # Of the noise, in one pass. With more, false paths of different ports would prop each other up.
 _LEAK_MARGIN = 2.0  # It is worked out for channels that fill their windows evenly.
 _SURPRISING = 0.5  # As `Solution.surprise`. The rows that the profile was learnt from were then worth 2 dB less.
-_PRICE_OF_FREEDOM = 2.0  # Akaike's: what a wider window must explain for each further unknown, in noise variances.
+_DOF_PENALTY = 2.0  # Akaike's: what a wider window must explain for each further unknown, in noise variances.
 _NOISE_MOVED = 1.2
 _MOST_MISFIT = 1.3  # A residual that is louder than this times the noise outside the windows holds channel.
 _QUIETEST = 1e-9  # Of the power received. Below it, the rounding of the covers would show.
@@ -77,7 +78,7 @@ class SlotFit(NamedTuple):
     fitted: list[Fitted]
     noise_variance: Floats  # [antennas]
     residual: Complexes  # [antennas, elements]; of use only where a port sends.
-    freedom: float  # The elements' worth of noise that the fit has taken up, if that is known.
+    dof: float  # The elements' worth of noise that the fit has taken up, if that is known.
     memory: SlotMemory | None
     along: Callable[[Looks], "SlotFit"]  # The same with the antenna array, which only a last pass uses.
 
@@ -90,22 +91,22 @@ def fit_slot(recipe: SlotRecipe, placement: Placement, given: Floats | None, mem
     cramped = {
         each.family.transmitter
         for each in fit.fitted
-        if (each.complete.leftover.is_at_edge or each.complete.leftover.outside_delay_s is not None)
-        and each.family.grid.window_s != placement.territory_s
+        if (each.complete.residual_test.flags.is_at_edge or each.complete.residual_test.outside_delay_s is not None)
+        and each.family.grid.window_s != placement.search_range_s
     }
     if not cramped:
         return fit
     wide = _Passes(recipe, placement.widened(cramped), given, memory).run()
     gain = np.sum((_energies(fit.residual) - _energies(wide.residual)) / fit.noise_variance)
-    price = _PRICE_OF_FREEDOM * len(fit.residual) * (max(wide.freedom - fit.freedom, 0) + 1)
-    return wide if gain > price or not fit.freedom else fit
+    penalty = _DOF_PENALTY * len(fit.residual) * (max(wide.dof - fit.dof, 0) + 1)
+    return wide if gain > penalty or not fit.dof else fit
 
 
 def _alone(fit: SlotFit, port: int) -> Separation:
     """With the other ports taken out as they were fitted, for a port that has a family of its own."""
     own, values = next(each for each in fit.fitted if port in each.family.ports), fit.residual.copy()
     own.family.take_out(values, -own.shapes @ own.on_pilots)
-    return Separation({port: values}, fit.noise_variance, fit.placement.separation.freedom)
+    return Separation({port: values}, fit.noise_variance, fit.placement.separation.dof)
 
 
 def _energies(values: Complexes) -> Floats:
@@ -120,13 +121,13 @@ class _Passes:
         self.is_used = self.covers.values[list(placement.transmitters)].any(axis=0).ravel()
         # Noise over this, if it were even, would do as much harm as each antenna's own.
         self.kept = np.ones(len(self.values)) if self.trust is None else self.trust[:, self.is_used].mean(axis=1) + 1e-9
-        self.least_noise = _QUIETEST * _energies(self.values) / self.is_used.sum() + 1e-100
-        _, outside, freedom, leak, _ = placement.separation
-        outside = pool_if_alike(np.maximum(outside, self.least_noise), max(freedom, 1.0))
+        self.least_noise = _QUIETEST * _energies(self.values) / self.is_used.sum() + LEAST_VARIANCE
+        _, outside, dof, leak, _ = placement.separation
+        outside = pool_if_alike(np.maximum(outside, self.least_noise), max(dof, 1.0))
         # Until a fit parts the ports better, their leak counts as noise, or it would be fitted with paths.
         self.floor = outside if given is None else np.maximum(given, self.least_noise)
         self.noise = self.floor if np.max(leak) < 1 else np.maximum(self.floor, outside * _LEAK_MARGIN * leak)
-        self.most_noise = self.noise * (_MOST_MISFIT * np.exp(2 / np.sqrt(max(freedom, 0.1))) if given is None else 1)
+        self.most_noise = self.noise * (_MOST_MISFIT * np.exp(2 / np.sqrt(max(dof, 0.1))) if given is None else 1)
         reference = recipe.pilots.reference
         self.targets = reference.subcarriers[reference.is_allocated]
         self.learns_profile = not is_plug_in(recipe.estimator) and recipe.estimator.learns_profile(recipe.options)
@@ -146,33 +147,33 @@ class _Passes:
                 self._fitted(family, motions[family.transmitter], channel, left)
                 for family, channel, left in zip(self.families, channels, lefts, strict=True)
             ]
-            residual, freedom, surprise = self._solved(fitted)
+            residual, dof, surprise = self._solved(fitted)
             if any(each.taps is None for each in fitted):
                 is_coupled, self.noise = self._are_modes_coupled() or bool((noise > self.floor).any()), self.floor
                 is_settled = number >= (_PASSES_WITHOUT_PROFILE if is_coupled else 1)
             else:
-                self._measure_noise(residual, freedom)
+                self._measure_noise(residual, dof)
                 is_settled = surprise < _SURPRISING and abs(np.log(self.noise / noise)).max() < np.log(_NOISE_MOVED)
             # The first pass may take for strays what is only another port's leak, or noise that is still uneven.
-            leftovers = (each.complete.leftover for each in fitted)
-            is_doubtful = any(each.is_inside or each.outside_delay_s is not None for each in leftovers)
+            residual_tests = (each.complete.residual_test for each in fitted)
+            is_doubtful = any(each.is_inside or each.outside_delay_s is not None for each in residual_tests)
             if is_settled and (number > 1 or not (is_doubtful or self.trust is not None)):
                 break
             channels, lefts = self._taken_apart(fitted, residual)
-        return self._result(fitted, residual, freedom)
+        return self._result(fitted, residual, dof)
 
-    def _result(self, fitted: list[Fitted], residual: Complexes, freedom: float) -> SlotFit:
+    def _result(self, fitted: list[Fitted], residual: Complexes, dof: float) -> SlotFit:
         motions = {each.family.transmitter: each.motion for each in fitted}
         memory = None if self.memory is None else SlotMemory(motions, dict(self.next_paths))
-        along = partial(self._along, fitted, residual, freedom)
-        return SlotFit(self.placement, fitted, self.noise, residual, freedom, memory, along)
+        along = partial(self._along, fitted, residual, dof)
+        return SlotFit(self.placement, fitted, self.noise, residual, dof, memory, along)
 
     def _taken_apart(self, fitted: list[Fitted], residual: Complexes) -> tuple[list[Complexes | None], list[Complexes]]:
         """Each family's channel on its pilots, and the matched rest."""
         trusted = residual if self.trust is None else self.trust * residual
         return [each.shapes @ each.on_pilots for each in fitted], [family.matched(trusted) for family in self.families]
 
-    def _along(self, fitted: list[Fitted], residual: Complexes, freedom: float, looks: Looks) -> SlotFit:
+    def _along(self, fitted: list[Fitted], residual: Complexes, dof: float, looks: Looks) -> SlotFit:
         """Where the estimator makes no use of the array for the response, the joint solution stays."""
         results = []
         for plain, channel, left in zip(fitted, *self._taken_apart(fitted, residual), strict=True):
@@ -199,7 +200,7 @@ class _Passes:
             results.append(
                 replace(plain, complete=complete, further_amplitudes=amplitudes[:, 1:].swapaxes(1, 2), **found)
             )
-        return self._result(results, residual, freedom)
+        return self._result(results, residual, dof)
 
     def _are_modes_coupled(self) -> bool:
         """By covers over several symbols, by pilots that differ from symbol to symbol, or by weights."""
@@ -284,16 +285,16 @@ class _Passes:
             estimate, expected = estimated(self.recipe.estimator, self.recipe.options, own)[0], powers * shares[:, mode]
             spectrum = estimate.frequency_response.reshape(*shape, -1)
             error = errors[0] if estimate.error_variance is None else estimate.error_variance.reshape(shape)
-            found, noise = np.mean(abs(spectrum[..., pilots]) ** 2) + 1e-300, first.noise_variance.mean()
+            found, noise = np.mean(abs(spectrum[..., pilots]) ** 2) + TINY, first.noise_variance.mean()
             kept = min(max(expected.mean() / found, 1 - np.fmin(error.mean(), noise) / found), 1.0)
             left = np.mean(abs(rows[:, :, mode] - spectrum[..., pilots]) ** 2 @ own.grid.weights)
-            missed = max(left - noise, 0) * expected / (expected.mean() + 1e-300)
+            missed = max(left - noise, 0) * expected / (expected.mean() + TINY)
             spectra.append(kept * spectrum)
             errors.append(np.minimum(kept * error + missed, np.maximum(expected, found)))
         return np.stack(spectra, axis=2), np.stack(errors, axis=2)
 
     def _solved(self, fitted: list[Fitted]) -> tuple[Complexes, float, float]:
-        """Fill in the families that have taps. Returns the residual, the fit's freedom and the solution's surprise."""
+        """Fill in the families that have taps. Returns the residual, the fit's dof and the solution's surprise."""
         residual, deviations = self.values * self.is_used, np.sqrt(self.noise / self.kept)[:, None]
         for each in fitted:
             if each.taps is None:
@@ -308,14 +309,14 @@ class _Passes:
         for (each, taps), amplitudes, spectra in zip(joint, solution.amplitudes, solution.spectra, strict=True):
             each.on_pilots, each.over_band = spectra * sizes, partial(taps.spectra, amplitudes * sizes, self.targets)
             each.errors = deviations[..., None] ** 2 * taps.errors(self.targets)
-            leftover = each.complete.leftover
-            each.errors[..., 0] += (leftover.inside + leftover.outside).reshape(each.errors.shape[:2])
-        return solution.residual * deviations, sum(taps.freedom.sum() for _, taps in joint), solution.surprise
+            residual_test = each.complete.residual_test
+            each.errors[..., 0] += (residual_test.inside + residual_test.outside).reshape(each.errors.shape[:2])
+        return solution.residual * deviations, sum(taps.dof.sum() for _, taps in joint), solution.surprise
 
-    def _measure_noise(self, residual: Complexes, freedom: float) -> None:
+    def _measure_noise(self, residual: Complexes, dof: float) -> None:
         trust = self.trust
         counts = self.is_used.sum() if trust is None else np.count_nonzero(trust[:, self.is_used], axis=1)
-        spare = np.maximum(counts - freedom, 1.0)
+        spare = np.maximum(counts - dof, 1.0)
         noise = np.vecdot(residual, residual if trust is None else trust * residual).real / spare
         if trust is None or self.given is not None:
             noise = np.minimum(noise, self.most_noise)

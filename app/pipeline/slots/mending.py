@@ -13,7 +13,8 @@ import numpy as np
 from app.notices import Notice
 from app.numerics.delay.detectors import has_flat_top
 from app.numerics.delay.grid import DelayGrid
-from app.numerics.delay.residual import find_strays
+from app.numerics.delay.residual import scan_residual
+from app.numerics.floors import TINY
 from app.numerics.impairments.clipping import at_limits
 from app.numerics.impairments.diagnosis import Diagnosis, diagnose
 from app.numerics.impairments.explanation import Frame
@@ -63,7 +64,7 @@ class Repair(NamedTuple):
 
 
 def _even_combs(columns: Integers) -> list[Integers]:
-    """Pilots in pairs as two combs. Together they would give every path fringes, and a slow search."""
+    """Pilots in pairs as two combs. Together they would give every path lobes, and a slow search."""
     if len(columns) < 2 * FEWEST_PILOTS or (least := np.diff(columns).min()) == usual_gap(columns):
         return [columns]
     places = columns % (least + usual_gap(columns))
@@ -99,13 +100,15 @@ def shows_symptom(job: SlotJob, fit: SlotFit) -> bool:
     power = np.vecdot(values, values).real / np.count_nonzero(job.recipe.pilots.descrambling)
     if (np.vecdot(residual, residual).real < _EXACT * np.vecdot(values, values).real).all():
         return False
-    if any(each.complete.leftover.has_unlike_rows for each in fit.fitted) or has_flat_top(job.received):
+    if any(each.complete.residual_test.flags.has_unlike_rows for each in fit.fitted) or has_flat_top(job.received):
         return True
     patterns, levels = _patterns(covers, tuple(fit.placement.transmitters)), []
     for pattern in patterns:
         rows = pattern.rows(residual)
-        levels.append(np.vecdot(rows, rows).real.reshape(-1, len(values)) / rows.shape[1] + _EXACT * power + 1e-200)
-        if find_strays(pattern.grid.bins, rows, np.tile(power, len(pattern.symbols)), levels[-1].ravel(), False)[2]:
+        levels.append(np.vecdot(rows, rows).real.reshape(-1, len(values)) / rows.shape[1] + _EXACT * power + TINY)
+        if any(
+            scan_residual(pattern.grid.bins, rows, np.tile(power, len(pattern.symbols)), levels[-1].ravel(), False)[2:]
+        ):
             return True
     usual = np.median(np.vstack(levels), axis=0) if levels else 1.0
     return any(_are_uneven(own / usual, len(each.columns)).any() for own, each in zip(levels, patterns, strict=True))
@@ -186,6 +189,6 @@ def unmixed(fit: SlotFit) -> tuple[Reception, Mixing] | None:
     is_used = covers.values[list(fit.placement.transmitters)].any(axis=0).ravel()
     residual = fit.residual if trust is None else trust * fit.residual
     values = values - fit.residual + residual
-    if (mixing := mixing_in(residual[:, is_used], values[:, is_used], is_used.sum() - fit.freedom)) is None:
+    if (mixing := mixing_in(residual[:, is_used], values[:, is_used], is_used.sum() - fit.dof)) is None:
         return None
     return reception_of(covers, mixing.whitening @ values), mixing

@@ -13,7 +13,7 @@ from app.numerics.types import Booleans
 from app.phy.cdm_groups import Ports, Window, default_window_s, groups_of, with_neighbours
 from app.phy.covers import Covers
 from app.pipeline.slots.prepare import SlotRecipe
-from app.receiver.ports.detection import Survey, survey, territory_s, witnesses_among
+from app.receiver.ports.detection import Survey, effective_rows, search_range_s, survey
 from app.receiver.ports.families import families_of
 from app.receiver.ports.separation import Separation, separate
 from app.receiver.reception import Reception
@@ -40,7 +40,7 @@ class Placement(NamedTuple):
     reception: Reception  # Without the foreign symbols.
     transmitters: dict[int, int]  # A silent or an unasked port has one of its own.
     windows_s: dict[int, Window]
-    territory_s: Window  # No window may leave it.
+    search_range_s: Window  # No window may leave it.
     silent: Ports
     is_foreign: Booleans  # [pilot symbols] those that do not hold the reference.
     separation: Separation
@@ -55,9 +55,9 @@ class Placement(NamedTuple):
         return self.separation.spare < _FEWEST_SPARE_PILOTS
 
     def widened(self, transmitters: set[int]) -> "Placement":
-        """With the whole territory for these."""
+        """With the whole search range for these."""
         windows_s = self.windows_s | {
-            p: self.territory_s for p, own in self.transmitters.items() if own in transmitters
+            p: self.search_range_s for p, own in self.transmitters.items() if own in transmitters
         }
         separation = separate(self.reception.covers, windows_s, self.reception.evened)
         return self._replace(windows_s=windows_s, separation=separation)
@@ -82,7 +82,7 @@ def place(recipe: SlotRecipe, reception: Reception) -> Placement:
         rest = place(recipe, reception._replace(covers=covers.times(~is_foreign[:, None])))
         return rest._replace(is_foreign=rest.is_foreign | is_foreign)
 
-    wide_s = territory_s(usual_s, min(group.reach_s for group in groups_of(covers, ports)))
+    wide_s = search_range_s(usual_s, min(group.reach_s for group in groups_of(covers, ports)))
     may_move = recipe.is_robust and recipe.window_s is None
     senders = dict(enumerate(recipe.transmitters)) | {port: len(asked) + port for port in ports[len(asked) :]}
     windows_s = dict.fromkeys(ports, usual_s) | (_grown(senders, reception, seen, usual_s, wide_s) if may_move else {})
@@ -92,7 +92,7 @@ def place(recipe: SlotRecipe, reception: Reception) -> Placement:
         reception=reception,
         transmitters={port: senders[port] if port in present else len(asked) + port for port in windows_s},
         windows_s=windows_s,
-        territory_s=wide_s if may_move else usual_s,
+        search_range_s=wide_s if may_move else usual_s,
         silent=tuple(port for port in asked if port not in present),
         is_foreign=np.zeros_like(is_foreign),
         separation=separate(covers, windows_s, reception.evened),
@@ -144,9 +144,9 @@ def _level(covers: Covers, port: int, window_s: Window, separation: Separation) 
     parts = to_delays(bins.transform._replace(taper=np.ones(family.grid.pilots)), np.ascontiguousarray(rows))
     spectra = (parts[:, 0] + 1j * parts[:, 1]).reshape(len(instants), len(matched), -1)
     inside, outside = np.hstack(list(spectra[..., bins.is_inside])), np.hstack(list(spectra[..., ~bins.is_inside]))
-    witnesses = (
-        witnesses_among(outside, outside.shape[1] * bins.fill) if outside.shape[1] >= _FEWEST_NOISE_VALUES else 1
+    independent_rows = (
+        effective_rows(outside, outside.shape[1] * bins.fill) if outside.shape[1] >= _FEWEST_NOISE_VALUES else 1
     )
-    values = np.array([max(inside.shape[1] * bins.fill, 1), max(separation.freedom, _FEWEST_NOISE_VALUES)])
-    thresholds = (float(fdtri(*2 * count * values, 1 - _FALSE_PORT_RATE)) for count in (witnesses, 1))
+    values = np.array([max(inside.shape[1] * bins.fill, 1), max(separation.dof, _FEWEST_NOISE_VALUES)])
+    thresholds = (float(fdtri(*2 * count * values, 1 - _FALSE_PORT_RATE)) for count in (independent_rows, 1))
     return _Level(float(np.sum(abs(inside) ** 2) / max(inside.size, 1)), *thresholds)

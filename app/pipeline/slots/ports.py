@@ -7,6 +7,7 @@ import numpy as np
 
 from app.estimators.protocol import ANGLE_FIELDS
 from app.numerics.delay.spread import tap_statistics
+from app.numerics.floors import TINY
 from app.numerics.sparse.refinement import LEAST_RIDGE, solve
 from app.numerics.types import Complexes, Floats, Integers
 from app.pipeline.slots.fitting import Fitted
@@ -46,7 +47,7 @@ class PortFit(NamedTuple):
             error_variance=shares @ self.error_variance,
             power=np.mean(abs(spectra) ** 2, axis=2).sum(axis=1),
             paths=paths._replace(
-                amplitudes=colouring @ paths.amplitudes, amplitude_variance=(shares + 1e-300) @ paths.amplitude_variance
+                amplitudes=colouring @ paths.amplitudes, amplitude_variance=(shares + TINY) @ paths.amplitude_variance
             ),
         )
 
@@ -88,7 +89,7 @@ def port_fits(fitted: Fitted, pilot_symbols: Integers) -> Iterator[tuple[int, Po
 def _mean(values: Floats, weights: Floats) -> float:
     """Of those that are not NaN."""
     is_known = ~np.isnan(values)
-    return float(np.average(values[is_known], weights=weights[is_known] + 1e-300)) if is_known.any() else np.nan
+    return float(np.average(values[is_known], weights=weights[is_known] + TINY)) if is_known.any() else np.nan
 
 
 def _paths(fitted: Fitted, row: int, rows: Integers, clearest: int, symbol: int) -> PortPaths:
@@ -117,7 +118,7 @@ def _paths(fitted: Fitted, row: int, rows: Integers, clearest: int, symbol: int)
         amplitudes += shapes[0] * paths.amplitudes[rows][:, is_path]
         variance = paths.amplitude_std[rows][:, is_path] ** 2
     errors = fitted.errors[:, row]
-    variance *= (np.nan_to_num(errors / (errors[:, :1] + 1e-300), nan=1.0) @ abs(shapes) ** 2)[:, None]
+    variance *= (np.nan_to_num(errors / (errors[:, :1] + TINY), nan=1.0) @ abs(shapes) ** 2)[:, None]
     variance += fitted.modes.unexplained[row, symbol] * abs(amplitudes) ** 2
     amplitudes *= np.exp(2j * np.pi * fitted.family.shifts[row] * grid.spacing_hz * toa_s)
     return PortPaths(toa_s, paths.toa_std_s[clearest, is_path], amplitudes, variance, angles)

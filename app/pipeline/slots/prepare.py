@@ -16,7 +16,7 @@ from app.models.request import Defaults, Slot, SlotOutput
 from app.notices import Notice
 from app.numerics import cost
 from app.numerics.angles.aperture import Beams
-from app.numerics.delay.scaling import survey
+from app.numerics.delay.scaling import normalise
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Booleans, Complexes, Floats, Integers
@@ -78,7 +78,7 @@ class SlotRecipe(NamedTuple):
         return len(self.transmitters) * width * (antennas * len(self.symbols) + symbols * self.is_equalised)
 
     @property
-    def may_mend(self) -> bool:
+    def may_mitigate(self) -> bool:
         """Whether it is small enough for that."""
         return self.is_robust and is_mendable(self.shape[0] * self.pilots.covers.values[0].size, self.limits)
 
@@ -87,7 +87,9 @@ class SlotRecipe(NamedTuple):
         reads_data, elements = self.is_equalised or self.modulation is not None, self.pilots.covers.values[0].size
         ports = len(self.transmitters)
         beams_bytes = 0 if self.beams is None else cost.beams_bytes(self.beams.vectors.size)
-        return beams_bytes + cost.slot_bytes(self.shape, ports, elements, self.output_values, reads_data, self.may_mend)
+        return beams_bytes + cost.slot_bytes(
+            self.shape, ports, elements, self.output_values, reads_data, self.may_mitigate
+        )
 
     def observation(self, family: Family, samples: Complexes, noise: Floats | None, outputs: Integers) -> Observation:
         grid = family.grid
@@ -215,7 +217,7 @@ def slot_job(message: object, defaults: Defaults, registry: Registry, limits: Li
     pilots, is_used = recipe.pilots, recipe.pilots.descrambling != 0
     on_pilots = complex_array(slot.grid[:, pilots.reference.pilot_symbols].reshape(antennas, -1))
     np.copyto(on_pilots, 0, where=~is_used)
-    received, scale, loudest, is_live, is_missing, is_left_out, _ = survey(on_pilots)
+    received, scale, loudest, is_live, is_missing, is_left_out, _ = normalise(on_pilots)
     check_scale("grid", loudest)
     check_precision(recipe.is_single_precision and len(recipe.symbols) > 0, scale / pilots.size)
     found = [] if is_live.all() else [dead_antenna_notice(is_live)]

@@ -41,7 +41,7 @@ def run_slot(job: SlotJob, memory: SlotMemory | None, spared_s: float) -> tuple[
 
     fit, repair = fitted(reception_of(job.covers, values, weights), given), Repair()
     first = fit
-    if (is_suspect := recipe.is_robust and shows_symptom(job, fit)) and not recipe.may_mend:
+    if (is_suspect := recipe.is_robust and shows_symptom(job, fit)) and not recipe.may_mitigate:
         repair = Repair(notices=(fault_notices.TOO_LARGE_TO_CHECK,))
     elif is_suspect:
         try:
@@ -104,9 +104,7 @@ def _on_given_noise(given: Floats | None, separation: Separation, repair: Repair
     if given is None or repair.notices or not given.all():
         return []
     ratio = float(np.max(separation.noise_variance / given))
-    return [notices.noise_understated(ratio)] * bool(
-        ratio > _UNDERSTATED * np.exp(4 / np.sqrt(separation.freedom + 0.1))
-    )
+    return [notices.noise_understated(ratio)] * bool(ratio > _UNDERSTATED * np.exp(4 / np.sqrt(separation.dof + 0.1)))
 
 
 def _near_miss(job: SlotJob) -> str | None:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.delay.correlation import grams, project
-from app.numerics.delay.profile import Profile
+from app.numerics.delay.profile import PowerDelayProfile
 from app.numerics.delay.synthesis import probe_vectors, response
 from app.numerics.diffuse.evidence import tap_covariance
+from app.numerics.floors import TINY
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Complexes, Floats, Integers
 from app.receiver.ports.families import Family
@@ -30,7 +31,7 @@ class Taps:
         profile: Of the first mode.
     """
 
-    def __init__(self, family: Family, shapes: Complexes, shares: Floats, profile: Profile) -> None:
+    def __init__(self, family: Family, shapes: Complexes, shares: Floats, profile: PowerDelayProfile) -> None:
         self.family, self.shapes, self.profile = family, shapes, profile
         self.energies = family.energies.sum(axis=(1, 2))
         levels = np.outer(self.energies / self.energies.mean(), 1 / shares[:, :1].mean()) * shares
@@ -40,7 +41,7 @@ class Taps:
         self._covariances = np.array([tap_covariance(gram, each) for each in powers])
         self.ridges = self.energies[:, None, None] / powers[self._kinds]
         determined = 1 - self._covariances.diagonal(axis1=1, axis2=2).real / powers
-        self.freedom: Floats = determined.sum(axis=1)[self._kinds]  # [ports, modes] the noise that each takes up.
+        self.dof: Floats = determined.sum(axis=1)[self._kinds]  # [ports, modes] the noise that each takes up.
 
     def spectra(self, amplitudes: Complexes, subcarriers: Integers | None = None) -> Complexes:
         """[antennas, ports, modes, subcarriers]; by default on each port's own pilots."""
@@ -57,7 +58,7 @@ class Taps:
         tables = self.family.grid.tables(spectra.reshape(-1, spectra.shape[3]))
         return project(tables, self.profile.delays)[0].T.reshape(*spectra.shape[:3], len(self.profile.delays))
 
-    def pull(self, residual: Complexes) -> Complexes:
+    def adjoint(self, residual: Complexes) -> Complexes:
         """Fᴴ of an [antennas, elements] residual."""
         by_mode = self.shapes.conj().swapaxes(1, 2) @ self.family.matched(residual)
         by_mode *= 1 / self.family.grid.weights
@@ -74,8 +75,8 @@ class Taps:
         """[ports, modes] mean squared error of the spectra there, for unit noise."""
         probes = probe_vectors(self.family.grid, self.profile.delays, subcarriers).conj()
         errors = np.array([np.vdot(probes, each @ probes).real for each in self._covariances])[self._kinds]
-        # A fainter mode has fewer taps that matter, and so less to lose by their doubt.
-        errors += self.profile.doubt * np.minimum((self.freedom + 1e-9) / (self.freedom[:, :1] + 1e-9), 1)
+        # A fainter mode has fewer taps that matter, and so less to lose by errors in the profile.
+        errors += self.profile.model_error * np.minimum((self.dof + 1e-9) / (self.dof[:, :1] + 1e-9), 1)
         return errors / self.energies[:, None]
 
 
@@ -105,27 +106,30 @@ def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complex
     """From rough [antennas, ports, modes, pilots] spectra of each family, for [antennas, elements] in unit noise."""
     amplitudes = [taps.solved_alone(taps.correlations(start)) for taps, start in zip(all_taps, starts, strict=True)]
     spectra, residual = _through(all_taps, amplitudes, values.copy())
-    freedom = sum(taps.freedom.sum() for taps in all_taps) + 1
+    dof = sum(taps.dof.sum() for taps in all_taps) + 1
     directions: list[Complexes] = []
     last_gain: Floats = np.ones(len(values))
     surprise = 0.0
     for _ in range(_MOST_STEPS):
         check_deadline()
         trusted = residual if trust is None else trust * residual
-        slopes = [taps.pull(trusted) - taps.ridges * own for taps, own in zip(all_taps, amplitudes, strict=True)]
-        steps = [t.solved_alone(slope) / t.energies[:, None, None] for t, slope in zip(all_taps, slopes, strict=True)]
-        gain = _dot(slopes, steps)
+        gradients = [taps.adjoint(trusted) - taps.ridges * own for taps, own in zip(all_taps, amplitudes, strict=True)]
+        steps = [
+            t.solved_alone(gradient) / t.energies[:, None, None]
+            for t, gradient in zip(all_taps, gradients, strict=True)
+        ]
+        gain = _dot(gradients, steps)
         if not directions:
-            first_gain = _dot([each[:, :, :1] for each in slopes], [each[:, :, :1] for each in steps]).mean()
-            surprise = float(first_gain / (sum(taps.freedom[:, 0].sum() for taps in all_taps) + 1))
-        if gain.max() < _SETTLED * freedom:
+            first_gain = _dot([each[:, :, :1] for each in gradients], [each[:, :, :1] for each in steps]).mean()
+            surprise = float(first_gain / (sum(taps.dof[:, 0].sum() for taps in all_taps) + 1))
+        if gain.max() < _SETTLED * dof:
             break
         kept = (gain / last_gain)[:, None, None, None]
         directions = [step + kept * old for step, old in zip(steps, directions, strict=True)] if directions else steps
         changes, moved = _through(all_taps, directions, np.zeros_like(values))
         curvature = np.vecdot(moved, moved if trust is None else trust * moved).real
         curvature += _dot(directions, [taps.ridges * each for taps, each in zip(all_taps, directions, strict=True)])
-        length, last_gain = gain / (curvature + 1e-300), gain + 1e-300
+        length, last_gain = gain / (curvature + TINY), gain + TINY
         residual += length[:, None] * moved
         for total, change in zip(amplitudes + spectra, directions + changes, strict=True):
             total += length[:, None, None, None] * change

@@ -8,6 +8,7 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from app.numerics.delay.transform import Transform, to_delays
+from app.numerics.floors import TINY
 from app.numerics.kernels.cache import remember
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.phy.cdm_groups import Group, Ports, Window, groups_of, runs_of
@@ -50,7 +51,7 @@ class _Lens(NamedTuple):
     independent_bins: float
 
 
-def territory_s(window_s: Window, room_s: float) -> Window:
+def search_range_s(window_s: Window, room_s: float) -> Window:
     """Where a port's energy is looked for."""
     spare_s = max(room_s - (window_s[1] - window_s[0]), 0)
     return window_s[0] - _EARLY_SHARE * spare_s, window_s[1] + (1 - _EARLY_SHARE) * spare_s
@@ -80,8 +81,8 @@ def survey(covers: Covers, ports: Ports, received: Complexes, window_s: Window) 
         )
         spectra = parts[..., 0, :] ** 2 + parts[..., 1, :] ** 2
         floors = np.median(spectra[:, 0], axis=2) / math.log(2) + _ROUNDING * spectra.max(axis=(1, 2, 3))[:, None]
-        floors = np.maximum(floors, 1e-200)
-        first, last = (round(edge_s / lens.bin_s) for edge_s in territory_s(window_s, group.reach_s))
+        floors = np.maximum(floors, TINY)
+        first, last = (round(edge_s / lens.bin_s) for edge_s in search_range_s(window_s, group.reach_s))
         bins = np.arange(first - 1, last + 2)
         near = spectra.take(bins, axis=3, mode="wrap")
         threshold = _threshold(lens, parts[:, 0] / np.sqrt(floors)[..., None, None], len(bins) * len(group.ports))
@@ -101,7 +102,7 @@ def _lens(covers: Covers, group: Group) -> _Lens:
     for part in np.split(filters, starts[1:-1], axis=1):
         is_used = part.any(axis=(0, 1))
         part[..., is_used] *= hann_over_runs(subcarriers[is_used])
-        part /= np.linalg.norm(part, axis=(1, 2), keepdims=True) + 1e-300
+        part /= np.linalg.norm(part, axis=(1, 2), keepdims=True) + TINY
     stride = int(np.gcd.reduce(np.diff(subcarriers)))
     lattice = (subcarriers - subcarriers[0]) // stride
     size = fft.next_fast_len(int(lattice[-1]) + 1, real=True)
@@ -115,7 +116,7 @@ def _lens(covers: Covers, group: Group) -> _Lens:
         bin_s=1 / (size * stride * covers.spacing_hz),
         leaks=np.array([_leaks(own, values, starts[:-1], transform) for own in filters])
         / (np.sum(abs(np.add.reduceat((filters * values).sum(2), starts[:-1], axis=1)) ** 2, axis=1)[:, None]),
-        independent_bins=max(float(powers.sum() ** 2 / (powers @ powers + 1e-300)), 1.0),
+        independent_bins=max(float(powers.sum() ** 2 / (powers @ powers + TINY)), 1.0),
     )
 
 
@@ -130,13 +131,13 @@ def _leaks(own: Complexes, values: Complexes, starts: Integers, transform: Trans
     return np.max([np.roll(powers, half, axis=1)[:, ::2] for half in (-1, 0, 1)], axis=0)
 
 
-def witnesses_among(rows: Complexes, values: float) -> float:
+def effective_rows(rows: Complexes, values: float) -> float:
     """How many independent rows some rows of noise are worth, each with so many independent values.
 
     Noise that the antennas share counts once. A wrong reference leaves such noise, as an interferer does.
     """
     gram = abs(rows @ rows.conj().T)
-    likeness = np.sum(gram**2) / (gram.trace() ** 2 + 1e-300) - 1 / values
+    likeness = np.sum(gram**2) / (gram.trace() ** 2 + TINY) - 1 / values
     return float(1 / max(likeness, 1 / len(rows)))
 
 
@@ -144,9 +145,9 @@ def _threshold(lens: _Lens, parts: Floats, looks: int) -> float:
     """For the mean power of [antennas, instants, 2, bins] values over their floors."""
     rows = (parts[..., 0, :] + 1j * parts[..., 1, :]).reshape(-1, parts.shape[-1])
     rows = rows / np.sqrt(np.maximum(np.mean(abs(rows) ** 2, axis=0), 2))  # So that peaks do not sway it.
-    witnesses = witnesses_among(rows, lens.independent_bins)
+    independent_rows = effective_rows(rows, lens.independent_bins)
     slack = 1 + _FLOOR_SIGMAS / (math.log(2) * math.sqrt(lens.independent_bins))
-    return slack * float(gammainccinv(witnesses, _FALSE_PEAK_RATE / looks)) / witnesses
+    return slack * float(gammainccinv(independent_rows, _FALSE_PEAK_RATE / looks)) / independent_rows
 
 
 def _sightings(lens: _Lens, pooled: Floats, bins: Integers, threshold: float, window_s: Window) -> list[Sighting]:

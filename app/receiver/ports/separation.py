@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.numerics.floors import TINY
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Complexes, Floats, Integers
@@ -27,7 +28,7 @@ _RATIOS = np.append(0, 2.0 ** np.arange(-6, 35))
 class Separation(NamedTuple):
     alone: dict[int, Complexes]  # [antennas, elements] for each port; of use only where it sends.
     noise_variance: Floats  # [antennas]
-    freedom: float  # The elements' worth of noise behind each of those.
+    dof: float  # The elements' worth of noise behind each of those.
     leak: Floats | float = 0.0  # [antennas] the error in what was taken out of a port's pilots, in noise variances.
     spare: float = np.inf  # The elements of an instant that would be left to the noise by a loud channel, on average.
 
@@ -45,7 +46,7 @@ class _Pieces(NamedTuple):
 
 def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexes) -> Separation:
     """For the ports that have a window, from [antennas, elements] descrambled values."""
-    alone, (energy, freedom, leak) = {}, np.zeros((3, len(received)))
+    alone, (energy, dof, leak) = {}, np.zeros((3, len(received)))
     spares: list[float] = []
     for group in groups_of(covers, tuple(windows_s)):
         own_s = tuple(windows_s[port] for port in group.ports)
@@ -55,8 +56,8 @@ def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexe
             (values.reshape(-1, values.shape[2]) @ each.to_modes).reshape(values.shape)
             for values, each in zip(pieces, patterns, strict=True)
         ]
-        ratios, noise_variance, own_freedom = _likeliest(patterns, modes)
-        energy, freedom = energy + noise_variance * own_freedom, freedom + own_freedom
+        ratios, noise_variance, own_dof = _likeliest(patterns, modes)
+        energy, dof = energy + noise_variance * own_dof, dof + own_dof
         left = sum(each.elements[:, each.core].size * np.mean(1 / (1 + _LOUD * each.strengths)) for each in patterns)
         spares.append(float(left) / len(group.instants))
         if len(group.ports) == 1:
@@ -72,7 +73,7 @@ def separate(covers: Covers, windows_s: Mapping[int, Window], received: Complexe
                 alone[port][:, each.elements[:, each.core]] = values[..., each.core] - part.reshape(
                     *values.shape[:2], -1
                 )
-    return Separation(alone, energy / freedom, float(freedom.mean()), leak, sum(spares) / len(spares))
+    return Separation(alone, energy / dof, float(dof.mean()), leak, sum(spares) / len(spares))
 
 
 def _likeliest(patterns: list[_Pieces], modes: list[Complexes]) -> tuple[Floats, Floats, Floats]:
@@ -81,20 +82,20 @@ def _likeliest(patterns: list[_Pieces], modes: list[Complexes]) -> tuple[Floats,
     counts = np.concatenate([np.full(m.shape[2], share * m.shape[1]) for m, share in zip(modes, overlaps, strict=True)])
     energies = np.hstack([share * np.vecdot(m.mT, m.mT).real for m, share in zip(modes, overlaps, strict=True)])
     shares = 1 / (1 + np.outer(np.concatenate([each.strengths for each in patterns]), _RATIOS))
-    variances = energies @ shares / counts.sum() + 1e-200
+    variances = energies @ shares / counts.sum() + TINY
     likelihoods = counts @ np.log(shares) - counts.sum() * np.log(variances)
     # Where the windows leave little room, any high ratio is as likely. The lowest claims the least.
     best = np.argmax(likelihoods > likelihoods.max(axis=1, keepdims=True) - _AS_LIKELY, axis=1)
     # A channel that does not fill its window misleads that variance. The modes that no window reaches cannot.
     own = shares.T[best]
     weights = own**_PURITY
-    freedom = weights @ counts
-    pure = np.vecdot(energies * own, weights) / (freedom + 1e-200) + 1e-200
-    has_room = freedom > _FEWEST_PURE_MODES
+    dof = weights @ counts
+    pure = np.vecdot(energies * own, weights) / (dof + TINY) + TINY
+    has_room = dof > _FEWEST_PURE_MODES
     return (
         _RATIOS[best],
         np.where(has_room, pure, variances[np.arange(len(best)), best]),
-        np.where(has_room, freedom, own @ counts),
+        np.where(has_room, dof, own @ counts),
     )
 
 
