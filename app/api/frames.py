@@ -13,10 +13,10 @@ from app.errors import RequestError
 from app.numerics.kernels.claims import with_claims_to
 from app.pipeline import Series
 from app.pipeline.batch import Batch, finish_block, prepare_batch
-from app.pipeline.fault_notices import UNCHECKED
-from app.pipeline.prepare import Job
+from app.pipeline.frames.prepare import Job
 from app.pipeline.run import is_configure, is_slot
 from app.pipeline.slots.prepare import SlotJob
+from app.receiver.notices import UNCHECKED
 from app.runtime.cores import call_on_own_core
 from app.wire.parts import Part
 from chanest.encoding import list_in_parts

@@ -10,7 +10,7 @@ import psutil
 from prometheus_client import REGISTRY, CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
 
 from app.errors import RequestError
-from app.pipeline.report import Reply
+from app.pipeline.replies import Reply
 
 _BUCKETS_S = (2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05, 0.1, 0.3, 1, 3, 10)
 

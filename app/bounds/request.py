@@ -13,12 +13,12 @@ from app.bounds.rayleigh import rayleigh_bounds
 from app.bounds.scenario import Scenario, scenario_of
 from app.bounds.single_path import single_path_bounds
 from app.errors import RequestError, quoted
-from app.estimators.protocol import BOUND_FIELDS
 from app.models.bounds import BoundsRequest
 from app.notices import Notice
 from app.numerics.angles.looks import Looks
 from app.numerics.types import Booleans, Complexes, Floats
 from app.settings import Limits
+from app.signal_model.paths import BOUND_FIELDS
 
 _GROUPS = ("crb", "single_path", "real_single_path", "rayleigh", "monte_carlo")
 

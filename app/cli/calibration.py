@@ -10,7 +10,7 @@ from app.numerics.sparse.paths import find_paths
 from app.numerics.types import Complexes
 from app.phy.layouts.geometry import default_window_s
 from app.pipeline import Pipeline
-from app.pipeline.prepare import Job
+from app.pipeline.frames.prepare import Job
 from app.settings import Limits
 
 FOR_SLOTS = "--calibration is for pilots. For slots, save the radio's response as the variable `calibration`."
@@ -48,9 +48,9 @@ def _prepared(pipeline: Pipeline, request: Request) -> Job:
 def _channel(job: Job) -> Complexes:
     """[antennas, pilots] by rising frequency, and zero where nothing was measured."""
     reduction, subcarriers = job.reduction, job.recipe.geometry.grid.subcarriers
-    channel = np.zeros((len(reduction.is_live), len(subcarriers)), complex)
-    if len(reduction.samples):
-        measured = np.ix_(reduction.is_live, np.isin(subcarriers, reduction.grid.subcarriers))
+    channel = np.zeros((len(reduction.pilots.is_live), len(subcarriers)), complex)
+    if len(reduction.pilots.values):
+        measured = np.ix_(reduction.pilots.is_live, np.isin(subcarriers, reduction.pilots.pattern.subcarriers))
         channel[measured] = reduction.channel
     return channel
 

@@ -15,7 +15,7 @@ from app.files.text import printable
 from app.files.writing import Reply, is_slot_reply
 from app.numerics.types import Complexes, Floats
 from app.pipeline import Pipeline
-from app.pipeline.prepare import Job
+from app.pipeline.frames.prepare import Job
 from app.settings import Limits
 
 _DELAYS = 1200
@@ -42,7 +42,10 @@ def picture(request: dict[str, Any], reply: Reply, title: str, file_format: str,
 
 
 def _draw_frame(figure: Figure, job: Job, reply: Reply) -> str:
-    antennas, has_angles = np.flatnonzero(job.reduction.is_live)[:MOST_ROWS], reply.get("azimuth_rad") is not None
+    antennas, has_angles = (
+        np.flatnonzero(job.reduction.pilots.is_live)[:MOST_ROWS],
+        reply.get("azimuth_rad") is not None,
+    )
     rows, channels = rows_of(figure, len(antennas), 3 + has_angles), job.reduction.channel[:MOST_ROWS]
     layout, grid = job.recipe.layout, job.observation.grid
     pilots_hz = layout.offsets_hz(grid.subcarriers, grid.spacing_hz)
@@ -67,7 +70,7 @@ def _draw_frame(figure: Figure, job: Job, reply: Reply) -> str:
         axes.set_xlabel(label)
     for axes in rows[0, :2] if len(antennas) else ():
         with_legend(axes)
-    return f"{len(antennas)} of {len(job.reduction.is_live)} antennas"
+    return f"{len(antennas)} of {len(job.reduction.pilots.is_live)} antennas"
 
 
 def _profiles(pilots_hz: Floats, weighted: Complexes, delays_s: Floats) -> Floats:

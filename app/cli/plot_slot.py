@@ -13,7 +13,7 @@ _WIDEST_POINT = 1.6  # The corners of 256-QAM lie at 1.15 on each axis.
 
 
 def draw_slot(figure: Figure, job: SlotJob, reply: Reply) -> str:
-    antenna, reference = strongest_antenna(reply), job.recipe.pilots.reference
+    antenna, reference = strongest_antenna(reply), job.recipe.mapped.reference
     layers, has_data = min(len(reply["num_paths"]), MOST_ROWS), reply["equalised"] is not None
     rows, mhz = rows_of(figure, layers, 3 + has_data), reference.subcarriers * reference.spacing_hz / 1e6
     shown_s = around(reply["toa_s"][np.isfinite(reply["toa_s"])], reply)

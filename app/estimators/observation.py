@@ -16,8 +16,8 @@ FIRST_ARRIVAL_RANGE_DB = 30.0  # A wall takes 10 to 25 dB from a direct path; ra
 class Observation:
     """Samples of the channel at known frequencies, whatever the layout was.
 
-    Dead antennas and missing pilots are gone, the reference is divided out, and the scale is near one: the
-    pipeline undoes all of that in the reply. Arrays may be shared between frames, so do not write to them.
+    Dead antennas and missing pilots are gone, the reference is divided out, and the scale is near one: all
+    of that is undone in the reply. Arrays may be shared between frames, so do not write to them.
     """
 
     grid: DelayGrid

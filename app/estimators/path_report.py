@@ -89,20 +89,10 @@ def with_alignment_error(estimate: Estimate, memory: Memory, observation: Observ
     paths, arrival, grid = estimate.paths, estimate.first_arrival, observation.grid
     if not memory.alignment_std_s.any() or paths is None or arrival is None:
         return estimate
-    assert paths.toa_std_s is not None
-    assert paths.amplitude_std is not None
-    alignment_std_s = memory.alignment_std_s[
-        abs(np.append(arrival.delay_s[0], paths.toa_s[0])[:, None] - memory.delays_s).argmin(1)
-    ]
-    turn_std = 2 * np.pi * grid.centre_subcarrier * grid.spacing_hz * alignment_std_s[1:]
-    paths = replace(
-        paths,
-        toa_std_s=np.hypot(paths.toa_std_s, alignment_std_s[1:]),
-        amplitude_std=np.hypot(paths.amplitude_std, abs(paths.amplitudes) * turn_std),
-    )
-    return replace(
-        estimate, paths=paths, first_arrival=arrival._replace(std_s=np.hypot(arrival.std_s, alignment_std_s[0]))
-    )
+    delays_s = np.append(arrival.delay_s[0], paths.toa_s[0])
+    std_s = memory.alignment_std_s[abs(delays_s[:, None] - memory.delays_s).argmin(axis=1)]
+    arrival = arrival._replace(std_s=np.hypot(arrival.std_s, std_s[0]))
+    return replace(estimate, paths=paths.with_timing_error(std_s[1:], grid), first_arrival=arrival)
 
 
 def _ambiguity_notices(model: PathModel) -> list[Notice]:

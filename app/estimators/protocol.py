@@ -13,6 +13,7 @@ from app.numerics.delay.profile import PowerDelayProfile
 from app.numerics.delay.residual import ResidualTest
 from app.numerics.delay.spread import DelayStatistics, FirstArrival
 from app.numerics.types import Complexes, Floats
+from app.signal_model.paths import Paths as Paths  # Released under this name too.
 from app.wire.model import WireModel
 
 
@@ -27,24 +28,6 @@ class Options(WireModel):
 
 OptionsT = TypeVar("OptionsT", bound=Options)
 MemoryT = TypeVar("MemoryT")
-
-
-@dataclass(frozen=True)
-class Paths:
-    """Each array is [antennas, paths], by rising delay, padded with NaN where an antenna has fewer."""
-
-    toa_s: Floats
-    amplitudes: Complexes  # At subcarrier 0.
-    toa_std_s: Floats | None = None  # Square roots of the Cramér-Rao bounds.
-    amplitude_std: Floats | None = None
-    azimuth_rad: Floats | None = None  # These four are for an observation that has `looks`.
-    elevation_rad: Floats | None = None
-    azimuth_std_rad: Floats | None = None
-    elevation_std_rad: Floats | None = None
-
-
-BOUND_FIELDS = ("toa_std_s", "amplitude_std", "azimuth_std_rad", "elevation_std_rad")
-ANGLE_FIELDS = ("azimuth_rad", "elevation_rad", "azimuth_std_rad", "elevation_std_rad")
 
 
 class Mode(NamedTuple):

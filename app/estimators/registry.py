@@ -11,6 +11,7 @@ from typing import Any
 from app.errors import RequestError, quoted, suggestion
 from app.estimators.auto import Auto
 from app.estimators.fri import Fri
+from app.estimators.guard import guarded
 from app.estimators.lmmse import Lmmse
 from app.estimators.lowpass import Lowpass
 from app.estimators.protocol import Estimator, Options
@@ -58,14 +59,9 @@ class Registry:
     def options_of(self, name: str, given: object) -> Options:
         """Raises RequestError, also for a fault in a plug-in's own checks, whose cause goes to the log."""
         model = self[name].options_model
-        try:
-            return model.parse(given, "options") if given else _default_options(model)
-        except RequestError:
-            raise
-        except (Exception, SystemExit):
-            logger.exception("The estimator %s failed on its options.", name)
-            message = f"The estimator {name} failed on its options. The service's log has the cause."
-            raise RequestError("options", message, "estimator_failed") from None
+        if not given:
+            return guarded(None, _default_options, model, field="options")
+        return guarded(None, model.parse, given, "options", field="options")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._estimators)

@@ -22,7 +22,7 @@ class Summary(NamedTuple):
     num_paths: Integers  # [antennas], as are the rest.
     error_variance: Floats
     noise_variance: Floats
-    snr_db: Floats  # 10 log₁₀(power / noise - 1), or NaN where the noise is all the power.
+    snr_db: Floats  # NaN where the noise is all the power.
     path_statistics: DelayStatistics
 
 
@@ -31,17 +31,19 @@ def summarise(
     samples: Complexes,
     weights: Floats,
     paths: tuple[Floats, Complexes, Floats],
-    variances: tuple[Floats, Floats],
+    variances: tuple[Floats, Floats, Floats],
     scales: tuple[float, float],
 ) -> Summary:
     """An estimate in the user's units, with what follows from it.
 
     Args:
         paths: Delays in seconds, amplitudes and their deviations: [antennas, paths], padded with NaN.
-        variances: [antennas], of the response's error and of the noise.
+        variances: [antennas], of the response's error, of the noise as received, and of the noise in the samples.
         scales: Of the channel and of the pilots as received.
     """
-    (toa_s, amplitudes, amplitude_std), (error, noise), (scale, received_scale) = paths, variances, scales
+    toa_s, amplitudes, amplitude_std = paths
+    error, noise, sample_noise = variances
+    scale, received_scale = scales
     counts, powers, deviations = np.zeros(len(toa_s), np.int64), np.empty(toa_s.shape), np.empty(toa_s.shape)
     scaled = np.empty_like(amplitudes)
     for p in range(len(toa_s)):
@@ -49,13 +51,19 @@ def summarise(
             counts[p] += toa_s[p, k] == toa_s[p, k]
             powers[p, k], deviations[p, k] = squared(amplitudes[p, k]), amplitude_std[p, k] * scale
             scaled[p, k] = complex(amplitudes[p, k].real * scale, amplitudes[p, k].imag * scale)
-    error, noise, snr_db = error.copy(), noise.copy(), mean_power(samples, weights)
+    error, noise = error.copy(), noise.copy()
+    received, snrs_db = mean_power(samples, weights), np.empty(len(samples))
     for p in range(len(samples)):
-        snr = snr_db[p] / noise[p] - 1
-        snr_db[p] = 10 * math.log10(snr) if snr * len(weights) > _LEAST_ENERGY else math.nan
+        snr = (received[p] - sample_noise[p]) / noise[p]
+        snrs_db[p] = 10 * math.log10(snr) if snr * len(weights) > _LEAST_ENERGY else math.nan
         error[p] *= scale * scale
         noise[p] *= received_scale * received_scale
-    return Summary(scaled, deviations, counts, error, noise, snr_db, tap_statistics(toa_s, powers))
+    return Summary(scaled, deviations, counts, error, noise, snrs_db, tap_statistics(toa_s, powers))
+
+
+def snr_db(powers: Floats, noise_variance: Floats) -> Floats:
+    """NaN where the power, which is an estimate without bias, is not positive."""
+    return 10 * np.log10(np.where(powers > 0, powers, np.nan) / noise_variance)
 
 
 def rescale(response: Complexes, scale: float) -> None:

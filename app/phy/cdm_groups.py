@@ -1,4 +1,4 @@
-"""Ports that share elements, and the symbols and delays within which they can be told apart."""
+"""CDM groups: ports that share elements by code-division multiplexing, and where they can be told apart."""
 
 from typing import NamedTuple
 
@@ -10,27 +10,24 @@ from app.errors import RequestError
 from app.numerics.kernels.cache import remember
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Complexes, Integers
-from app.phy.covers import Covers
 from app.phy.layouts.standards.base import guard_window_s
+from app.signal_model.pilots import PilotPattern, Ports, Window
 
-Ports = tuple[int, ...]
-"""Positions among the reference's ports."""
 Instants = tuple[tuple[int, ...], ...]
 """Runs of pilot symbols."""
-Window = tuple[float, float]
 
 _ALIKE = 0.7  # Two pulses that correlate more than this are aliases.
 _HOLE_GAPS = 4  # So many of the usual gaps between pilots make a hole in the allocation.
 _COMPARED_SUBCARRIERS = 96  # Covers repeat well within this.
 _SHORT_OF_RANGE, _SHORT_OF_ALIAS = 0.75, 0.9  # What is left shows the noise, and keeps the ports' skirts apart.
-_MOST_SHARING = 24  # As in Release 18 of NR. The work of parting ports grows with their fourth power.
+_MOST_SHARING = 24  # As in Release 18 of NR. The work of separating ports grows with their fourth power.
 _SKIRT_SAMPLES = 3.5  # Of both edges together, 30 dB down.
 _PAST_THE_GUARD = 1.25  # TDLC300, a channel of the conformance tests, outlasts the prefix at 30 kHz by a ninth.
 _NEARLY = 0.95
 _ROOM_FOR_OTHERS = 1.1  # In widths of the window. A port that would leave less cannot be told from an echo.
 
 
-class Group(NamedTuple):
+class CdmGroup(NamedTuple):
     ports: Ports
     instants: Instants  # The shortest runs of pilot symbols that each measure all their ports.
     alias_s: float  # A path looks like one so much later, of its own port or of another.
@@ -51,56 +48,57 @@ def runs_of(subcarriers: Integers) -> list[Integers]:
     return np.split(np.arange(len(subcarriers)), holes + 1)
 
 
-def groups_of(covers: Covers, ports: Ports) -> list[Group]:
+def groups_of(pattern: PilotPattern, ports: Ports) -> list[CdmGroup]:
     """Raises RequestError if the ports cannot be measured."""
 
-    def build() -> list[Group]:
-        is_sent = (covers.values[list(ports)] != 0).reshape(len(ports), -1).astype(np.float32)
+    def build() -> list[CdmGroup]:
+        is_sent = (pattern.covers[list(ports)] != 0).reshape(len(ports), -1).astype(np.float32)
         count, labels = connected_components(is_sent @ is_sent.T)
-        return [_group(covers, tuple(np.compress(labels == label, ports).tolist())) for label in range(count)]
+        return [_group(pattern, tuple(np.compress(labels == label, ports).tolist())) for label in range(count)]
 
-    return remember(("groups", covers.key, ports), build)
-
-
-def default_window_s(covers: Covers, ports: Ports) -> Window:
-    return guard_window_s(_PAST_THE_GUARD * covers.guard_s, min(group.room_s for group in groups_of(covers, ports)))
+    return remember(("groups", pattern.key, ports), build)
 
 
-def with_neighbours(covers: Covers, ports: Ports, width_s: float) -> Ports:
+def default_window_s(pattern: PilotPattern, ports: Ports) -> Window:
+    return guard_window_s(_PAST_THE_GUARD * pattern.guard_s, min(group.room_s for group in groups_of(pattern, ports)))
+
+
+def with_neighbours(pattern: PilotPattern, ports: Ports, width_s: float) -> Ports:
     """These ports, then those of the reference's others that would not pass for echoes in a window so wide."""
 
     def build() -> Ports:
-        kept, is_used = ports, covers.values[list(ports)].any(axis=0)
-        for other in range(len(ports), len(covers.values)):
+        kept, is_used = ports, pattern.covers[list(ports)].any(axis=0)
+        for other in range(len(ports), len(pattern.covers)):
             check_deadline()
-            if covers.values[other, is_used].any() and _reach_s(covers, (*kept, other)) > _ROOM_FOR_OTHERS * width_s:
+            if pattern.covers[other, is_used].any() and _reach_s(pattern, (*kept, other)) > _ROOM_FOR_OTHERS * width_s:
                 kept = (*kept, other)
         return kept
 
-    return remember(("neighbours", covers.key, ports, width_s), build)
+    return remember(("neighbours", pattern.key, ports, width_s), build)
 
 
-def _reach_s(covers: Covers, ports: Ports) -> float:
+def _reach_s(pattern: PilotPattern, ports: Ports) -> float:
     try:
-        return next(group.reach_s for group in groups_of(covers, ports) if ports[-1] in group.ports)
+        return next(group.reach_s for group in groups_of(pattern, ports) if ports[-1] in group.ports)
     except RequestError:
         return 0.0
 
 
-def _group(covers: Covers, ports: Ports) -> Group:
-    values, subcarriers = covers.values[list(ports)], covers.subcarriers
+def _group(pattern: PilotPattern, ports: Ports) -> CdmGroup:
+    values, subcarriers = pattern.covers[list(ports)], pattern.subcarriers
     if len(ports) > _MOST_SHARING:
         raise RequestError("signal", f"{len(ports)} ports share their pilots, but at most {_MOST_SHARING} may.")
     if (values.any(axis=1).sum(axis=1) < 2).any():
         raise RequestError("signal", "A port has usable pilots on fewer than 2 subcarriers, but a delay needs 2.")
-    instants = _instants(values, subcarriers, covers.guard_s * covers.spacing_hz)
+    instants = _instants(values, subcarriers, pattern.guard_s * pattern.spacing_hz)
     parts = [values[:, instant] for instant in instants]
     own_range = min(_range(part, subcarriers) for part in parts)
     alias = _nearest_alias(max(parts, key=np.count_nonzero), subcarriers)
     room = min(_SHORT_OF_RANGE * own_range, _SHORT_OF_ALIAS * min(alias, *(_share(p, subcarriers) for p in parts)))
-    alias, sample = min(alias, own_range), 1 / (np.ptp(subcarriers[_longest_run(values, subcarriers)]) + 1 / own_range)
+    alias = min(alias, own_range)
+    sample = 1 / (np.ptp(subcarriers[_longest_run(values, subcarriers)]) + 1 / own_range)
     reach = min(room, alias - _SKIRT_SAMPLES * float(sample))
-    return Group(ports, instants, *(each / covers.spacing_hz for each in (alias, room, reach)))
+    return CdmGroup(ports, instants, *(each / pattern.spacing_hz for each in (alias, room, reach)))
 
 
 def _instants(values: Complexes, subcarriers: Integers, guard: float) -> Instants:
@@ -136,7 +134,7 @@ def _range(values: Complexes, subcarriers: Integers) -> float:
 
 
 def _longest_run(values: Complexes, subcarriers: Integers) -> Integers:
-    """Its columns. Across holes, a pulse has lobes, which are no aliases."""
+    """Its columns. Across holes, a pulse has ambiguity lobes, which are no aliases."""
     used = np.flatnonzero(values.any(axis=(0, 1)))
     return used[max(runs_of(subcarriers[used]), key=len)]
 

@@ -1,7 +1,7 @@
-"""Request in, reply out: prepare a job, run it, report on it. Every door comes through here."""
+"""Request in, reply out: check it, price it, call the receiver, and format the reply. Every door comes through here."""
 
-from app.pipeline.prepare import Job
-from app.pipeline.report import Reply
+from app.pipeline.frames.prepare import Job
+from app.pipeline.replies import Reply
 from app.pipeline.run import Pipeline, Series, id_of
 from app.pipeline.track import Track
 

@@ -1,21 +1,21 @@
 """A batch as blocks of frames, which threads can finish in any order."""
 
-import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from app.errors import RequestError
-from app.estimators.protocol import Estimate
+from app.estimators.guard import guarded
 from app.models.request import BatchRequest
-from app.numerics.kernels.deadline import work_time_s
-from app.pipeline.prepare import Job
-from app.pipeline.report import Reply
+from app.numerics.kernels.deadline import OutOfTimeError, work_time_s
+from app.pipeline.frames.prepare import Job
+from app.pipeline.replies import Reply
 from app.pipeline.run import Pipeline, Series, id_of
 from app.pipeline.slots.prepare import SlotJob
+from app.receiver.estimating import Started
 
 _MOST_TOGETHER = 16
 _MOST_HELD_BYTES = 64 << 20  # Jobs past this are let go once checked, and prepared again in their turn.
@@ -35,9 +35,6 @@ class Batch(list[Block | Deferred | Reply]):
     held_bytes = output_values = 0
     job_bytes = 1  # The most that one job takes as it runs.
     keeps_message = False
-
-
-logger = logging.getLogger("chanest")
 
 
 def prepare_batch(pipeline: Pipeline, message: object) -> Batch:
@@ -78,7 +75,7 @@ def _entries(pipeline: Pipeline, message: object) -> Iterator[tuple[Job | SlotJo
             continue
         recipe = job.recipe
         if isinstance(job, Job) and job.setup_s:
-            setup = hash(job.observation.grid.key), recipe.estimator, repr(recipe.options)
+            setup = hash(job.observation.grid.key), recipe.receiver.estimator, repr(recipe.receiver.options)
             work_s += job.setup_s * (setup not in setups)
             setups.add(setup)
         output_values, work_s = output_values + recipe.output_values, work_s + job.work_s
@@ -95,8 +92,8 @@ def _can_join(job: Job | SlotJob, first: Job | SlotJob) -> bool:
     own, other = job.observation, first.observation
     return (
         job.is_tiny
-        and job.recipe.estimator is first.recipe.estimator
-        and job.recipe.options is first.recipe.options
+        and job.recipe.receiver.estimator is first.recipe.receiver.estimator
+        and job.recipe.receiver.options is first.recipe.receiver.options
         and own.grid is other.grid
         and own.looks is other.looks is None
         and len(own.samples) == len(other.samples) > 0
@@ -135,13 +132,11 @@ def finish_block(
     return replies
 
 
-def _started(jobs: Block) -> Sequence[Callable[[], Estimate] | None]:
-    recipe = jobs[0].recipe
-    try:
-        calls = recipe.estimator.start_together(
-            [job.observation for job in jobs if isinstance(job, Job)], recipe.options
-        )
-        return [call for call, _ in zip(calls, jobs, strict=True)]
-    except (Exception, SystemExit):
-        logger.exception("%s could not start frames together, and takes them one by one.", recipe.estimator_name)
-        return [None] * len(jobs)
+def _started(jobs: Block) -> Sequence[Started | None]:
+    """If the estimator cannot start the frames together, it takes them one by one."""
+    receiver, observations = jobs[0].recipe.receiver, [job.observation for job in jobs if isinstance(job, Job)]
+    with suppress(RequestError, OutOfTimeError):
+        calls = guarded(None, lambda: list(receiver.estimator.start_together(observations, receiver.options)))
+        if len(calls) == len(jobs):
+            return calls
+    return [None] * len(jobs)

@@ -1,28 +1,29 @@
 """Requests to replies, alone or as a series, each within its limit on work."""
 
-import logging
 import math
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from cachetools import LRUCache
 
 from app.errors import RequestError
-from app.estimators.protocol import Estimate, TrackingEstimator
+from app.estimators.guard import guarded
+from app.estimators.protocol import TrackingEstimator
 from app.estimators.registry import DEFAULT, SLOT_DEFAULT, Registry, load_registry
 from app.models.request import Configure, Defaults, Frame
 from app.numerics.kernels.deadline import OutOfTimeError, clear_deadline, set_deadline
 from app.numerics.types import Complexes
 from app.phy.layouts.geometry import geometry_of
-from app.pipeline.frame import run_frame
-from app.pipeline.prepare import Job, Recipe, choose_estimator, job_for, recipe_for
-from app.pipeline.report import Reply
+from app.pipeline.checks import choose_estimator
+from app.pipeline.frames.prepare import Job, Recipe, job_for, recipe_for
+from app.pipeline.frames.run import run_frame
+from app.pipeline.replies import Reply
 from app.pipeline.slots.prepare import SlotJob, slot_job
 from app.pipeline.slots.run import run_slot
 from app.pipeline.track import Track
+from app.receiver.estimating import Started
 from app.settings import Limits
 from app.wire.fields import pilot_matrix, request_id
 from app.wire.model import is_left_out
@@ -32,8 +33,6 @@ from chanest.encoding import Encoding, encode
 _NO_DEFAULTS = Defaults()
 _NO_SETTINGS = frozenset({"id", "pilots"})
 _KEPT_RECIPES, _LONGEST_KEY_BYTES = 32, 1 << 16
-
-logger = logging.getLogger("chanest")
 
 
 @dataclass
@@ -61,7 +60,7 @@ def is_configure(message: object) -> bool:
     return isinstance(message, dict) and "configure" in message
 
 
-def _valid_pilots(message: dict[Any, Any]) -> Complexes | None:
+def _valid_pilots(message: Any) -> Complexes | None:
     """None if they or the id are wrong. `Frame` then words the fault."""
     try:
         return pilot_matrix(message["pilots"]) if message.get("id") is None or id_of(message) is not None else None
@@ -78,27 +77,15 @@ def _settings_key(message: dict[Any, Any]) -> bytes | None:
     return key if len(key) <= _LONGEST_KEY_BYTES else None
 
 
-class _Guard:
-    """A fault in an estimator costs one frame. The traceback goes to the log, and never to the user."""
-
-    def __init__(self, message: object) -> None:
-        self._message = message  # For its id.
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, Exception | SystemExit) and not isinstance(error, RequestError):
-            logger.error("The estimator failed on a frame.", exc_info=error, extra={"id": id_of(self._message)})
-            message = "The estimator failed on this frame. The service's log has the cause, under the frame's id."
-            raise RequestError("estimator", message, "estimator_failed") from None
-
-
-def _run_slot(job: SlotJob, track: Track | None, spared_s: float) -> Reply:
-    if track is None or job.recipe.estimator is not (track.slot_estimator or track.estimator):
-        return run_slot(job, None, spared_s)[0]
-    reply, memory = run_slot(job, track.slot_memory, spared_s)
-    track.slot_memory = memory or track.slot_memory
+def _run(job: Job | SlotJob, track: Track | None, spared_s: float, started: Started | None) -> Reply:
+    is_slot_job = isinstance(job, SlotJob)
+    memory = None if track is None else track.memory_for(job.recipe.receiver.estimator, is_slot_job)
+    if isinstance(job, SlotJob):
+        reply, memory = run_slot(job, memory, spared_s)
+    else:
+        reply, memory = run_frame(job, memory, spared_s, started)
+    if track is not None and memory is not None:
+        track.keep(memory, is_slot_job)
     return reply
 
 
@@ -123,23 +110,26 @@ class Pipeline:
         return self.prepare_slot(message, series) if is_slot(message) else self.prepare_frame(message, series)
 
     def prepare_frame(self, message: object, series: Series | None = None) -> Job:
-        with _Guard(message):
-            self._check_declared_shape(message)
-            key, recipe = self._kept_recipe(message, series)
-            if recipe and (pilots := _valid_pilots(message)) is not None and pilots.shape == recipe.shape:  # type: ignore[arg-type]
-                return job_for(id_of(message), pilots, recipe, self.limits)
-            frame = Frame.parse(message)
-            recipe = recipe_for(frame, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
-            if series and frame.model_fields_set <= _NO_SETTINGS:
-                series.recipe = recipe if recipe.is_small else None
-            elif key is not None and recipe.is_small:
-                with self._lock:
-                    self._recipes[key] = recipe
-            return job_for(frame.id, frame.pilots, recipe, self.limits)
+        return guarded(id_of(message), self._frame_job, message, series)
 
     def prepare_slot(self, message: object, series: Series | None = None) -> SlotJob:
-        with _Guard(message):
-            return slot_job(message, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
+        defaults = series.defaults if series else _NO_DEFAULTS
+        return guarded(id_of(message), slot_job, message, defaults, self.registry, self.limits)
+
+    def _frame_job(self, message: object, series: Series | None) -> Job:
+        self._check_declared_shape(message)
+        key, recipe = self._kept_recipe(message, series)
+        pilots = None if recipe is None else _valid_pilots(message)
+        if recipe is not None and pilots is not None and pilots.shape == recipe.shape:
+            return job_for(id_of(message), pilots, recipe, self.limits)
+        frame = Frame.parse(message)
+        recipe = recipe_for(frame, series.defaults if series else _NO_DEFAULTS, self.registry, self.limits)
+        if series and frame.model_fields_set <= _NO_SETTINGS:
+            series.recipe = recipe if recipe.is_small else None
+        elif key is not None and recipe.is_small:
+            with self._lock:
+                self._recipes[key] = recipe
+        return job_for(frame.id, frame.pilots, recipe, self.limits)
 
     def _kept_recipe(self, message: object, series: Series | None) -> tuple[bytes | None, Recipe | None]:
         """That of the last frame with these settings, if any; and where to keep a new one."""
@@ -164,7 +154,7 @@ class Pipeline:
         job: Job | SlotJob,
         track: Track | None = None,
         left_s: float | None = None,
-        started: Callable[[], Estimate] | None = None,
+        started: Started | None = None,
     ) -> Reply:
         """With a `track`, the estimator learns from its earlier frames, and the track is updated if all goes well.
 
@@ -175,19 +165,14 @@ class Pipeline:
         start_s = time.perf_counter()
         # In a batch, half of the limit is kept for the estimates of the frames that follow.
         spared_s = 0.0 if left_s is None else self.limits.max_work_s / 2
-        with _Guard({"id": job.id}):
-            try:
-                set_deadline(self.limits.max_work_s if left_s is None else left_s)
-                reply = (
-                    run_frame(job, track, started, spared_s)
-                    if isinstance(job, Job)
-                    else _run_slot(job, track, spared_s)
-                )
-            except OutOfTimeError:
-                message = f"The request took more than {self.limits.max_work_s} seconds of work (CHANEST_MAX_WORK_S)."
-                raise RequestError(None, message, "limit_exceeded") from None
-            finally:
-                clear_deadline()
+        try:
+            set_deadline(self.limits.max_work_s if left_s is None else left_s)
+            reply = guarded(job.id, _run, job, track, spared_s, started)
+        except OutOfTimeError:
+            message = f"The request took more than {self.limits.max_work_s} seconds of work (CHANEST_MAX_WORK_S)."
+            raise RequestError(None, message, "limit_exceeded") from None
+        finally:
+            clear_deadline()
         reply["compute_s"] = time.perf_counter() - start_s
         return reply
 
@@ -200,8 +185,7 @@ class Pipeline:
 
     def start_series(self, defaults: Defaults, is_tracked: bool = False) -> Series:
         """Raises RequestError for defaults with which no frame could succeed."""
-        with _Guard(None):
-            return self._series(defaults, is_tracked)
+        return guarded(None, self._series, defaults, is_tracked)
 
     def _series(self, defaults: Defaults, is_tracked: bool) -> Series:
         usual = SLOT_DEFAULT if defaults.signal is not None and defaults.layout is None else DEFAULT

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from app.estimators.protocol import Estimator, TrackingEstimator
-from app.pipeline.slots.fitting import SlotMemory
+from app.receiver.settings import Memory
 
 
 @dataclass
@@ -12,9 +12,20 @@ class Track:
     """What one stream has learnt. A frame that names another estimator is estimated alone, and leaves it as it is."""
 
     estimator: TrackingEstimator[Any, Any]
-    memory: object = None
+    memory: Memory = field(default_factory=Memory)
     slot_estimator: Estimator[Any] | None = None  # Another, where the stream names none: slots have their own default.
-    slot_memory: SlotMemory = field(default_factory=SlotMemory)
+    slot_memory: Memory = field(default_factory=Memory)
+
+    def memory_for(self, estimator: Estimator[Any], is_slot: bool) -> Memory | None:
+        if is_slot:
+            return self.slot_memory if estimator is (self.slot_estimator or self.estimator) else None
+        return self.memory if estimator is self.estimator else None
+
+    def keep(self, memory: Memory, is_slot: bool) -> None:
+        if is_slot:
+            self.slot_memory = memory
+        else:
+            self.memory = memory
 
     def forget(self) -> None:
-        self.memory, self.slot_memory = None, SlotMemory()
+        self.memory, self.slot_memory = Memory(), Memory()

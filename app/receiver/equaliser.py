@@ -5,27 +5,33 @@ from scipy import fft
 
 from app.numerics.types import Complexes, Floats
 
+_LEAST_LOAD = 1e-13  # Of G's trace. Where ports outnumber antennas, the identity must not be lost in G's rounding.
+_LEAST_GAIN = 1e-12
 
-def equalise(channel: Complexes, received: Complexes, noise: Floats, is_spread: bool) -> tuple[Complexes, Floats]:
-    """Unbiased MMSE, for data of unit power: x = (G + I)⁻¹ Hᴴ y over its own gain, with G = Hᴴ H in units of the noise.
+
+def lmmse_equalise(received: Complexes, channel: Complexes, noise: Floats, is_spread: bool) -> tuple[Complexes, Floats]:
+    """Unbiased LMMSE, for data of unit power. On whitened rows it is interference rejection combining (IRC).
+
+    x = (G + I)⁻¹ Hᴴ R⁻¹ y / (1 - e), with G = Hᴴ R⁻¹ H and e = diag (G + I)⁻¹. Its error variance is e / (1 - e).
 
     Args:
-        channel: [antennas, ports, subcarriers].
-        received, noise: [antennas, subcarriers] values and variances.
+        received: y, [rows, subcarriers].
+        channel: H, [rows, ports, subcarriers].
+        noise: The diagonal of R, [rows, subcarriers].
         is_spread: Whether the data went through a DFT over these subcarriers.
 
     Returns:
-        [ports, subcarriers] data, and the power of the error that is expected on each.
+        x and its error variance, each [ports, subcarriers].
     """
     by_subcarrier = channel.transpose(2, 0, 1)
     matched = (by_subcarrier.conj() / noise.T[..., None]).swapaxes(1, 2)
-    # Where ports outnumber antennas, G is singular, and the identity must not be lost in its rounding.
     gram = matched @ by_subcarrier
-    load = np.maximum(1e-13 * np.trace(gram, axis1=1, axis2=2).real, 1)[:, None]
+    load = np.maximum(_LEAST_LOAD * np.trace(gram, axis1=1, axis2=2).real, 1)[:, None]
     inverse = np.linalg.inv(gram + load[..., None] * np.eye(channel.shape[1]))
     data = (inverse @ (matched @ received.T[..., None]))[..., 0].T
     losses = (load * inverse.diagonal(axis1=1, axis2=2).real).T
     if is_spread:
-        data, losses = fft.ifft(data, norm="ortho"), np.broadcast_to(losses.mean(axis=1, keepdims=True), losses.shape)
-    gains = np.maximum(1 - losses, 1e-12)
+        data = fft.ifft(data, norm="ortho")
+        losses = np.broadcast_to(losses.mean(axis=1, keepdims=True), losses.shape)
+    gains = np.maximum(1 - losses, _LEAST_GAIN)
     return data / gains, losses / gains

@@ -15,7 +15,7 @@ from app.numerics.types import Complexes, Floats
 from app.phy.layouts.base import Comb
 from app.phy.layouts.geometry import Geometry, geometry_of
 from app.pipeline import Pipeline, Series
-from app.pipeline.prepare import Job, output_subcarriers
+from app.pipeline.frames.prepare import Job, output_subcarriers
 from app.settings import Limits
 from app.simulation.channels import Channel
 from app.simulation.link import sent_count
@@ -48,7 +48,7 @@ def plan_of(message: object, limits: Limits, registry: Registry) -> Plan:
     # The pipeline judges a stand-in frame, so that no request is handed out which /estimate would refuse.
     defaults = Defaults.model_construct(**{name: getattr(spec, name) for name in FrameSettings.model_fields})
     job = Pipeline(registry, limits).prepare_frame({"pilots": np.ones((antennas, count), complex)}, Series(defaults))
-    shared_fields = copied_fields(spec, FrameSettings, job.recipe.options)
+    shared_fields = copied_fields(spec, FrameSettings, job.recipe.receiver.options)
     values += listed_values(shared_fields)
     check_values(spec.frames * values, limits)
 

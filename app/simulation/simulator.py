@@ -57,7 +57,7 @@ def _frame(plan: Plan, index: int) -> dict[str, Any]:
         clean = through_radio(spec.layout, plan.comb, spec.calibration, clean)
     noise = unit_gaussian(generator(spec.seed, index, Purpose.NOISE), *clean.shape)
     pilots = np.ascontiguousarray(clean + np.sqrt(plan.noise_variance)[:, None] * noise)
-    outputs_hz = spec.layout.offsets_hz(plan.job.recipe.output_subcarriers, plan.comb.spacing_hz)
+    outputs_hz = spec.layout.offsets_hz(plan.job.recipe.receiver.subcarriers, plan.comb.spacing_hz)
     truth = {
         "toa_s": np.broadcast_to(paths.toa_s, paths.amplitudes.shape).copy(),
         "amplitudes": paths.amplitudes,

@@ -14,7 +14,7 @@ from app.numerics import cost
 from app.numerics.delay.synthesis import steering
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats
-from app.phy.cdm_groups import Window, default_window_s, groups_of
+from app.phy.cdm_groups import default_window_s, groups_of
 from app.phy.constellations import random_points
 from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.phy.signals.custom import CustomSignal
@@ -22,6 +22,7 @@ from app.phy.signals.timing import SLOT_SYMBOLS
 from app.pipeline.slots.prepare import SlotRecipe, slot_recipe, work_s_of
 from app.receiver.ports.detection import search_range_s
 from app.settings import Limits
+from app.signal_model.pilots import Window
 from app.simulation.channels import Channel
 from app.simulation.draws import Purpose, generator, unit_gaussian
 from app.simulation.scene import check_values, checked_scene, copied_fields, listed_values, parsed
@@ -54,10 +55,10 @@ def slot_plan_of(message: object, limits: Limits, registry: Registry) -> SlotPla
             raise
         # This request has no field `grid` to blame.
         raise RequestError("resource_blocks", f"With these resource_blocks, {error.message}", error.code) from None
-    covers, ports, paths = recipe.pilots.covers, recipe.pilots.ports, len(channel.toa_s)
-    work_s_of(recipe, covers)
+    pattern, ports, paths = recipe.mapped.pattern, recipe.mapped.ports, len(channel.toa_s)
+    work_s_of(recipe, pattern, limits)
 
-    shared_fields = copied_fields(spec, SlotSettings, recipe.options)
+    shared_fields = copied_fields(spec, SlotSettings, recipe.receiver.options)
     values = width * (symbols * (antennas + len(ports)) + antennas * len(ports) * len(recipe.symbols) + 1)
     values += (antennas + 1) * len(ports) * paths + listed_values(shared_fields)
     check_values(spec.frames * values, limits)
@@ -72,8 +73,8 @@ def slot_plan_of(message: object, limits: Limits, registry: Registry) -> SlotPla
         noise_variance = np.full(
             antennas, 0.0 if spec.snr_db is None else channel.mean_power * 10 ** (-spec.snr_db / 10)
         )
-    reach_s = min(group.reach_s for group in groups_of(covers, ports)) * recipe.is_robust
-    window_s = recipe.window_s or search_range_s(default_window_s(covers, ports), reach_s)
+    reach_s = min(group.reach_s for group in groups_of(pattern, ports)) if recipe.receiver.is_robust else 0.0
+    window_s = recipe.receiver.window_s or search_range_s(default_window_s(pattern, ports), reach_s)
     return SlotPlan(spec, channel, recipe, _senders(spec, recipe), noise_variance, shared_fields, window_s)
 
 
@@ -107,7 +108,7 @@ def _senders(spec: SimulateSlotsRequest, recipe: SlotRecipe) -> Floats:
 
 def _sent(plan: SlotPlan, index: int) -> tuple[Complexes, Complexes]:
     """[ports, symbols, subcarriers] the data, NaN where there is none; and all that the ports send."""
-    reference, ports = plan.recipe.pilots.reference, len(plan.senders)
+    reference, ports = plan.recipe.mapped.reference, len(plan.senders)
     rng = generator(plan.spec.seed, index, Purpose.DATA)
     data = random_points(rng, plan.spec.modulation or "qpsk", ports, *reference.is_data.shape)
     sent = data * reference.is_data
@@ -119,7 +120,7 @@ def _sent(plan: SlotPlan, index: int) -> tuple[Complexes, Complexes]:
 
 def simulated_slot(plan: SlotPlan, index: int) -> dict[str, Any]:
     """Each port fades on its own. The channel holds still within a symbol, so subcarriers do not interfere."""
-    spec, recipe, reference = plan.spec, plan.recipe, plan.recipe.pilots.reference
+    spec, recipe, reference = plan.spec, plan.recipe, plan.recipe.mapped.reference
     delays_s = plan.channel.toa_s + (0 if spec.drift_s_per_frame is None else index * spec.drift_s_per_frame)
     order, rng = np.argsort(delays_s, kind="stable"), generator(spec.seed, index, Purpose.FADING)
     (data, sent), grid = _sent(plan, index), np.zeros(recipe.shape, complex)

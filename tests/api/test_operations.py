@@ -166,7 +166,7 @@ def test_work_that_could_not_be_foreseen_is_cut_off(rng):
 def test_a_faulty_estimator_costs_one_frame(monkeypatch):
     logged = []
     with client_with() as http:
-        monkeypatch.setattr("app.pipeline.run.logger.handle", logged.append)
+        monkeypatch.setattr("app.estimators.guard.logger.handle", logged.append)
         frames = [
             REQUEST | {"id": f"frame-{fault}", "estimator": "faulty", "num_paths": fault} for fault in (1, 2, 3, 0)
         ]
@@ -240,7 +240,7 @@ def test_binding_beyond_loopback_without_a_key_warns(monkeypatch, host, key, is_
     monkeypatch.setenv("CHANEST_API_KEY", key)
     monkeypatch.setattr("uvicorn.run", lambda *_, **__: None)
     monkeypatch.setattr("logging.config.dictConfig", lambda _: None)
-    monkeypatch.setattr("app.pipeline.run.logger.handle", logged.append)
+    monkeypatch.setattr("app.estimators.guard.logger.handle", logged.append)
     serve(host)
     assert any("CHANEST_API_KEY" in record.getMessage() for record in logged) == is_warned
 

@@ -111,6 +111,12 @@ class DelayGrid:
         key = (subcarriers.tobytes(), spacing_hz, weights.tobytes(), window_s)
         return remember(key, lambda: DelayGrid(subcarriers, spacing_hz, weights, window_s))
 
+    def with_weights(self, weights: Floats) -> "DelayGrid":
+        """For [pilots] weights with a mean of one. It is not cached, since they seldom come again."""
+        if np.allclose(weights, self.weights * self.pilots):
+            return self
+        return DelayGrid(self.subcarriers, self.spacing_hz, weights, self.window_s)
+
     def _bins(self) -> Bins:
         size = fft.next_fast_len(int(np.ptp(self.lattice)) + 1, real=True)
         bin_s, (earliest_s, latest_s) = self.cell_s * self.fft_size / size, self.window_s

@@ -53,6 +53,11 @@ class ResidualTest(NamedTuple):
         none = np.zeros(len(noise_variance))
         return ResidualTest(noise_variance, none, none, False, None, flags)
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether it gives cause to look for a fault. Energy that was missed inside the window does not."""
+        return self.outside_delay_s is not None or any(self.flags)
+
     def first(self, count: int) -> "ResidualTest":
         if count == len(self.floor):
             return self

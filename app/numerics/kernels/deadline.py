@@ -31,9 +31,15 @@ def set_deadline(seconds: float) -> None:
         raise OutOfTimeError
 
 
-def shorten_deadline(seconds: float) -> None:
-    _deadline.at_s -= seconds
-    check_deadline()
+@contextmanager
+def spare_from_deadline(seconds: float) -> Iterator[None]:
+    """For work that must leave so much for what follows."""
+    at_s, _deadline.at_s = _deadline.at_s, _deadline.at_s - seconds
+    try:
+        check_deadline()
+        yield
+    finally:
+        _deadline.at_s = at_s
 
 
 def clear_deadline() -> None:

@@ -11,6 +11,7 @@ from app.numerics.kernels.deadline import check_deadline
 from app.numerics.sparse.paths import PathModel
 from app.numerics.types import Complexes, Floats
 
+LEAST_WEIGHT = 1e-12  # For a sample that says nothing. Not zero, so that whoever divides by a weight still can.
 _PATH_WIDTH_SAMPLES = 0.05  # Lets a row's path be a little off the common delay, or stand for a cluster.
 
 
@@ -34,6 +35,7 @@ class Smoother:
     """
 
     def __init__(self, basis: Complexes, power: Floats, samples: Complexes, weights: Floats, level: Floats) -> None:
+        weights = np.maximum(weights, LEAST_WEIGHT)
         self.samples, self.precision = samples, weights / level[:, None]
         self.fitted, self.leverage = np.empty_like(samples), np.empty(samples.shape)
         self._basis = basis

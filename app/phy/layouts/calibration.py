@@ -19,6 +19,11 @@ class Calibration(NamedTuple):
     gains: Floats  # [antennas]; NaN where an antenna has no response at all.
     shapes: Complexes  # [antennas, pilots], at most 1 in size, and 0 where there is no response.
 
+    @property
+    def mean_powers(self) -> Floats:
+        """[antennas]"""
+        return self.gains**2 * np.mean(abs(self.shapes) ** 2, axis=1)
+
 
 def calibration_of(given: Complexes, antennas: int, layout: Layout, geometry: Geometry) -> Calibration:
     """Check a request's [1 or antennas, pilots] calibration, whose pilots have been counted."""

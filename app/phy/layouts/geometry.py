@@ -12,6 +12,7 @@ from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Integers
 from app.phy.layouts.base import Layout
 from app.settings import Limits
+from app.signal_model.pilots import PilotPattern, SinglePort
 
 _ROUNDING = 1e-3  # A window typed as 11.12e-6 for 1 / 90 kHz is the whole range.
 _FARTHEST_RANGES = 1e6  # Beyond this, a delay's phase loses too many digits.
@@ -19,13 +20,23 @@ _FARTHEST_RANGES = 1e6  # Beyond this, a delay's phase loses too many digits.
 
 @dataclass(frozen=True)
 class Geometry:
-    grid: DelayGrid  # With all pilots measured, and equal weights.
+    pattern: PilotPattern  # With all pilots measured, and equal weights.
     order: Integers | None  # Sorts the pilots by subcarrier; None if they are in order.
     band: tuple[int, int]  # First and last subcarrier of the default output.
-    allocated: Integers | None  # This and the next two are as in `Comb`.
-    widest_window_s: float
-    port_shifts: int
-    usual_width_s: float  # Of the layout's default window.
+    allocated: Integers | None  # As in `Comb`.
+
+    @property
+    def single(self) -> SinglePort:
+        assert self.pattern.single is not None
+        return self.pattern.single
+
+    @property
+    def grid(self) -> DelayGrid:
+        return self.single.grid
+
+    def pattern_on(self, grid: DelayGrid, layout: Layout) -> PilotPattern:
+        """For some of the pilots, or for unequal weights."""
+        return PilotPattern.of_single_port(self.single._replace(grid=grid), layout.indices(grid.subcarriers))
 
 
 def default_window_s(range_s: float) -> tuple[float, float]:
@@ -52,17 +63,18 @@ def _build(layout: Layout, count: int, window_s: tuple[float, float] | None, lim
     claim_memory(cost.grid_bytes(span))
     range_s = 1 / (float(np.median(gaps)) * comb.spacing_hz)
     usual_s = comb.window_s or default_window_s(range_s)
-    window_s = checked_window_s(window_s or usual_s, range_s)
-    grid = DelayGrid.of(subcarriers, comb.spacing_hz, np.ones(count), window_s)
-    band = comb.band or (int(subcarriers[0]), int(subcarriers[-1]))
-    return Geometry(
-        grid=grid,
-        order=None if (np.diff(order) == 1).all() else order,
-        band=band,
-        allocated=comb.allocated,
+    single = SinglePort(
+        grid=DelayGrid.of(subcarriers, comb.spacing_hz, np.ones(count), checked_window_s(window_s or usual_s, range_s)),
+        is_window_fixed=window_s is not None,
+        usual_width_s=usual_s[1] - usual_s[0],
         widest_window_s=comb.widest_window_s or range_s,
         port_shifts=comb.port_shifts,
-        usual_width_s=usual_s[1] - usual_s[0],
+    )
+    return Geometry(
+        pattern=PilotPattern.of_single_port(single, layout.indices(subcarriers)),
+        order=None if (np.diff(order) == 1).all() else order,
+        band=comb.band or (int(subcarriers[0]), int(subcarriers[-1])),
+        allocated=comb.allocated,
     )
 
 

@@ -1,168 +1,156 @@
-"""From a slot's fit to the reply: the user's units, and a row for every antenna and port."""
+"""From a slot's reception to its reply: the user's units, and a row for every antenna and port."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterable
 
 import numpy as np
 
 from app.notices import Notice
-from app.numerics.summary import rescale
-from app.numerics.types import Complexes
-from app.pipeline import fault_notices
-from app.pipeline.report import ARRAY_UNUSED, Reply, angle_fields
-from app.pipeline.slots import notices
-from app.pipeline.slots.data import data_of, no_data
-from app.pipeline.slots.fitting import SlotFit
-from app.pipeline.slots.mending import Repair
-from app.pipeline.slots.ports import PortFit, port_fits
+from app.numerics.summary import rescale, snr_db
+from app.numerics.types import Complexes, Floats
+from app.pipeline.replies import Reply, angle_fields, warnings_of, with_bounds_nested
 from app.pipeline.slots.prepare import SlotJob
+from app.receiver.receive import Reception
+from app.signal_model.channel import ChannelModel
 
 _NAN = complex(np.nan, np.nan)
-_DELAY_FIELDS = ("first_arrival_s", "first_arrival_std_s", "mean_delay_s", "rms_delay_spread_s")
-_MOTION_FIELDS = (
+_PORT_FIELDS = (
+    "first_arrival_s",
+    "first_arrival_std_s",
+    "mean_delay_s",
+    "rms_delay_spread_s",
+    "diffuse_fraction",
     "frequency_offset_hz",
     "frequency_offset_std_hz",
     "frequency_offset_range_hz",
     "max_doppler_hz",
     "max_doppler_std_hz",
 )
-_NEAR_THE_RANGE = 0.8  # Of the offsets, and of the Dopplers, that the pilot symbols tell apart.
 
 
-def slot_reply(job: SlotJob, fit: SlotFit | None, repair: Repair, found: list[Notice]) -> Reply:
-    """With NumPy arrays in it. There is no fit if every antenna is dead."""
-    recipe, numbers = job.recipe, job.recipe.pilots.reference.ports
-    pilot_symbols, silent = recipe.pilots.reference.pilot_symbols, fit.placement.silent if fit else ()
-    ports = dict(chain.from_iterable(port_fits(each, pilot_symbols) for each in (fit.fitted if fit else ())))
-    found = [*job.notices, *found, *repair.notices]
-    data, noise = None, fit.noise_variance if fit else np.empty(0)
-    if recipe.is_equalised or recipe.modulation:
-        sending = {port: each for port, each in ports.items() if port not in silent}
-        data = data_of(job, sending, noise, repair) if fit else no_data(job)
-    ports = {port: each for port, each in ports.items() if port in recipe.pilots.ports}
-    if (mixing := repair.mixing) is not None:
-        ports = {port: each.coloured(mixing.colouring) for port, each in ports.items()}
-        noise = abs(mixing.colouring) ** 2 @ noise
-        found.append(fault_notices.correlated_noise(mixing))
-    if fit:
-        found += _on_fits(job, fit)
-        is_unused = recipe.beams is not None and fit.fitted[0].complete.paths.azimuth_rad is None
-        found += [ARRAY_UNUSED] * (is_unused and not fit.placement.is_empty)
-    if data is not None and data.is_unreliable.any():
-        found.append(notices.evm_unreliable([numbers[port] for port in np.flatnonzero(data.is_unreliable)]))
-
-    noise_variance = np.full(len(job.is_live), np.nan)
-    noise_variance[job.is_live] = noise * repair.loudness * job.scale**2
-    noise_variance = noise_variance if recipe.noise_variance is None else recipe.noise_variance
+def slot_reply(job: SlotJob, reception: Reception) -> Reply:
+    """With NumPy arrays in it."""
+    recipe, scales, data = job.recipe, job.reduction.scales, reception.data
+    channels = {port: channel.times(scales, scales) for port, channel in reception.channels.items()}
+    sending = {port: channel for port, channel in channels.items() if port not in reception.silent}
+    noise_variance = _noise_variance(job, reception)
     dtype = np.complex64 if recipe.is_single_precision else np.complex128
+    windows_s = [channel.grid.window_s for channel in channels.values()] or [(np.nan, np.nan)]
     with np.errstate(all="ignore"):
         return {
             "id": job.id,
             "estimator": recipe.estimator_name,
             "symbols": recipe.symbols,
-            "frequency_response": _response(job, ports, repair, dtype),
-            **_port_fields(job, ports, repair, noise_variance, silent),
+            "frequency_response": _response(job, channels, dtype),
+            "error_variance": _error_variance(job, channels),
+            **with_bounds_nested(_path_fields(job, channels)),
+            **_port_fields(len(recipe.transmitters), sending),
+            "snr_db": snr_db(_received_powers(job, sending), noise_variance[:, None]),
+            "delay_window_s": np.array([min(each[0] for each in windows_s), max(each[1] for each in windows_s)]),
+            "delay_resolution_s": max((channel.grid.resolution_s for channel in channels.values()), default=np.nan),
             "noise_variance": noise_variance,
-            "equalised": data.equalised.astype(dtype, copy=False) if data and recipe.is_equalised else None,
+            "equalised": data.data.astype(dtype, copy=False) if data and recipe.is_equalised else None,
             "evm_db": data.evm_db if data and recipe.modulation else None,
-            "outlier_subcarriers": repair.outliers,
-            "warnings": [{"code": str(code), "message": str(message)} for code, message in _distinct(found)],
+            "outlier_subcarriers": reception.outlier_subcarriers,
+            "warnings": warnings_of(_distinct(job.reduction.notices + reception.notices)),
         }
 
 
-def _distinct(found: Iterable[Notice]) -> Iterator[Notice]:
-    """Ports and patterns of pilots often give the same warning in other words. The first of each code stands."""
-    codes = set()
-    for notice in found:
-        if notice[0] not in codes:
-            codes.add(notice[0])
-            yield notice
+def _distinct(notices: Iterable[Notice]) -> Iterable[Notice]:
+    """Ports often give the same warning in other words. The first of each code stands."""
+    by_code: dict[str, Notice] = {}
+    for notice in notices:
+        by_code.setdefault(notice.code, notice)
+    return by_code.values()
 
 
-def _on_fits(job: SlotJob, fit: SlotFit) -> Iterator[Notice]:
-    numbers, asked = job.recipe.pilots.reference.ports, job.recipe.pilots.ports
-    for each in fit.fitted:
-        if not (own := [numbers[p] for p in each.family.ports if p in asked and p not in fit.placement.silent]):
-            continue
-        prefix, motion = f"Ports {fault_notices.listed(own)}: " * (len(own) < len(asked)), each.motion
-        yield from (Notice(code, f"{prefix}{message}") for code, message in each.complete.warnings)
-        if motion.doppler_hz > _NEAR_THE_RANGE * motion.dopplers_hz[-1]:
-            yield notices.fast_fading(own, motion.doppler_hz)
-        if abs(motion.offset_hz) > _NEAR_THE_RANGE * motion.offset_range_hz:
-            yield notices.ambiguous_offset(own, motion.offset_hz, motion.offset_range_hz)
+def _noise_variance(job: SlotJob, reception: Reception) -> Floats:
+    if job.recipe.noise_variance is not None:
+        return job.recipe.noise_variance
+    pilots, noise = job.reduction.pilots, reception.noise
+    variance = np.full(len(pilots.is_live), np.nan)
+    on_rows = noise.mean_variance(pilots.pattern.is_used_by(pilots.ports))
+    variance[pilots.is_live] = noise.on_antennas(on_rows) * job.reduction.received_scale**2
+    return variance
 
 
-def _gains(job: SlotJob, repair: Repair) -> Complexes:
-    """[live antennas, 1 or subcarriers] from a fit's channel to the user's."""
-    gains = np.full((len(job.received), 1), job.scale / job.recipe.pilots.size, complex)
-    if job.calibration is not None:
-        gains /= job.calibration.gains[:, None]
-    return gains if repair.gains is None else gains * repair.gains
-
-
-def _response(job: SlotJob, ports: dict[int, PortFit], repair: Repair, dtype: type) -> Complexes:
+def _response(job: SlotJob, channels: dict[int, ChannelModel], dtype: type) -> Complexes:
     """Zero on a dead antenna, and NaN outside the allocation."""
-    (antennas, _, width), symbols = job.recipe.shape, job.recipe.symbols
-    count, is_allocated = len(job.recipe.transmitters), job.recipe.pilots.reference.is_allocated
-    modes = max((each.shapes.shape[1] for each in ports.values()), default=1)
-    shapes: Complexes = np.zeros((count, len(symbols), modes), dtype)
-    spectra: Complexes = np.zeros((antennas, count, modes, width), dtype)
-    gains, is_whole = _gains(job, repair)[:, None], job.is_live.all() and is_allocated.all()
-    gains = gains[..., is_allocated] if gains.shape[2] > 1 else gains
-    for port, each in ports.items():
-        own = each.shapes.shape[1]
-        shapes[port, :, :own] = each.shapes[symbols]
-        at = slice(None) if is_whole else np.ix_(job.is_live, np.ones(own, bool), is_allocated)
-        spectra[:, port, :own][at] = each.spectra * gains
-    rescale(spectra, 1.0)
-    response = shapes @ spectra
+    recipe, is_live, is_allocated = job.recipe, job.reduction.pilots.is_live, job.recipe.mapped.reference.is_allocated
+    shape = len(is_live), len(recipe.transmitters), len(recipe.symbols), len(is_allocated)
+    is_whole = is_live.all() and is_allocated.all()
+    response: Complexes = np.empty(shape, dtype) if is_whole else np.zeros(shape, dtype)
+    for port, channel in channels.items():
+        rescale(np.ascontiguousarray(channel.spectra), 1.0)
+        if is_whole:
+            channel.at(recipe.symbols, dtype, out=response[:, port])
+        else:
+            response[:, port][np.ix_(is_live, np.ones(shape[2], bool), is_allocated)] = channel.at(
+                recipe.symbols, dtype
+            )
     if not is_whole:
         response[..., ~is_allocated] = _NAN
     return response
 
 
-def _port_fields(
-    job: SlotJob, ports: dict[int, PortFit], repair: Repair, noise_variance: np.ndarray, silent: tuple[int, ...]
-) -> Reply:
-    recipe, live, gains = job.recipe, job.is_live, _gains(job, repair)
-    count, paths = len(recipe.transmitters), max((len(each.paths.toa_s) for each in ports.values()), default=0)
-    toa_s, toa_std_s = np.full((2, count, paths), np.nan)
-    amplitudes, amplitude_std = np.full((len(live), count, paths), _NAN), np.full((len(live), count, paths), np.nan)
-    error_variance, powers = (
-        np.full((len(live), count, len(recipe.symbols)), np.nan),
-        np.full((len(live), count), np.nan),
-    )
-    delays_s, motions, windows_s = (np.full((size, count), np.nan) for size in (4, 5, 2))
-    angles = {name: np.full((count, paths), np.nan) for name in angle_fields(recipe.beams)}
-    diffuse_fraction, resolution_s = np.full((2, count), np.nan)
-    at_carrier, gain = gains[:, [gains.shape[1] // 2]], np.mean(abs(gains) ** 2, axis=1)
-    for port, each in ports.items():
-        own = slice(len(each.paths.toa_s))
-        toa_s[port, own], toa_std_s[port, own] = each.paths.toa_s, each.paths.toa_std_s
-        for name, values in angles.items():
-            values[port, own] = each.paths.angles.get(name, np.nan)
-        amplitudes[live, port, own] = each.paths.amplitudes * at_carrier
-        amplitude_std[live, port, own] = np.sqrt(each.paths.amplitude_variance) * abs(at_carrier)
-        error_variance[live, port] = each.error_variance[:, recipe.symbols] * gain[:, None]
-        windows_s[:, port], resolution_s[port] = each.window_s, each.resolution_s
-        if port not in silent:
-            powers[live, port], diffuse_fraction[port] = each.power * gain, each.diffuse_fraction
-            delays_s[:, port], motions[:, port] = each.delays_s, each.motion[: len(motions)]
-    if job.calibration is not None:  # The SNR is the one behind the radio.
-        powers[live] *= (job.calibration.gains**2 * np.mean(abs(job.calibration.shapes) ** 2, axis=1))[:, None]
-    delays_s[1] = np.hypot(delays_s[1], repair.delay_doubt_s)
-    return {
-        "error_variance": error_variance,
-        "num_paths": np.count_nonzero(~np.isnan(toa_s), axis=1),
-        "toa_s": toa_s,
-        "amplitudes": amplitudes,
-        **{name: angles.get(name) for name in ("azimuth_rad", "elevation_rad")},
-        "crb": {"toa_std_s": np.hypot(toa_std_s, repair.delay_doubt_s), "amplitude_std": amplitude_std}
-        | {name: angles.get(name) for name in ("azimuth_std_rad", "elevation_std_rad")},
-        **dict(zip(_DELAY_FIELDS, delays_s, strict=True)),
-        **dict(zip(_MOTION_FIELDS, motions, strict=True)),
-        "diffuse_fraction": diffuse_fraction,
-        "snr_db": 10 * np.log10(np.where(powers > 0, powers, np.nan) / noise_variance[:, None]),
-        "delay_window_s": np.array([windows_s[0].min(), windows_s[1].max()]),
-        "delay_resolution_s": float(resolution_s.max()),
+def _error_variance(job: SlotJob, channels: dict[int, ChannelModel]) -> Floats:
+    is_live, symbols = job.reduction.pilots.is_live, job.recipe.symbols
+    variance = np.full((len(is_live), len(job.recipe.transmitters), len(symbols)), np.nan)
+    for port, channel in channels.items():
+        variance[is_live, port] = channel.error_variance[:, symbols]
+    return variance
+
+
+def _received_powers(job: SlotJob, channels: dict[int, ChannelModel]) -> Floats:
+    """[antennas, ports] of the channel behind the radio, whose calibration was divided out."""
+    is_live, calibration = job.reduction.pilots.is_live, job.recipe.calibration
+    powers = np.full((len(is_live), len(job.recipe.transmitters)), np.nan)
+    for port, channel in channels.items():
+        powers[is_live, port] = channel.power
+    return powers if calibration is None else powers * calibration.mean_powers[:, None]
+
+
+def _earliest_antenna(channel: ChannelModel) -> int:
+    """The antennas have the same delays, unless they are skewed."""
+    assert channel.delay_statistics is not None
+    return int(np.argmin(channel.delay_statistics.mean_delay_s))
+
+
+def _path_fields(job: SlotJob, channels: dict[int, ChannelModel]) -> Reply:
+    is_live, counts = job.reduction.pilots.is_live, np.zeros(len(job.recipe.transmitters), np.int64)
+    for port, channel in channels.items():
+        counts[port] = channel.paths.toa_s.shape[1]
+    shape = len(counts), counts.max()
+    names = ["toa_s", "toa_std_s", *angle_fields(job.recipe.receiver.beams)]
+    by_port = {name: np.full(shape, np.nan) for name in names}
+    by_antenna = {
+        "amplitudes": np.full((len(is_live), *shape), _NAN),
+        "amplitude_std": np.full((len(is_live), *shape), np.nan),
     }
+    for port, channel in channels.items():
+        own, antenna = slice(counts[port]), _earliest_antenna(channel)
+        for name, values in by_port.items():
+            if (found := getattr(channel.paths, name)) is not None:
+                values[port, own] = found[antenna]
+        for name, values in by_antenna.items():
+            values[is_live, port, own] = getattr(channel.paths, name)
+    return {"num_paths": counts, **by_port, **by_antenna}
+
+
+def _port_fields(ports: int, channels: dict[int, ChannelModel]) -> Reply:
+    table = np.full((len(_PORT_FIELDS), ports), np.nan)
+    for port, channel in channels.items():
+        assert channel.delay_statistics is not None
+        antenna, doppler = _earliest_antenna(channel), channel.doppler
+        table[:, port] = (
+            channel.first_arrival.delay_s[antenna],
+            channel.first_arrival.std_s[antenna],
+            channel.delay_statistics.mean_delay_s[antenna],
+            channel.delay_statistics.rms_delay_spread_s[antenna],
+            channel.diffuse_fraction[antenna],
+            doppler.offset_hz,
+            doppler.offset_std_hz,
+            doppler.offset_range_hz,
+            doppler.doppler_hz,
+            doppler.doppler_std_hz,
+        )
+    return dict(zip(_PORT_FIELDS, table, strict=True))

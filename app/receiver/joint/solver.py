@@ -1,6 +1,6 @@
 """The Wiener estimate of all ports at once, over delay and time, by conjugate gradients.
 
-A port's channel is Σₘ shapeₘ(symbol) Σₖ cₘₖ exp(-2jπ f delayₖ), with independent amplitudes c. With F the map from all
+A port's channel is Σₘ basisₘ(symbol) Σₖ cₘₖ exp(-2jπ f delayₖ), with independent amplitudes c. With F the map from all
 ports' amplitudes to the elements and V their variances, each antenna solves (Fᴴ F + V⁻¹) c = Fᴴ y, in unit noise.
 Ports and modes are nearly orthogonal, so solving for each alone is a good preconditioner, and few steps are needed.
 """
@@ -27,12 +27,12 @@ class Taps:
     """One family's unknowns. Its amplitudes are [antennas, ports, modes, taps].
 
     Args:
-        shapes, shares: Of the modes in time, [ports, pilot symbols, modes] and [ports, modes].
+        basis, shares: Of the modes in time, [ports, pilot symbols, modes] and [ports, modes].
         profile: Of the first mode.
     """
 
-    def __init__(self, family: Family, shapes: Complexes, shares: Floats, profile: PowerDelayProfile) -> None:
-        self.family, self.shapes, self.profile = family, shapes, profile
+    def __init__(self, family: Family, basis: Complexes, shares: Floats, profile: PowerDelayProfile) -> None:
+        self.family, self.basis, self.profile = family, basis, profile
         self.energies = family.energies.sum(axis=(1, 2))
         levels = np.outer(self.energies / self.energies.mean(), 1 / shares[:, :1].mean()) * shares
         distinct, self._kinds = np.unique(np.log(levels + _FAINTEST_MODE).round(3), return_inverse=True)
@@ -60,7 +60,7 @@ class Taps:
 
     def adjoint(self, residual: Complexes) -> Complexes:
         """Fᴴ of an [antennas, elements] residual."""
-        by_mode = self.shapes.conj().swapaxes(1, 2) @ self.family.matched(residual)
+        by_mode = self.basis.conj().swapaxes(1, 2) @ self.family.matched(residual)
         by_mode *= 1 / self.family.grid.weights
         return self.correlations(by_mode)
 
@@ -86,7 +86,7 @@ class Solution(NamedTuple):
     amplitudes: list[Complexes]
     spectra: list[Complexes]  # On the pilots.
     residual: Complexes  # [antennas, elements]
-    surprise: float  # How far the first modes of the start were off, over the error that noise causes.
+    start_error: float  # How far the first modes of the start were off, over the error that noise causes.
 
 
 def _dot(first: list[Complexes], second: list[Complexes]) -> Floats:
@@ -98,22 +98,25 @@ def _through(all_taps: list[Taps], amplitudes: list[Complexes], values: Complexe
     """The spectra, and what they leave of the values, which are overwritten."""
     spectra = [taps.spectra(each) for taps, each in zip(all_taps, amplitudes, strict=True)]
     for taps, each in zip(all_taps, spectra, strict=True):
-        taps.family.take_out(values, taps.shapes @ each)
+        taps.family.take_out(values, taps.basis @ each)
     return spectra, values
 
 
-def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complexes, trust: Floats | None) -> Solution:
-    """From rough [antennas, ports, modes, pilots] spectra of each family, for [antennas, elements] in unit noise."""
+def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complexes, weights: Floats | None) -> Solution:
+    """From rough [antennas, ports, modes, pilots] spectra of each family.
+
+    The [antennas, elements] values have the noise variance 1 / weights, or one if there are no weights.
+    """
     amplitudes = [taps.solved_alone(taps.correlations(start)) for taps, start in zip(all_taps, starts, strict=True)]
     spectra, residual = _through(all_taps, amplitudes, values.copy())
     dof = sum(taps.dof.sum() for taps in all_taps) + 1
     directions: list[Complexes] = []
     last_gain: Floats = np.ones(len(values))
-    surprise = 0.0
+    start_error = 0.0
     for _ in range(_MOST_STEPS):
         check_deadline()
-        trusted = residual if trust is None else trust * residual
-        gradients = [taps.adjoint(trusted) - taps.ridges * own for taps, own in zip(all_taps, amplitudes, strict=True)]
+        weighted = residual if weights is None else weights * residual
+        gradients = [taps.adjoint(weighted) - taps.ridges * own for taps, own in zip(all_taps, amplitudes, strict=True)]
         steps = [
             t.solved_alone(gradient) / t.energies[:, None, None]
             for t, gradient in zip(all_taps, gradients, strict=True)
@@ -121,16 +124,16 @@ def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complex
         gain = _dot(gradients, steps)
         if not directions:
             first_gain = _dot([each[:, :, :1] for each in gradients], [each[:, :, :1] for each in steps]).mean()
-            surprise = float(first_gain / (sum(taps.dof[:, 0].sum() for taps in all_taps) + 1))
+            start_error = float(first_gain / (sum(taps.dof[:, 0].sum() for taps in all_taps) + 1))
         if gain.max() < _SETTLED * dof:
             break
         kept = (gain / last_gain)[:, None, None, None]
         directions = [step + kept * old for step, old in zip(steps, directions, strict=True)] if directions else steps
         changes, moved = _through(all_taps, directions, np.zeros_like(values))
-        curvature = np.vecdot(moved, moved if trust is None else trust * moved).real
+        curvature = np.vecdot(moved, moved if weights is None else weights * moved).real
         curvature += _dot(directions, [taps.ridges * each for taps, each in zip(all_taps, directions, strict=True)])
         length, last_gain = gain / (curvature + TINY), gain + TINY
         residual += length[:, None] * moved
         for total, change in zip(amplitudes + spectra, directions + changes, strict=True):
             total += length[:, None, None, None] * change
-    return Solution(amplitudes, spectra, residual, surprise)
+    return Solution(amplitudes, spectra, residual, start_error)

@@ -1,6 +1,7 @@
-"""A first look at a slot, over delay: which ports are there, and where their energy lies."""
+"""Port detection by a matched filter over delay: which ports are there, and where their energy lies."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,8 @@ from app.numerics.delay.transform import Transform, to_delays
 from app.numerics.floors import TINY
 from app.numerics.kernels.cache import remember
 from app.numerics.types import Booleans, Complexes, Floats, Integers
-from app.phy.cdm_groups import Group, Ports, Window, groups_of, runs_of
-from app.phy.covers import Covers
+from app.phy.cdm_groups import CdmGroup, groups_of, runs_of
+from app.signal_model.pilots import PilotPattern, Ports, Window
 
 _FALSE_PEAK_RATE = 1e-4
 _MOST_ANTENNAS = 8  # The loudest. More would find little more.
@@ -20,13 +21,13 @@ _LEAK_MARGIN = 3.0  # The side lobes of several paths add up in amplitude.
 _LEAK_IN_TIME = 0.005  # Through a cover over two symbols, from an offset of 2 % of the spacing.
 _FLOOR_SIGMAS = 2.0  # Allowed for the error of the floor, which is a median.
 _ROUNDING = 1e-10  # Of a spectrum's peak.
-_EARLY_SHARE = 1 / 3  # Of the room beyond the window, which lies before it. Most strays are late.
+_EARLY_SHARE = 1 / 3  # Of the room beyond the window, which lies before it. Most paths out there are late.
 # An instant lacks the reference if it has a small share of the best one's energy, and a floor that rose in its place.
 _SMALL_SHARE, _RISEN_FLOOR = 0.03, 1.3
 _NO_SHARE = 1e-4  # One fade in 10,000 is so deep.
 
 
-class Sighting(NamedTuple):
+class Peaks(NamedTuple):
     """Of one port."""
 
     strength: float  # Its highest peak over the threshold of detection, or 0 if that is only another port's leak.
@@ -34,12 +35,12 @@ class Sighting(NamedTuple):
     energies: Floats  # [peaks], over the noise.
 
 
-class Survey(NamedTuple):
-    sightings: dict[int, Sighting]
+class Detection(NamedTuple):
+    peaks: dict[int, Peaks]
     is_foreign: Booleans  # [pilot symbols] those that lack the reference, though others hold it.
 
 
-class _Lens(NamedTuple):
+class _MatchedFilter(NamedTuple):
     """For one group."""
 
     elements: Integers  # [symbols, columns]
@@ -67,36 +68,35 @@ def hann_over_runs(subcarriers: Integers) -> Floats:
     return taper
 
 
-def survey(covers: Covers, ports: Ports, received: Complexes, window_s: Window) -> Survey:
+def detect_ports(pattern: PilotPattern, ports: Ports, received: Complexes, window_s: Window) -> Detection:
     """Of [antennas, elements] descrambled values, with the window in which the ports are expected."""
     if len(received) > _MOST_ANTENNAS:
         received = received[np.argsort(-np.vecdot(received, received).real)[:_MOST_ANTENNAS]]
-    sightings: dict[int, Sighting] = {}
-    is_foreign = np.zeros(len(covers.times_s), bool)
-    for group in groups_of(covers, ports):
-        lens = remember(("lens", covers.key, group.ports), lambda: _lens(covers, group))  # noqa: B023
-        matched = np.add.reduceat(received.take(lens.elements, axis=1)[:, None] * lens.filters, lens.starts, axis=2)
-        parts = to_delays(lens.transform, np.ascontiguousarray(matched.reshape(-1, matched.shape[-1]))).reshape(
-            *matched.shape[:3], 2, -1
-        )
+    peaks: dict[int, Peaks] = {}
+    is_foreign = np.zeros(len(pattern.times_s), bool)
+    for group in groups_of(pattern, ports):
+        bank = remember(("matched filter", pattern.key, group.ports), partial(_matched_filter, pattern, group))
+        matched = np.add.reduceat(received.take(bank.elements, axis=1)[:, None] * bank.filters, bank.starts, axis=2)
+        rows = np.ascontiguousarray(matched.reshape(-1, matched.shape[-1]))
+        parts = to_delays(bank.transform, rows).reshape(*matched.shape[:3], 2, -1)
         spectra = parts[..., 0, :] ** 2 + parts[..., 1, :] ** 2
         floors = np.median(spectra[:, 0], axis=2) / math.log(2) + _ROUNDING * spectra.max(axis=(1, 2, 3))[:, None]
         floors = np.maximum(floors, TINY)
-        first, last = (round(edge_s / lens.bin_s) for edge_s in search_range_s(window_s, group.reach_s))
+        first, last = (round(edge_s / bank.bin_s) for edge_s in search_range_s(window_s, group.reach_s))
         bins = np.arange(first - 1, last + 2)
         near = spectra.take(bins, axis=3, mode="wrap")
-        threshold = _threshold(lens, parts[:, 0] / np.sqrt(floors)[..., None, None], len(bins) * len(group.ports))
+        threshold = _threshold(bank, parts[:, 0] / np.sqrt(floors)[..., None, None], len(bins) * len(group.ports))
         pooled = np.mean(near / floors[:, None, :, None], axis=(0, 2))
-        sightings |= dict(zip(group.ports, _sightings(lens, pooled, bins, threshold, window_s), strict=True))
+        peaks |= dict(zip(group.ports, _peaks(bank, pooled, bins, threshold, window_s), strict=True))
         for instant in _lacking(near, floors, pooled > threshold):
             is_foreign[list(group.instants[instant])] = True
-    return Survey(sightings, is_foreign)
+    return Detection(peaks, is_foreign)
 
 
-def _lens(covers: Covers, group: Group) -> _Lens:
-    symbols, values = np.concatenate(group.instants), covers.values[list(group.ports)]
+def _matched_filter(pattern: PilotPattern, group: CdmGroup) -> _MatchedFilter:
+    symbols, values = np.concatenate(group.instants), pattern.covers[list(group.ports)]
     columns = np.flatnonzero(values.any(axis=(0, 1)))
-    values, subcarriers = values[:, symbols][..., columns], covers.subcarriers[columns]
+    values, subcarriers = values[:, symbols][..., columns], pattern.subcarriers[columns]
     starts = np.cumsum([0, *map(len, group.instants)])
     filters = values.conj()
     for part in np.split(filters, starts[1:-1], axis=1):
@@ -107,15 +107,16 @@ def _lens(covers: Covers, group: Group) -> _Lens:
     lattice = (subcarriers - subcarriers[0]) // stride
     size = fft.next_fast_len(int(lattice[-1]) + 1, real=True)
     transform = Transform(lattice, np.ones(len(lattice)), size, 0, size)
+    leaks = np.array([_leaks(own, values, starts[:-1], transform) for own in filters])
+    own_peaks = np.sum(abs(np.add.reduceat((filters * values).sum(2), starts[:-1], axis=1)) ** 2, axis=1)
     powers = np.sum(abs(filters[0, : starts[1]]) ** 2, axis=0)
-    return _Lens(
-        elements=symbols[:, None] * len(covers.subcarriers) + columns,
+    return _MatchedFilter(
+        elements=symbols[:, None] * len(pattern.subcarriers) + columns,
         filters=filters,
         starts=starts[:-1],
         transform=transform,
-        bin_s=1 / (size * stride * covers.spacing_hz),
-        leaks=np.array([_leaks(own, values, starts[:-1], transform) for own in filters])
-        / (np.sum(abs(np.add.reduceat((filters * values).sum(2), starts[:-1], axis=1)) ** 2, axis=1)[:, None]),
+        bin_s=1 / (size * stride * pattern.spacing_hz),
+        leaks=leaks / own_peaks[:, None],
         independent_bins=max(float(powers.sum() ** 2 / (powers @ powers + TINY)), 1.0),
     )
 
@@ -141,27 +142,27 @@ def effective_rows(rows: Complexes, values: float) -> float:
     return float(1 / max(likeness, 1 / len(rows)))
 
 
-def _threshold(lens: _Lens, parts: Floats, looks: int) -> float:
+def _threshold(bank: _MatchedFilter, parts: Floats, looks: int) -> float:
     """For the mean power of [antennas, instants, 2, bins] values over their floors."""
     rows = (parts[..., 0, :] + 1j * parts[..., 1, :]).reshape(-1, parts.shape[-1])
     rows = rows / np.sqrt(np.maximum(np.mean(abs(rows) ** 2, axis=0), 2))  # So that peaks do not sway it.
-    independent_rows = effective_rows(rows, lens.independent_bins)
-    slack = 1 + _FLOOR_SIGMAS / (math.log(2) * math.sqrt(lens.independent_bins))
+    independent_rows = effective_rows(rows, bank.independent_bins)
+    slack = 1 + _FLOOR_SIGMAS / (math.log(2) * math.sqrt(bank.independent_bins))
     return slack * float(gammainccinv(independent_rows, _FALSE_PEAK_RATE / looks)) / independent_rows
 
 
-def _sightings(lens: _Lens, pooled: Floats, bins: Integers, threshold: float, window_s: Window) -> list[Sighting]:
+def _peaks(bank: _MatchedFilter, pooled: Floats, bins: Integers, threshold: float, window_s: Window) -> list[Peaks]:
     """From [ports, bins] powers, whose first and last bin are only neighbours."""
     inner = pooled[:, 1:-1]
     ports, places = np.nonzero((inner > threshold) & (inner >= pooled[:, :-2]) & (inner >= pooled[:, 2:]))
     powers, bins = inner[ports, places], bins[places + 1]
-    delays_s = bins * lens.bin_s
+    delays_s = bins * bank.bin_s
     is_highest = powers == np.array([powers[ports == port].max(initial=0) for port in range(len(pooled))])[ports]
     asked = np.flatnonzero(is_highest | (delays_s < window_s[0]) | (delays_s > window_s[1]))
-    shares = lens.leaks[ports[asked, None], ports, (bins[asked, None] - bins) % lens.transform.size]
+    shares = bank.leaks[ports[asked, None], ports, (bins[asked, None] - bins) % bank.transform.size]
     asked = asked[powers[asked] > threshold + _LEAK_MARGIN * (shares * (powers > powers[asked, None])) @ powers]
     each = (asked[ports[asked] == port] for port in range(len(pooled)))
-    return [Sighting(float(powers[own].max(initial=0)) / threshold, delays_s[own], powers[own]) for own in each]
+    return [Peaks(float(powers[own].max(initial=0)) / threshold, delays_s[own], powers[own]) for own in each]
 
 
 def _lacking(spectra: Floats, floors: Floats, is_peak: Booleans) -> Integers:

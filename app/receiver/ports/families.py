@@ -9,8 +9,8 @@ import numpy as np
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.kernels.cache import remember
 from app.numerics.types import Complexes, Floats, Integers
-from app.phy.cdm_groups import Instants, Ports, Window, groups_of
-from app.phy.covers import Covers
+from app.phy.cdm_groups import Instants, groups_of
+from app.signal_model.pilots import PilotPattern, Ports, Window
 
 
 class Family(NamedTuple):
@@ -23,7 +23,7 @@ class Family(NamedTuple):
     elements: Integers  # [ports, pilot symbols, pilots]
     sent: Complexes  # [ports, pilot symbols, pilots]
     energies: Floats  # |sent|²
-    instants: tuple[Instants, ...]  # For each port, as in `Group`.
+    instants: tuple[Instants, ...]  # For each port, as in `CdmGroup`.
     key: object  # Equal for equal families.
 
     def matched(self, values: Complexes) -> Complexes:
@@ -36,28 +36,30 @@ class Family(NamedTuple):
             values[:, elements] -= part
 
 
-def families_of(covers: Covers, transmitters: Mapping[int, int], windows_s: Mapping[int, Window]) -> list[Family]:
+def families_of(
+    pattern: PilotPattern, transmitters: Mapping[int, int], windows_s: Mapping[int, Window]
+) -> list[Family]:
     """From the transmitter and the window of each port. A transmitter's ports have one window."""
-    key = ("families", covers.key, tuple(transmitters.items()), tuple(windows_s.items()))
+    key = ("families", pattern.key, tuple(transmitters.items()), tuple(windows_s.items()))
 
     def build() -> list[Family]:
-        instants = {port: group.instants for group in groups_of(covers, tuple(transmitters)) for port in group.ports}
+        instants = {port: group.instants for group in groups_of(pattern, tuple(transmitters)) for port in group.ports}
         alike = defaultdict(list)
         for port, transmitter in transmitters.items():
-            alike[transmitter, np.diff(covers.subcarriers[covers.values[port].any(axis=0)]).tobytes()].append(port)
+            alike[transmitter, np.diff(pattern.subcarriers[pattern.covers[port].any(axis=0)]).tobytes()].append(port)
         families = []
         for (transmitter, _), ports in alike.items():
-            columns = np.array([np.flatnonzero(covers.values[port].any(axis=0)) for port in ports])
-            sent = np.take_along_axis(covers.values[ports], columns[:, None], axis=2)
-            energies, subcarriers = abs(sent) ** 2, covers.subcarriers[columns]
+            columns = np.array([np.flatnonzero(pattern.covers[port].any(axis=0)) for port in ports])
+            sent = np.take_along_axis(pattern.covers[ports], columns[:, None], axis=2)
+            energies, subcarriers = abs(sent) ** 2, pattern.subcarriers[columns]
             weights = np.mean(energies.sum(axis=1) / energies.sum(axis=(1, 2))[:, None], axis=0)
             weights = np.maximum((weights / weights.max()).round(4), weights / weights.max() / 2)
             family = Family(
                 ports=tuple(ports),
                 transmitter=transmitter,
-                grid=DelayGrid.of(subcarriers[0].copy(), covers.spacing_hz, weights, windows_s[ports[0]]),
+                grid=DelayGrid.of(subcarriers[0].copy(), pattern.spacing_hz, weights, windows_s[ports[0]]),
                 shifts=subcarriers[:, 0] - subcarriers[0, 0],
-                elements=np.arange(len(covers.times_s))[:, None] * len(covers.subcarriers) + columns[:, None],
+                elements=np.arange(len(pattern.times_s))[:, None] * len(pattern.subcarriers) + columns[:, None],
                 sent=sent,
                 energies=energies,
                 instants=tuple(instants[port] for port in ports),

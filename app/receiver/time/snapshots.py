@@ -32,7 +32,7 @@ class Snapshots(NamedTuple):
     fades: float  # How many taps of one antenna and port stand out of the noise, counted in that way.
 
 
-class _Camera(NamedTuple):
+class _Sampler(NamedTuple):
     rows: Integers  # Among the family's ports.
     symbols: Integers  # Those of all the instants, in order.
     starts: Integers  # [instants] among those symbols.
@@ -47,7 +47,7 @@ class _Camera(NamedTuple):
 def snapshots_of(family: Family, times_s: Floats, matched: Complexes, noise_variance: Floats) -> list[Snapshots]:
     """From values as `Family.matched` gives them. Ports that were measured only once give none."""
     found = []
-    for whole, parts in remember(("cameras", family.key), lambda: _cameras(family, times_s)):
+    for whole, parts in remember(("samplers", family.key), lambda: _samplers(family, times_s)):
         excess = math.inf
         if whole is not None:
             values = _values(whole, matched, noise_variance)
@@ -59,21 +59,21 @@ def snapshots_of(family: Family, times_s: Floats, matched: Complexes, noise_vari
     return found
 
 
-def _values(camera: _Camera, matched: Complexes, noise_variance: Floats) -> Complexes:
+def _values(sampler: _Sampler, matched: Complexes, noise_variance: Floats) -> Complexes:
     """[antennas x ports, instants, bins], in units of the noise."""
-    rows: Complexes = np.add.reduceat(matched[:, camera.rows[:, None], camera.symbols], camera.starts, axis=2)
-    rows = np.multiply(rows, camera.filters, order="C")
-    parts = to_delays(camera.transform, rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:3], 2, -1)
+    rows: Complexes = np.add.reduceat(matched[:, sampler.rows[:, None], sampler.symbols], sampler.starts, axis=2)
+    rows = np.multiply(rows, sampler.filters, order="C")
+    parts = to_delays(sampler.transform, rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:3], 2, -1)
     values: Complexes = parts[..., 0, :] + 1j * parts[..., 1, :]
     values *= 1 / np.sqrt(noise_variance)[:, None, None, None]
     return values.reshape(-1, *values.shape[2:])
 
 
-def _snapshots(camera: _Camera, values: Complexes) -> Snapshots:
-    bins, powers = _expected_powers(np.mean(abs(values) ** 2, axis=1), len(camera.starts))
-    taps = values[..., bins].swapaxes(1, 2).reshape(-1, len(camera.starts))
-    fades = camera.independence * float(np.sum(powers / (1 + powers))) / len(powers)
-    return Snapshots(camera.times_s, camera.sizes, taps, powers.ravel(), camera.independence, fades)
+def _snapshots(sampler: _Sampler, values: Complexes) -> Snapshots:
+    bins, powers = _expected_powers(np.mean(abs(values) ** 2, axis=1), len(sampler.starts))
+    taps = values[..., bins].swapaxes(1, 2).reshape(-1, len(sampler.starts))
+    fades = sampler.independence * float(np.sum(powers / (1 + powers))) / len(powers)
+    return Snapshots(sampler.times_s, sampler.sizes, taps, powers.ravel(), sampler.independence, fades)
 
 
 def _expected_powers(powers: Floats, instants: int) -> tuple[Integers, Floats]:
@@ -88,20 +88,20 @@ def _expected_powers(powers: Floats, instants: int) -> tuple[Integers, Floats]:
     return bins, np.outer(pool_if_alike(levels, float(shape.sum() ** 2 / (shape @ shape))), shape)
 
 
-def _cameras(family: Family, times_s: Floats) -> list[tuple[_Camera | None, list[_Camera]]]:
-    """For ports with the same instants: a camera for them all, and others for those on the same subcarriers."""
+def _samplers(family: Family, times_s: Floats) -> list[tuple[_Sampler | None, list[_Sampler]]]:
+    """For ports with the same instants: a sampler for them all, and others for those on the same subcarriers."""
     alike = defaultdict(list)
     for row, instants in enumerate(family.instants):
         alike[tuple(each for each in instants if family.energies[row, list(each)].any())].append(row)
-    cameras = []
+    samplers = []
     for instants, rows in alike.items():
-        camera = partial(_camera, family, times_s, np.array(rows))
-        parts = [camera(part) for part in _by_pattern(family.energies[rows[0]], instants) if part != instants]
-        cameras.append((camera(instants), [part for part in parts if part]))
-    return cameras
+        sampler = partial(_sampler, family, times_s, np.array(rows))
+        parts = [sampler(part) for part in _by_subcarriers(family.energies[rows[0]], instants) if part != instants]
+        samplers.append((sampler(instants), [part for part in parts if part]))
+    return samplers
 
 
-def _by_pattern(energies: Floats, instants: Instants) -> list[Instants]:
+def _by_subcarriers(energies: Floats, instants: Instants) -> list[Instants]:
     """Instants that have most of their subcarriers in common, by one port's [pilot symbols, pilots] energies."""
     is_sent, parts = {each: energies[list(each)].any(axis=0) for each in instants}, defaultdict(list)
     for instant, own in is_sent.items():
@@ -118,7 +118,7 @@ def _is_even_comb(subcarriers: Integers, is_sent: Booleans) -> bool:
     return bool(gaps.max(initial=0) < 1.5 * usual_gap(own))
 
 
-def _camera(family: Family, times_s: Floats, rows: Integers, instants: Instants) -> _Camera | None:
+def _sampler(family: Family, times_s: Floats, rows: Integers, instants: Instants) -> _Sampler | None:
     """None if the instants would see one path differently, as when the pilots hop, or some were lost."""
     if len(instants) < 2:
         return None
@@ -149,6 +149,6 @@ def _camera(family: Family, times_s: Floats, rows: Integers, instants: Instants)
     gains = filters * energies / (sizes[:, None] / sizes.mean())
     differences = to_delays(lags, (gains - gains[:, :1]).reshape(-1, grid.pilots).astype(complex, order="C"))
     mismatch = float(np.square(differences).sum(axis=1).max() / gains[0, 0].sum() ** 2)
-    return _Camera(
+    return _Sampler(
         rows, symbols, starts, filters, transform, mean_times_s, sizes / sizes.mean(), 1 / correlation, mismatch
     )

@@ -1,0 +1,1 @@
+"""What real radios do to pilots: one protocol, one registry, and a file for each impairment."""

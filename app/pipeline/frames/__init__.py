@@ -1,0 +1,1 @@
+"""A frame's way through the pipeline: prepare, run, report."""

@@ -1,0 +1,125 @@
+"""The fit of pilots on several ports or symbols: place the ports, run the passes, and test what they leave."""
+
+import numpy as np
+
+from app.impairments.scoring.combs import combs_of, relative_levels, usual_levels
+from app.notices import Notice
+from app.numerics.delay.residual import ResidualFlags, ResidualTest, scan_residual
+from app.numerics.floors import TINY
+from app.numerics.kernels.lazy import lazy
+from app.receiver import notices
+from app.receiver.joint.channels import channel_models
+from app.receiver.joint.passes import Passes
+from app.receiver.ports.placement import Placement, place_ports
+from app.receiver.settings import Memory, Receiver
+from app.signal_model.channel import ChannelModel
+from app.signal_model.noise import NoiseModel
+from app.signal_model.pilots import Pilots
+
+_STEPS_IN_AN_OCTAVE = 3  # Of the weights, so that most parts of the band share their filters. It costs 0.01 dB.
+_NEARLY_ONE = 0.9  # Weights that differ by less gain under 0.01 dB.
+_DOF_PENALTY = 2.0  # Akaike's: what a wider window must explain for each further unknown, in noise variances.
+_EXACT = 1e-7  # Noise under this share of the power is the fit's own error, which is far from even.
+
+
+class JointFit:
+    ignores_weights = False
+
+    def __init__(self, pilots: Pilots, receiver: Receiver, memory: Memory | None) -> None:
+        self._receiver, self._earlier = receiver, memory
+        self._passes = _best_passes(place_ports(_balanced(pilots), receiver), receiver, memory)
+        placement = self._passes.placement
+        self.pilots = pilots._replace(pattern=pilots.pattern.without_symbols(placement.pilots.pattern.foreign_symbols))
+        self.ports, self.silent, self.is_empty = tuple(placement.transmitters), placement.silent, placement.is_empty
+        self.estimates = [each.estimate for each in self._passes.fits]
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether some port's channel is louder than the noise."""
+        return any((each.powers > self._passes.variance[:, None]).any() for each in self._passes.fits)
+
+    @lazy
+    def residual_test(self) -> ResidualTest:
+        """Each window has been widened as far as it may, so only the flags are left to raise."""
+        passes, balanced = self._passes, self._passes.placement.pilots
+        residual = passes.residual if balanced.noise.is_even else passes.residual * np.sqrt(balanced.noise.weights)
+        energies = np.vecdot(balanced.values, balanced.values).real
+        if (np.vecdot(residual, residual).real < _EXACT * energies).all():
+            return ResidualTest.nothing(np.zeros(len(residual)))
+        power = energies / np.count_nonzero(balanced.pattern.is_used_by(self.ports))
+        combs, levels = combs_of(balanced.pattern, self.ports), []
+        is_uneven = is_correlated = False
+        for comb in combs:
+            rows = comb.rows(residual)
+            own = np.vecdot(rows, rows).real.reshape(comb.symbols, -1) / comb.grid.pilots + _EXACT * power + TINY
+            _, _, over_band, between_rows = scan_residual(
+                comb.grid.bins, rows, np.tile(power, comb.symbols), own.ravel(), False
+            )
+            is_uneven |= over_band
+            is_correlated |= between_rows
+            levels.append(own)
+        for comb, own in zip(combs, levels, strict=True):
+            is_uneven |= bool((relative_levels(own, usual_levels(levels), comb.grid.pilots) != 1).any())
+        has_unlike_rows = any(each.residual_test.flags.has_unlike_rows for each in self.estimates)
+        flags = ResidualFlags(is_uneven, is_correlated, has_unlike_rows=has_unlike_rows)
+        return ResidualTest.nothing(passes.variance, flags)
+
+    @property
+    def noise(self) -> NoiseModel:
+        return self.pilots.noise._replace(variance=self._passes.variance / self.pilots.noise.row_scales)
+
+    @lazy
+    def _finished(self) -> Passes:
+        """Only the fit that stands is worth a pass with the antenna array."""
+        if not self.is_empty and (looks := self._receiver.looks(self.pilots)) is not None:
+            self._passes.use_array(looks)
+        return self._passes
+
+    @property
+    def memory(self) -> Memory | None:
+        return self._earlier if self.is_empty else self._finished.memory
+
+    def notices(self) -> list[Notice]:
+        placement = self._passes.placement
+        return [*notices.on_ports(placement), *notices.on_families(self._finished.fits, placement)]
+
+    def channels(self) -> dict[int, ChannelModel]:
+        """Also of the ports that were not asked for."""
+        symbols, subcarriers = self.pilots.pattern.symbol_numbers, self._receiver.subcarriers
+        return dict(pair for each in self._finished.fits for pair in channel_models(each, symbols, subcarriers))
+
+
+def _balanced(pilots: Pilots) -> Pilots:
+    """What the rows' weights have in common goes into the covers, as if the pilots had been sent that much louder."""
+    if pilots.noise.is_even:
+        return pilots
+    common, noise = pilots.noise.balanced()
+    octaves = (_STEPS_IN_AN_OCTAVE * np.log2(common + TINY)).round() / _STEPS_IN_AN_OCTAVE
+    roots = np.where(common > 0, np.exp2(octaves / 2), 0)
+    if noise.weights[:, common > 0].min() > _NEARLY_ONE:
+        noise = noise._replace(weights=np.ones((1, 1)))
+    return pilots._replace(
+        pattern=pilots.pattern.times(roots.reshape(pilots.pattern.covers.shape[1:])),
+        values=pilots.values * roots,
+        noise=noise,
+        expected=None if pilots.expected is None else pilots.expected * roots,
+    )
+
+
+def _best_passes(placement: Placement, receiver: Receiver, memory: Memory | None) -> Passes:
+    """Again with the ports that only a fit shows, and with wider windows for the transmitters that press on theirs."""
+    passes = Passes(placement, receiver, memory)
+    if revived := placement.revived(passes.alone):
+        placement, passes = revived, Passes(revived, receiver, memory)
+    cramped = set()
+    for each in passes.fits:
+        test = each.estimate.residual_test
+        presses = test.flags.is_at_edge or test.outside_delay_s is not None
+        if presses and each.family.grid.window_s != placement.search_range_s:
+            cramped.add(each.family.transmitter)
+    if not cramped:
+        return passes
+    wide = Passes(placement.widened(cramped), receiver, memory)
+    explained = np.vecdot(passes.residual, passes.residual).real - np.vecdot(wide.residual, wide.residual).real
+    penalty = _DOF_PENALTY * len(explained) * (max(wide.dof - passes.dof, 0) + 1)
+    return wide if np.sum(explained / passes.variance) > penalty or not passes.dof else passes

@@ -1,0 +1,190 @@
+"""Doppler, profile, channel and noise in turn, until the ports are apart and the noise has settled."""
+
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from app.estimators.observation import Observation
+from app.estimators.protocol import Estimate
+from app.numerics.angles.looks import Looks
+from app.numerics.delay.noise import pool_if_alike
+from app.numerics.floors import LEAST_VARIANCE
+from app.numerics.types import Complexes, Floats
+from app.receiver.estimating import run_estimator
+from app.receiver.joint.family_fit import FamilyFit, Isolated, Spectra, fit_family, with_array
+from app.receiver.joint.solver import solve_jointly
+from app.receiver.ports.families import Family, families_of
+from app.receiver.ports.placement import Placement
+from app.receiver.ports.separation import Separation
+from app.receiver.settings import Memory, Receiver
+from app.receiver.time.doppler import estimate_doppler
+from app.receiver.time.snapshots import Snapshots, snapshots_of
+from app.signal_model.doppler import CfoAndDoppler
+
+_MOST_PASSES, _PASSES_WITHOUT_PROFILE = 8, 3
+_STEEPEST_FALL = 30.0  # Of the noise, in one pass. With more, false paths of different ports would prop each other up.
+_LEAK_MARGIN = 2.0  # It is worked out for channels that fill their windows evenly.
+_GOOD_START = 0.5  # As `Solution.start_error`. The rows that the profile was learnt from were then worth 2 dB less.
+_NOISE_MOVED = 1.2
+_MOST_MISFIT = 1.3  # A residual that is louder than this times the noise outside the windows holds channel.
+_QUIETEST = 1e-9  # Of the power received. Below it, the rounding of the covers would show.
+
+
+class Passes:
+    """The fit for one placement of the ports.
+
+    Attributes:
+        fits: For each family.
+        variance: [rows] of the noise, on an element of weight one.
+        residual: [rows, elements]; of use only where a port sends.
+        dof: The degrees of freedom that the fit has taken from each row, or zero if that is not known.
+    """
+
+    def __init__(self, placement: Placement, receiver: Receiver, memory: Memory | None) -> None:
+        self.placement, self._receiver, self._earlier = placement, receiver, memory
+        self._pilots = pilots = placement.pilots
+        self._families = families_of(pilots.pattern, placement.transmitters, placement.windows_s)
+        self._is_used = pilots.pattern.is_used_by(tuple(placement.transmitters))
+        self._weights = None if pilots.noise.is_even else pilots.noise.weights
+        # Noise over this, if it were even, would do as much harm as each row's own.
+        self._mean_weights = np.ones(len(pilots.values))
+        if self._weights is not None:
+            self._mean_weights = self._weights[:, self._is_used].mean(axis=1) + 1e-9
+        self._remembered: dict[tuple[int, int], object] = {}
+        self.fits: list[FamilyFit] = []
+        self._start_noise(placement.separation)
+        self._run()
+
+    @property
+    def memory(self) -> Memory | None:
+        if self._earlier is None:
+            return None
+        return Memory(self._remembered, {each.family.transmitter: each.doppler for each in self.fits})
+
+    def use_array(self, looks: Looks) -> None:
+        """A last pass."""
+        self.fits = [
+            with_array(plain, isolated, looks, self._receiver, partial(self._first_mode, plain.family))
+            for plain, isolated in zip(self.fits, self._isolated(), strict=True)
+        ]
+
+    def alone(self, port: int) -> Separation:
+        """With the other ports taken out as they were fitted, for a port that has a family of its own."""
+        own = next(each for each in self.fits if port in each.family.ports)
+        values = self.residual.copy()
+        own.family.take_out(values, -own.channel)
+        return Separation({port: values}, self.variance, self.placement.separation.dof)
+
+    def _start_noise(self, separation: Separation) -> None:
+        values, noise = self._pilots.values, self._pilots.noise
+        self._least_noise = _QUIETEST * np.vecdot(values, values).real / self._is_used.sum() + LEAST_VARIANCE
+        outside = pool_if_alike(np.maximum(separation.noise_variance, self._least_noise), max(separation.dof, 1.0))
+        self._floor = np.maximum(noise.variance, self._least_noise) if noise.is_known else outside
+        self.variance = self._floor
+        if np.max(separation.leak) >= 1:
+            # Until a fit separates the ports better, their leak counts as noise, or it would be fitted with paths.
+            self.variance = np.maximum(self._floor, outside * _LEAK_MARGIN * separation.leak)
+        self._most_noise = self.variance
+        if not noise.is_known:
+            self._most_noise = self.variance * _MOST_MISFIT * np.exp(2 / np.sqrt(max(separation.dof, 0.1)))
+
+    def _run(self) -> None:
+        isolated = [Isolated(None, self._separated(family)) for family in self._families]
+        for number in range(1, _MOST_PASSES + 1):
+            self._fit_families(isolated)
+            start_error, before = self._solve(), self.variance
+            if any(each.taps is None for each in self.fits):
+                is_coupled = self._are_modes_coupled() or bool((before > self._floor).any())
+                self.variance = self._floor
+                is_settled = number >= (_PASSES_WITHOUT_PROFILE if is_coupled else 1)
+            else:
+                self.variance = self._measured_noise()
+                is_settled = start_error < _GOOD_START and abs(np.log(self.variance / before)).max() < np.log(
+                    _NOISE_MOVED
+                )
+            # What the first pass has missed may be only another port's leak, or noise that is still uneven.
+            tests = (each.estimate.residual_test for each in self.fits)
+            has_missed = any(test.is_inside or test.outside_delay_s is not None for test in tests)
+            if is_settled and (number > 1 or (not has_missed and self._weights is None)):
+                return
+            isolated = self._isolated()
+
+    def _separated(self, family: Family) -> Complexes:
+        alone = self.placement.separation.alone
+        each = [alone[port].take(own, axis=1) for port, own in zip(family.ports, family.elements, strict=True)]
+        return np.stack(each, axis=1) * family.sent.conj()
+
+    def _isolated(self) -> list[Isolated]:
+        weighted = self.residual if self._weights is None else self._weights * self.residual
+        return [Isolated(each.channel, each.family.matched(weighted)) for each in self.fits]
+
+    def _are_modes_coupled(self) -> bool:
+        """By covers over several symbols, by pilots that differ from symbol to symbol, or by weights."""
+        return self._weights is not None or any(
+            max(map(len, family.instants[0])) > 1 or np.ptp(family.energies, axis=2).max() > 0.01
+            for family in self._families
+        )
+
+    def _fit_families(self, isolated: list[Isolated]) -> None:
+        dopplers, noise = self._dopplers(isolated), self.variance / self._mean_weights
+        self.fits = []
+        for family, own in zip(self._families, isolated, strict=True):
+            doppler, first_mode = dopplers[family.transmitter], partial(self._first_mode, family)
+            self.fits.append(fit_family(family, own, doppler, noise, self._pilots.pattern, self._receiver, first_mode))
+
+    def _dopplers(self, isolated: list[Isolated]) -> dict[int, CfoAndDoppler]:
+        """By transmitter."""
+        pattern = self._pilots.pattern
+        snapshots: dict[int, list[Snapshots]] = defaultdict(list)
+        for family, own in zip(self._families, isolated, strict=True):
+            snapshots[family.transmitter] += snapshots_of(family, pattern.times_s, own.matched(family), self.variance)
+        earlier = self._earlier.dopplers if self._earlier else {}
+        return {key: estimate_doppler(own, pattern.spacing_hz, earlier.get(key)) for key, own in snapshots.items()}
+
+    def _first_mode(self, family: Family, observation: Observation) -> Estimate:
+        """Only the transmitters that were asked for are remembered."""
+        if self._earlier is None or family.transmitter >= len(self._pilots.transmitters):
+            estimate, _ = run_estimator(self._receiver, observation)
+            return estimate
+        kin = [each.ports for each in self._families if each.transmitter == family.transmitter]
+        key = family.transmitter, kin.index(family.ports)
+        estimate, self._remembered[key] = run_estimator(self._receiver, observation, self._earlier, key)
+        return estimate
+
+    def _solve(self) -> float:
+        """Solve the families that have taps together, and find the residual. Returns `Solution.start_error`."""
+        self.residual, self.dof = self._pilots.values * self._is_used, 0.0
+        for each in self.fits:
+            if each.taps is None:
+                each.family.take_out(self.residual, each.channel)
+        all_taps = {index: each.taps for index, each in enumerate(self.fits) if each.taps is not None}
+        if not all_taps:
+            return 0.0
+        deviations = np.sqrt(self.variance / self._mean_weights)[:, None]
+        sizes, wanted = deviations[..., None, None], self._receiver.subcarriers
+        starts = [self.fits[index].spectra.on_pilots * (1 / sizes) for index in all_taps]
+        weights = None if self._weights is None else self._weights / self._mean_weights[:, None]
+        solution = solve_jointly(list(all_taps.values()), starts, self.residual * (1 / deviations), weights)
+        for (index, taps), amplitudes, on_pilots in zip(
+            all_taps.items(), solution.amplitudes, solution.spectra, strict=True
+        ):
+            test, errors = self.fits[index].estimate.residual_test, deviations[..., None] ** 2 * taps.errors(wanted)
+            errors[..., 0] += (test.inside + test.outside).reshape(errors.shape[:2])
+            spectra = Spectra(on_pilots * sizes, errors, partial(taps.spectra, amplitudes * sizes, wanted))
+            self.fits[index] = self.fits[index]._replace(spectra=spectra)
+        self.residual = solution.residual * deviations
+        self.dof = sum(taps.dof.sum() for taps in all_taps.values())
+        return solution.start_error
+
+    def _measured_noise(self) -> Floats:
+        weights, is_known = self._weights, self._pilots.noise.is_known
+        counts = self._is_used.sum() if weights is None else np.count_nonzero(weights[:, self._is_used], axis=1)
+        spare = np.maximum(counts - self.dof, 1.0)
+        variance = np.vecdot(self.residual, self.residual if weights is None else weights * self.residual).real / spare
+        if weights is None or is_known:
+            variance = np.minimum(variance, self._most_noise)
+        variance = np.maximum(variance, np.maximum(self._least_noise, self.variance / _STEEPEST_FALL))
+        if is_known:
+            return np.where(variance > _MOST_MISFIT * self._floor, variance, self._floor)
+        return pool_if_alike(variance, float(np.mean(spare)))

@@ -1,0 +1,146 @@
+"""The one loop: fit the channel, and while the residual is not noise, take the best mitigation and fit again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.errors import RequestError
+from app.impairments.noise_notices import noise_notices, outlier_subcarriers
+from app.impairments.protocol import Impairment
+from app.impairments.registry import IMPAIRMENTS
+from app.impairments.scoring.hypothesis import Hypothesis
+from app.notices import Notice
+from app.numerics.kernels.deadline import OutOfTimeError, check_deadline, spare_from_deadline
+from app.numerics.types import Integers
+from app.receiver import notices
+from app.receiver.data import DataGrid, Equalised, equalise_data
+from app.receiver.direct import DirectFit
+from app.receiver.joint.fit import JointFit
+from app.receiver.settings import Memory, Receiver
+from app.signal_model.channel import ChannelModel
+from app.signal_model.noise import NoiseModel
+from app.signal_model.pilots import Pilots, Ports
+
+Fit = DirectFit | JointFit
+
+
+class Reception(NamedTuple):
+    """On the live antennas, in the pilots' units."""
+
+    channels: dict[int, ChannelModel]  # For each port that was asked for, as the data sees it.
+    silent: Ports  # Those of them on which nothing stands out of the noise.
+    noise: NoiseModel
+    impairments: tuple[Impairment, ...]
+    outlier_subcarriers: Integers
+    data: Equalised | None
+    notices: list[Notice]
+    memory: Memory | None  # For the next frame or slot of a tracked stream.
+
+    @staticmethod
+    def of_silence(data: DataGrid | None) -> "Reception":
+        """For a slot whose every antenna is dead."""
+        equalised = None if data is None else Equalised.nothing(data.signal)
+        return Reception({}, (), NoiseModel(np.empty(0)), (), np.empty(0, np.int64), equalised, [], None)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no port holds the reference."""
+        return len(self.silent) == len(self.channels)
+
+
+def fit_channel(pilots: Pilots, receiver: Receiver, memory: Memory | None) -> Fit:
+    if pilots.pattern.single is not None:
+        return DirectFit(pilots, receiver, memory)
+    return JointFit(pilots, receiver, memory)
+
+
+def receive(
+    pilots: Pilots,
+    receiver: Receiver,
+    memory: Memory | None = None,
+    data: DataGrid | None = None,
+    spared_s: float = 0.0,
+    first: Fit | None = None,
+) -> Reception:
+    """The channel, the noise and the impairments that explain the pilots best.
+
+    Args:
+        memory: Of a tracked stream.
+        data: To be equalised.
+        spared_s: Mitigation stops so long before the deadline.
+        first: `fit_channel` of these pilots, where the caller has begun that already.
+    """
+    fit = first = first or fit_channel(pilots, receiver, memory)
+    if not (receiver.is_robust and len(pilots.values) and _is_suspect(fit)):
+        return _reception(fit, (), [], receiver, data)
+    if not receiver.may_mitigate:
+        return _reception(fit, (), [notices.TOO_LARGE_TO_CHECK], receiver, data)
+
+    hypothesis, found = None, []
+    try:
+        with spare_from_deadline(spared_s):
+            while (better := best_mitigation(fit, hypothesis)) is not None:
+                fit, hypothesis = fit_channel(better.corrected_pilots, receiver, memory), better
+    except OutOfTimeError:
+        found.append(notices.UNCHECKED)
+    except RequestError:  # Too few pilots may be left, or the options may name delays outside a window that moved.
+        pass
+    # Under a wrong reference there is much to mitigate, and that leaves noise with bumps in it.
+    if hypothesis is None or (first.is_empty and not fit.is_clear):
+        return _reception(first, (), found, receiver, data)
+    found = [each.warning(pilots) for each in hypothesis.impairments] + noise_notices(fit.pilots) + found
+    return _reception(fit, hypothesis.impairments, found, receiver, data)
+
+
+def _is_suspect(fit: Fit) -> bool:
+    return fit.residual_test.has_failed or fit.ignores_weights or any(kind.detect(fit) for kind in IMPAIRMENTS)
+
+
+def best_mitigation(fit: Fit, current: Hypothesis | None) -> Hypothesis | None:
+    """The hypothesis with the highest score, unless that is the `current` one, under which the fit was made.
+
+    The rivals are the current one and, for each impairment that its detector suspects, the same with that undone too.
+    """
+    if (base := current or Hypothesis.of(fit)) is None:
+        return None
+    best = base
+    for kind in IMPAIRMENTS:
+        if kind not in base.tried and kind.detect(fit):
+            check_deadline()
+            base.tried.add(kind)
+            if (rival := kind.fit(base)) is not None and rival.score > best.score:
+                best = rival
+    if best is current or (current is None and not fit.ignores_weights and _changes_nothing(best, fit)):
+        return None
+    return best
+
+
+def _changes_nothing(hypothesis: Hypothesis, fit: Fit) -> bool:
+    corrected = hypothesis.corrected_pilots
+    has_same_window = corrected.pattern.single is fit.pilots.pattern.single
+    return has_same_window and not hypothesis.impairments and not noise_notices(corrected)
+
+
+def _reception(
+    fit: Fit, impairments: tuple[Impairment, ...], found: list[Notice], receiver: Receiver, data: DataGrid | None
+) -> Reception:
+    """The channels are put back through the colouring and the impairments, in the reverse order of their undoing."""
+    as_fitted, noise = fit.channels(), fit.noise
+    found = found + fit.notices()
+    equalised = None
+    if data is not None:
+        sending = {port: channel for port, channel in as_fitted.items() if port not in fit.silent}
+        equalised = equalise_data(data, sending, noise, impairments, fit.pilots)
+        found += notices.on_data(equalised, fit.pilots.pattern)
+    channels = {port: as_fitted[port] for port in range(len(fit.pilots.transmitters))}
+    for port, channel in channels.items():
+        if noise.whitening is not None:
+            channel = channel.coloured(noise.whitening.colouring)
+        for impairment in reversed(impairments):
+            channel = impairment.apply(channel)
+        channels[port] = channel
+    has_channel = len(fit.pilots.values) > 0 and not fit.is_empty
+    if receiver.beams is not None and has_channel and channels[0].paths.azimuth_rad is None:
+        found.append(notices.ARRAY_UNUSED)
+    outliers = outlier_subcarriers(fit.pilots)
+    return Reception(channels, fit.silent, noise, impairments, outliers, equalised, found, fit.memory)
