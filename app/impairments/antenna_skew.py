@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.impairments.protocol import Fit, GainImpairment
+from app.impairments.protocol import GainImpairment
 from app.impairments.scoring.hypothesis import Hypothesis
 from app.notices import Notice
 from app.numerics.delay.correlation import Tables
@@ -29,17 +29,11 @@ class AntennaSkew(GainImpairment):
     delays_s: Floats  # [antennas], from the earliest.
     std_s: Floats  # [antennas]
 
-    @staticmethod
-    def detect(fit: Fit) -> bool:
-        """Each antenna has paths that the others lack, or some lie outside the window."""
-        test = fit.residual_test
-        return test.flags.has_unlike_rows or test.flags.is_at_edge or test.outside_delay_s is not None
-
     @classmethod
     def fit(cls, hypothesis: Hypothesis) -> Hypothesis | None:
         """On the loudest comb: each row is matched with the clearest one's paths, and then with the common ones."""
         index = hypothesis.loudest_comb
-        model = hypothesis.on_antennas.fits[index].model
+        model = hypothesis.fits[index].model
         grid, paths = model.grid, len(model.fit.delays)
         rows = hypothesis.combs[index].loudest_rows(model.tables.power)
         if not hypothesis.has_common_delays or len(rows) < 2 or paths < 2:

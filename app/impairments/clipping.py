@@ -42,7 +42,7 @@ class Clipping(Impairment):
         if share <= _MOST_CLIPPED:
             if raw.coding is None:
                 rival = hypothesis.assuming(cls(penalty, is_clipped, share, is_corrected=True))
-                if _were_cut_short(rival.on_antennas.fits):
+                if _were_cut_short(rival.fits):
                     return rival
             else:
                 fit, error = fit_coefficients(hypothesis, is_clipped)
@@ -50,7 +50,7 @@ class Clipping(Impairment):
                     return hypothesis.assuming(cls(penalty, is_clipped, share, is_corrected=True, error=error))
             if not _is_finely_rounded(values[~is_clipped & (values != 0)]):
                 return None
-        if max(fit.paths for fit in hypothesis.best.fits) < 2:  # One clean path has a constant magnitude too.
+        if max(fit.paths for fit in hypothesis.fits) < 2:  # One clean path has a constant magnitude too.
             return None
         return hypothesis.assuming(cls(penalty, is_clipped, share, is_corrected=False))
 

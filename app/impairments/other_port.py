@@ -64,7 +64,7 @@ class OtherPort(Impairment):
     def fit(cls, hypothesis: Hypothesis) -> Hypothesis | None:
         single = hypothesis.pilots.pattern.single
         assert single is not None
-        (robust,) = hypothesis.best.fits
+        rows, (robust,) = hypothesis.on_rows
         model, window_s = robust.model, single.grid.window_s
         paths, is_sure = Cluster.of(model), sure_paths(model)
         is_foreign = _of_other_ports(paths, single, is_sure)
@@ -81,7 +81,7 @@ class OtherPort(Impairment):
         return hypothesis.assuming(
             cls(
                 penalty=len(foreign.delays_s) * path_penalty(grid),
-                signal=hypothesis.best.pilots.noise.colour(signal),
+                signal=rows.noise.colour(signal),
                 single=single.with_window(window_s)._replace(is_window_fixed=True, is_outside_explained=holds_own),
                 power_share=foreign.energies.sum() / paths.energies.sum(),
                 start_s=foreign.start_s,

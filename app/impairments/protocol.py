@@ -66,10 +66,14 @@ class Impairment(ABC):
 
 
 class GainImpairment(Impairment):
-    """One that multiplies the channel, and so the data too.
+    """One that multiplies the channel, and so the data too."""
 
-    Gains can stand in for paths, and take up some of any rough model's error. So such a one must win by a margin.
-    """
+    @staticmethod
+    def detect(fit: Fit) -> bool:
+        """It spreads the paths over delay, makes them differ between the antennas, or leaves an uneven residual."""
+        flags = fit.residual_test.flags
+        is_spread = flags.is_at_edge or fit.residual_test.outside_delay_s is not None
+        return is_spread or flags.has_unlike_rows or flags.is_uneven
 
     @abstractmethod
     def gains(self, subcarriers: Integers, spacing_hz: float) -> Complexes:

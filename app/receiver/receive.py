@@ -103,13 +103,14 @@ def best_mitigation(fit: Fit, current: Hypothesis | None) -> Hypothesis | None:
     """
     if (base := current or Hypothesis.of(fit)) is None:
         return None
-    best = base
+    best, best_lead = base, 0.0
     for kind in IMPAIRMENTS:
         if kind not in base.tried and kind.detect(fit):
             check_deadline()
             base.tried.add(kind)
-            if (rival := kind.fit(base)) is not None and rival.score > best.score:
-                best = rival
+            rival = kind.fit(base)
+            if rival is not None and rival.lead_over(base) > best_lead:
+                best, best_lead = rival, rival.lead_over(base)
     if best is current or (current is None and not fit.ignores_weights and _changes_nothing(best, fit)):
         return None
     return best

@@ -35,7 +35,7 @@ class PilotComb(NamedTuple):
 
     def by_antenna(self, rows: np.ndarray) -> np.ndarray:
         """[antennas, symbols, pilots] of those rows, as `values[:, elements]` has them."""
-        return rows.reshape(self.symbols, -1, self.grid.pilots).swapaxes(0, 1)
+        return rows.reshape(self.symbols, -1, rows.shape[1]).swapaxes(0, 1)
 
     def loudest_rows(self, powers: Floats) -> Integers:
         """[antennas] the row of each one's loudest symbol, by [rows] powers."""

@@ -21,11 +21,14 @@ _PHASE_LOSS = (4 / math.pi) ** 2  # A weak coherence of Gaussians, over that of 
 _JAMMED, _MOST_JAMMED = 100.0, 0.25  # A part of the band that is so much louder, and no larger, is set aside.
 
 
-def correlated_pilots(residual: Complexes) -> float:
-    """How many neighbours of a weighted [rows, pilots] residual count as one: Σ |ρ|² over lags, by its spectrum."""
+def correlated_pilots(residual: Complexes, alike_rows: float = 1.0) -> float:
+    """How many neighbours of a weighted [rows, pilots] residual count as one: Σ |ρ|² over lags, by its spectrum.
+
+    With `alike_rows` from `correlated_rows`, noise that the rows share does not raise it.
+    """
     spectrum = abs(fft.fft(residual)) ** 2
     pooled = (spectrum / (spectrum.mean(axis=1, keepdims=True) + TINY)).mean(axis=0)
-    return max(float(np.mean(pooled**2)) / (1 + 1 / len(residual)), 1.0)
+    return max(float(np.mean(pooled**2)) / (1 + alike_rows / len(residual)), 1.0)
 
 
 def correlated_rows(residual: Complexes) -> float:

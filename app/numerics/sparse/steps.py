@@ -30,7 +30,7 @@ class Steps(NamedTuple):
     sizes: Complexes  # [rows, steps], nepers + j radians.
 
     def gains(self, positions: Integers) -> Complexes:
-        """[rows, positions] at so many pilots from the first, whose gain is one."""
+        """[rows, positions] at places that are counted as `starts` is. Before the first step, the gain is one."""
         logarithms = self.sizes @ (self.starts[:, None] <= positions)
         return np.exp(logarithms.real.clip(-_MOST_NEPERS, _MOST_NEPERS) + 1j * logarithms.imag)
 
