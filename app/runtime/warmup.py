@@ -12,6 +12,7 @@ from app.errors import RequestError
 from app.estimators.registry import Registry
 from app.numerics.delay.synthesis import steering
 from app.numerics.kernels.cache_folder import CACHE_FOLDER
+from app.numerics.kernels.interpreted import IS_INTERPRETED
 from app.numerics.kernels.jit import is_cache_cold
 from app.pipeline import Pipeline
 from app.runtime.compiling import compile_in_child
@@ -53,6 +54,8 @@ def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
 
     With `stay_small`, a child process does any compiling, which takes a few seconds longer.
     """
+    if IS_INTERPRETED:
+        return
     # Asked even without `stay_small`: that marks the cache as warm for later starts.
     if is_cache_cold() and stay_small and CACHE_FOLDER:
         compile_in_child(CACHE_FOLDER)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from rocket_fft import c2c
 
+from app.numerics.kernels.fft import c2c
 from app.numerics.kernels.jit import inner, kernel
 from app.numerics.types import Complexes, Floats, Integers
 

@@ -13,6 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 import app.numerics
 from app.numerics.kernels.cache_folder import CACHE_FOLDER
 from app.numerics.kernels.deadline import deadline_paused
+from app.numerics.kernels.interpreted import IS_INTERPRETED, interpreted
 from app.numerics.kernels.machine_code import sources_digest
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -28,6 +29,8 @@ logger = logging.getLogger("chanest")
 
 def kernel(function: Function) -> Function:
     """Compile with Numba, without the GIL. Pass writable C-ordered arrays: any other kind is compiled anew."""
+    if IS_INTERPRETED:
+        return cast(Function, interpreted(function))
     return _cached(function, [Path(function.__code__.co_filename)])
 
 
