@@ -1,6 +1,7 @@
 """Both distributions, built and installed as users would, away from the checkout."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import tomllib
 import zipfile
 
 import pytest
+from packaging.requirements import Requirement
 
 import chanest
 from tests.programs import require
@@ -77,6 +79,23 @@ def test_the_whole_installs_by_git_url(repository, tmp_path):
     assert run(sys.executable, "-c", program, **variables).startswith(str(tmp_path / "site"))
 
 
+def dependencies_of(folder):
+    listed = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["dependencies"]
+    return {each.name: each.specifier for each in map(Requirement, listed)}
+
+
 def test_the_whole_depends_on_all_that_the_client_does():
-    whole, client = (tomllib.loads((folder / "pyproject.toml").read_text()) for folder in (ROOT, ROOT / "client"))
-    assert set(client["project"]["dependencies"]) < set(whole["project"]["dependencies"])
+    whole = dependencies_of(ROOT)
+    for name, allowed in dependencies_of(ROOT / "client").items():
+        (oldest,) = (clause.version for clause in whole[name] if clause.operator == ">=")
+        assert oldest in allowed, name
+
+
+@pytest.mark.parametrize("lock", ["requirements.txt", "requirements-dev.txt"])
+def test_the_lock_pins_every_dependency_within_its_bounds(lock):
+    text = (ROOT / lock).read_text()
+    for name, allowed in dependencies_of(ROOT).items():
+        versions = re.findall(rf"^{name}==(\S+)", text, re.MULTILINE)
+        assert versions, name
+        assert all(version in allowed for version in versions), name
+    assert "://" not in text  # It must install from any index.
