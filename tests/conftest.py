@@ -19,9 +19,15 @@ threadpool_limits(1, "blas")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Start with the image, by far the longest test, so that the run does not end with one process idle."""
-    items.sort(key=lambda item: item.path.name != "test_deployment.py")
+    """A file's tests share a process and its fixtures, and the page's tests one browser.
+
+    Those that start processes go first: they are long, and the run should not end with one process idle.
+    """
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("web" if item.path.parent.name == "web" else item.path.stem))
+    items.sort(key=lambda item: item.path.parent.name not in ("api", "client", "deploy", "runtime", "web"))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -98,13 +98,18 @@ def test_metrics_send_no_signal_of_their_own(tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.iterdir()] == ["gauge_livesum_1001.db"]
 
 
-@pytest.mark.parametrize("codec", ["cp1251", "ascii"])
-def test_the_command_prints_in_any_code_page(codec, tmp_path):
-    def printed(*arguments):
-        variables = os.environ | {"PYTHONIOENCODING": codec}
-        return subprocess.run([CHANEST, *arguments], env=variables, capture_output=True, check=True).stdout
+def printed(codec, *arguments):
+    variables = os.environ | {"PYTHONIOENCODING": codec}
+    return subprocess.run([CHANEST, *arguments], env=variables, capture_output=True, check=True).stdout
 
-    assert b"estimate" in printed("--help")
-    assert b"Delay ns" in printed("estimate", ROOT / "examples/request.json")
+
+@pytest.mark.parametrize("codec", ["cp1251", "ascii"])
+def test_the_command_prints_in_any_code_page(codec):
+    assert b"estimate" in printed(codec, "--help")
+    assert b"Delay ns" in printed(codec, "estimate", ROOT / "examples/request.json")
+
+
+def test_the_command_prints_json_as_ascii_whatever_the_code_page(tmp_path):
     (tmp_path / "request.json").write_text(dumps(PAPER.request(DELAYS_S, GAINS, id="é ✓ 📡")))
-    assert json.loads(printed("estimate", tmp_path / "request.json", "--json"))["id"] == "é ✓ 📡"
+    text = printed("cp1251", "estimate", tmp_path / "request.json", "--json").decode("ascii")
+    assert json.loads(text)["id"] == "é ✓ 📡"

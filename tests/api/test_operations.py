@@ -194,13 +194,14 @@ def test_a_full_queue_gives_503_while_health_answers_and_streams_wait():
         assert [future.result().status_code for future in held] == [200, 200]
 
 
-def test_workers_share_metrics_and_a_killed_one_is_replaced():
+def test_workers_start_beside_another_app_share_metrics_and_a_killed_one_is_replaced(tmp_path):
     def ready_pids():
         return [
             entry["pid"] for entry in map(json.loads, server.log.splitlines()) if entry["message"].startswith("Ready")
         ]
 
-    with serving("--workers", "2") as server:
+    (tmp_path / "app.py").write_text("raise SystemExit('the wrong app')")
+    with serving("--workers", "2", PYTHONPATH=str(tmp_path)) as server:
         wait_for(lambda: len(ready_pids()) == 2, 90)
         with ThreadPoolExecutor(4) as pool:
             assert {reply.status_code for reply in pool.map(lambda _: post(server, pack(REQUEST)), range(24))} == {200}
@@ -212,6 +213,7 @@ def test_workers_share_metrics_and_a_killed_one_is_replaced():
         assert metric(server.url, "chanest_frame_seconds_count", estimator="scs-fri") == 24
         assert metric(server.url, "chanest_requests_total", route="/estimate", status="200") == 24
         assert metric(server.url, "chanest_open_streams") == 0
+        assert "the wrong app" not in server.log
 
 
 def test_sigterm_finishes_what_was_accepted(rng):
@@ -243,9 +245,3 @@ def test_binding_beyond_loopback_without_a_key_warns(monkeypatch, host, key, is_
     monkeypatch.setattr("app.estimators.guard.logger.handle", logged.append)
     serve(host)
     assert any("CHANEST_API_KEY" in record.getMessage() for record in logged) == is_warned
-
-
-def test_workers_start_beside_another_app(tmp_path):
-    (tmp_path / "app.py").write_text("raise SystemExit('the wrong app')")
-    with serving("--workers", "2", PYTHONPATH=str(tmp_path)) as server:
-        assert "the wrong app" not in server.log

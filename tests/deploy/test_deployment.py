@@ -106,6 +106,7 @@ def test_setup_names_a_platform_that_has_no_wheels(tmp_path, program, script, wo
     assert not (tmp_path / ".venv").exists()
 
 
+@pytest.mark.image
 def test_the_image_builds_and_serves():
     if not (has_docker() or has_buildah()):
         unavailable("This needs Docker, or root and the packages of scripts/system-packages.")

@@ -70,7 +70,7 @@ def test_wheels_from_sdists_hold_their_packages_and_one_version(repository, tmp_
 
 
 def test_the_whole_installs_by_git_url(repository, tmp_path):
-    flags = ["--no-deps", "--no-build-isolation", "--target", "site"]
+    flags = ["--no-deps", "--no-compile", "--no-build-isolation", "--target", "site"]
     run(*PIP, "install", *flags, f"git+{repository.as_uri()}", folder=tmp_path)
     variables = {"folder": tmp_path, "PYTHONPATH": str(tmp_path / "site")}
     assert run(tmp_path / "site/bin/chanest", "--version", **variables) == f"chanest {chanest.__version__}\n"

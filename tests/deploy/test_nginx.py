@@ -8,6 +8,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -51,6 +52,21 @@ def proxying(nginx, *replicas):
                 os.chown(owned, NOBODY, NOBODY)
         with running([nginx, "-e", "stderr", "-c", path, "-g", "daemon off;"], port, **user) as proxy:
             yield proxy
+
+
+class Healthy(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)
+        self.end_headers()
+
+
+@contextmanager
+def serving_nothing():
+    """A replica that only lets nginx start, in far less time than a real one."""
+    with HTTPServer(("127.0.0.1", 0), Healthy) as replica:
+        replica.port = replica.server_port
+        threading.Thread(target=replica.serve_forever, daemon=True).start()
+        yield replica
 
 
 def client_of(server):
@@ -182,9 +198,9 @@ def test_no_request_is_lost_when_a_replica_is_killed(nginx, replicas):
 
 
 def test_with_no_replica_left_the_error_is_the_services_kind(nginx):
-    with serving() as only, proxying(nginx, only) as proxy, client_of(proxy) as client:
-        only.process.kill()
-        only.process.wait()
+    with serving_nothing() as only, proxying(nginx, only) as proxy, client_of(proxy) as client:
+        only.shutdown()
+        only.server_close()
         response = client.post("/estimate", content=pack(REQUEST))
     assert response.status_code == 502
     assert error_code(response.headers["content-type"], response.content) == "unavailable"
