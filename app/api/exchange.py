@@ -15,8 +15,8 @@ from app.api import metrics
 from app.api.admission import SMALL_BODY_BYTES
 from app.api.auth import check_key
 from app.api.budget import Client, Lease, Pace
-from app.api.errand import Errand
 from app.api.negotiation import declared_encoding, reply_encoding
+from app.api.request_context import Errand
 from app.api.service import Service, service_of
 from app.errors import RequestError
 from app.wire.decoding import Body, sniff

@@ -7,8 +7,8 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
-from app.api.errand import Errand, Shortfall, Work
 from app.api.metrics import record_frame
+from app.api.request_context import Errand, Shortfall, Work
 from app.errors import RequestError
 from app.numerics.kernels.claims import with_claims_to
 from app.pipeline import Series

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from fastapi import APIRouter, Request, Response
 
-from app.api.errand import Errand
 from app.api.exchange import exchange
 from app.api.openapi import documented
+from app.api.request_context import Errand
 from app.errors import RequestError
 from app.files.hints import LAYOUT_FLAGS, Hints, flag_of
 from app.files.reading import read_file, sniff_format

@@ -12,12 +12,12 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 from app.api.admission import overloaded
 from app.api.auth import check_key
 from app.api.budget import Client, Lease
-from app.api.errand import Errand, Work
 from app.api.exchange import error_response
 from app.api.frames import answer_at_once, work_on
 from app.api.inbox import Inbox
 from app.api.link import link_of
 from app.api.metrics import record_refusal
+from app.api.request_context import Errand, Work
 from app.api.service import Service, service_of
 from app.errors import RequestError
 from app.models.request import StreamDefaults

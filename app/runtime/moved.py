@@ -12,6 +12,7 @@ def _each(old_package: str, new_package: str, modules: str) -> dict[str, str]:
 
 
 NEW_NAMES = {
+    "app.api.errand": "app.api.request_context",
     "app.batch": "app.pipeline.batch",
     "app.decoding": "app.wire.decoding",
     "app.job": "app.pipeline.frames.prepare",
