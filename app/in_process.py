@@ -1,4 +1,4 @@
-"""The door for calls in the user's own process: the service's routes, with no transport and no change to the host."""
+"""The backend of calls in the user's process: the service's routes, with no transport and no change to the host."""
 
 import os
 from collections.abc import Callable
@@ -31,7 +31,7 @@ _ROUTES: dict[str, Callable[[Pipeline, object], Reply]] = {
 }
 
 
-class Door:
+class Backend:
     """Threads may share it."""
 
     def __init__(self) -> None:
@@ -71,3 +71,6 @@ class Door:
                 raise RequestError(None, setting_fault(error)) from None
             self._pipelines = {key: pipeline}
         return pipeline
+
+
+Door = Backend  # Its released name.

@@ -17,7 +17,7 @@ import msgpack
 import numpy as np
 
 from app.errors import RequestError
-from app.in_process import Door
+from app.in_process import Backend
 from app.models import examples
 from app.numerics.kernels.json_outline import outline
 from app.phy.signals.registry import SIGNALS
@@ -107,14 +107,14 @@ def _with_one_change(rng: random.Random, value: Any) -> Any:
 
 def fuzz_requests(seed: int, count: int, seconds: float) -> int:
     """The number of requests tried."""
-    rng, door, requests, stop_s = random.Random(seed), Door(), _requests(), time.monotonic() + seconds
+    rng, backend, requests, stop_s = random.Random(seed), Backend(), _requests(), time.monotonic() + seconds
     for tried in range(count):
         if time.monotonic() > stop_s:
             return tried
         route, request = rng.choice(requests)
         request = decode(encode(_with_one_change(rng, request), Encoding.MSGPACK), Encoding.MSGPACK, Limits())
         try:
-            reply = door.post(route, request)[1]
+            reply = backend.post(route, request)[1]
             if reply.get("error", {}).get("code") == "estimator_failed":
                 raise RuntimeError("An estimator failed.")
             for encoding in Encoding:

@@ -16,17 +16,17 @@ from chanest.replies import error_in
 from chanest.requests import Frame, plain_fields
 
 if TYPE_CHECKING:
-    from app.in_process import Door
+    from app.in_process import Backend
 
 Message = dict[str, Any]
 
 
 @cache
-def _door() -> "Door":
+def _backend() -> "Backend":
     check_app()
-    from app.in_process import Door
+    from app.in_process import Backend
 
-    return Door()
+    return Backend()
 
 
 class Local(Calls[Message]):
@@ -44,7 +44,7 @@ class Local(Calls[Message]):
         return {"defaults": defaults, "requests": frames}
 
     def _post(self, route: str, body: Message) -> Message:
-        status, reply = _door().post(route, body)
+        status, reply = _backend().post(route, body)
         if error := error_in(reply, status):
             raise error
         return _as_received(reply)
@@ -55,7 +55,7 @@ class Local(Calls[Message]):
 
 class _LocalStream:
     def __init__(self) -> None:
-        self._answer = _door().open_stream()
+        self._answer = _backend().open_stream()
         self._replies: deque[Message] = deque()
 
     def send(self, body: Message) -> None:

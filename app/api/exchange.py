@@ -16,14 +16,14 @@ from app.api.admission import SMALL_BODY_BYTES
 from app.api.auth import check_key
 from app.api.budget import Client, Lease, Pace
 from app.api.negotiation import declared_encoding, reply_encoding
-from app.api.request_context import Errand
+from app.api.request_context import RequestContext
 from app.api.service import Service, service_of
 from app.errors import RequestError
 from app.wire.decoding import Body, sniff
 from app.wire.parts import Part, chunks_of
 from chanest.encoding import Encoding, encode
 
-Handler = Callable[[Errand], Awaitable[list[Part]]]
+Handler = Callable[[RequestContext], Awaitable[list[Part]]]
 
 _CHUNK_BYTES = 1 << 20
 _UNWATCHED_BYTES = 1 << 16  # The server's own buffer takes a reply of this size without waiting.
@@ -59,9 +59,9 @@ class _HttpClient(Client):
 class _PacedResponse(Response):
     """A large reply, handed over as the client takes it, and dropped if the client stops."""
 
-    def __init__(self, parts: list[Part], errand: Errand, client: _HttpClient) -> None:
-        self._parts, self._errand, self._client = parts, errand, client
-        super().__init__(headers={"content-length": str(errand.reply_bytes)}, media_type=errand.reply_encoding)
+    def __init__(self, parts: list[Part], context: RequestContext, client: _HttpClient) -> None:
+        self._parts, self._context, self._client = parts, context, client
+        super().__init__(headers={"content-length": str(context.reply_bytes)}, media_type=context.reply_encoding)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
@@ -76,7 +76,7 @@ class _PacedResponse(Response):
                     await send({"type": "http.response.body"})
         finally:
             self._parts.clear()
-            self._errand.close()
+            self._context.close()
 
 
 def error_response(
@@ -88,12 +88,12 @@ def error_response(
 
 def computed_by(compute: Callable[[Any], object]) -> Handler:
     """For a function from the decoded message to the reply."""
-    return lambda errand: errand.run(lambda message: partial(compute, message))
+    return lambda context: context.run(lambda message: partial(compute, message))
 
 
 async def exchange(request: Request, handler: Handler) -> Response:
     service, route, start_s = service_of(request), request.scope["route"].path, time.perf_counter()
-    client, errand = _HttpClient(service.settings.stall_timeout_s), None
+    client, context = _HttpClient(service.settings.stall_timeout_s), None
     held, encoding = Lease(service.admission.bodies, client), None
     with ExitStack() as leases:
         leases.callback(held.release)
@@ -102,19 +102,19 @@ async def exchange(request: Request, handler: Handler) -> Response:
             declared = declared_encoding(request.headers)
             body = await _read_body(request, service, client, held)
             encoding = reply_encoding(request.headers, body)
-            errand = Errand(service, body, held, declared or sniff(body), encoding)
-            leases.callback(errand.close)
+            context = RequestContext(service, body, held, declared or sniff(body), encoding)
+            leases.callback(context.close)
             del body
             with service.admission.request():
-                parts = await handler(errand)
-            if errand.reply_bytes <= _UNWATCHED_BYTES:
+                parts = await handler(context)
+            if context.reply_bytes <= _UNWATCHED_BYTES:
                 response = Response(b"".join(parts), media_type=encoding)
             else:
-                response = _PacedResponse(parts, errand, client)
+                response = _PacedResponse(parts, context, client)
                 leases.pop_all()
         except RequestError as error:
             response = error_response(
-                error, encoding or reply_encoding(request.headers), route, errand.id if errand else None
+                error, encoding or reply_encoding(request.headers), route, context.id if context else None
             )
     metrics.REQUESTS.labels(route, response.status_code).inc()
     metrics.REQUEST_SECONDS.labels(route).observe(time.perf_counter() - start_s)

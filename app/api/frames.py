@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any
 
 from app.api.metrics import record_frame
-from app.api.request_context import Errand, Shortfall, Work
+from app.api.request_context import RequestContext, Shortfall, Work
 from app.errors import RequestError
 from app.numerics.kernels.claims import with_claims_to
 from app.pipeline import Series
@@ -27,21 +27,21 @@ _SHARE_S = 0.05  # Work handed to a thread at a time, so that other requests get
 _DECODED_PER_BYTE = 4  # A listed number of 9 bytes becomes an object of 32.
 
 
-def work_on(errand: Errand, job: Job | SlotJob, series: Series | None = None) -> Work:
-    return lambda: record_frame(errand.service.pipeline.run(job, series.track if series else None))
+def work_on(context: RequestContext, job: Job | SlotJob, series: Series | None = None) -> Work:
+    return lambda: record_frame(context.service.pipeline.run(job, series.track if series else None))
 
 
-def answer_at_once(errand: Errand, series: Series | None) -> list[Part] | None:
+def answer_at_once(context: RequestContext, series: Series | None) -> list[Part] | None:
     """The reply to a tiny frame, made on the event loop; None if it needs a thread. Raises RequestError."""
-    pipeline = errand.service.pipeline
-    if errand.size > _TINY_BYTES or (series and series.track) or not errand.service.workers.lend_loop():
+    pipeline = context.service.pipeline
+    if context.size > _TINY_BYTES or (series and series.track) or not context.service.workers.lend_loop():
         return None
-    if is_slot(message := errand.message()) or (series and is_configure(message)):
+    if is_slot(message := context.message()) or (series and is_configure(message)):
         return None
 
     def claim(work_bytes: int, reply_values: int) -> None:
-        errand.note(work_bytes, reply_values)
-        if errand.needed > errand.lease.pool.ceiling(0):
+        context.note(work_bytes, reply_values)
+        if context.needed > context.lease.pool.ceiling(0):
             raise Shortfall
 
     try:
@@ -53,39 +53,43 @@ def answer_at_once(errand: Errand, series: Series | None) -> list[Part] | None:
         with suppress(RequestError):  # The thread will meet it again, unless it was the lack of time.
             reply = pipeline.run(job, None, min(_LOOP_S, pipeline.limits.max_work_s / 2))
             if all(warning["code"] != UNCHECKED.code for warning in reply["warnings"]):
-                return errand.finished(errand.encoded(record_frame(reply)))
-    errand.work = work_on(errand, job, series)
+                return context.finished(context.encoded(record_frame(reply)))
+    context.work = work_on(context, job, series)
     return None
 
 
-async def run_frame(errand: Errand) -> list[Part]:
-    pipeline = errand.service.pipeline
-    return answer_at_once(errand, None) or await errand.run(lambda message: work_on(errand, pipeline.prepare(message)))
+async def run_frame(context: RequestContext) -> list[Part]:
+    pipeline = context.service.pipeline
+    return answer_at_once(context, None) or await context.run(
+        lambda message: work_on(context, pipeline.prepare(message))
+    )
 
 
-async def run_slot(errand: Errand) -> list[Part]:
-    return await errand.run(lambda message: work_on(errand, errand.service.pipeline.prepare_slot(message)))
+async def run_slot(context: RequestContext) -> list[Part]:
+    return await context.run(lambda message: work_on(context, context.service.pipeline.prepare_slot(message)))
 
 
-async def run_batch(errand: Errand) -> list[Part]:
-    return await errand.retried(lambda: _attempt_batch(errand))
+async def run_batch(context: RequestContext) -> list[Part]:
+    return await context.retried(lambda: _attempt_batch(context))
 
 
-def _planned_batch(errand: Errand) -> tuple[Batch, int]:
+def _planned_batch(context: RequestContext) -> tuple[Batch, int]:
     """With the number of threads for which there is memory."""
-    batch = prepare_batch(errand.service.pipeline, errand.message())
-    batch.held_bytes += _DECODED_PER_BYTE * errand.size * batch.keeps_message
-    errand.note(0, batch.output_values)
-    spare_bytes = errand.lease.pool.largest - errand.reply_bytes
-    lanes = max(min(errand.service.workers.threads, len(batch), (spare_bytes - batch.held_bytes) // batch.job_bytes), 1)
-    errand.claim(min(batch.held_bytes + lanes * batch.job_bytes, spare_bytes) + errand.reply_bytes, 0)
+    batch = prepare_batch(context.service.pipeline, context.message())
+    batch.held_bytes += _DECODED_PER_BYTE * context.size * batch.keeps_message
+    context.note(0, batch.output_values)
+    spare_bytes = context.lease.pool.largest - context.reply_bytes
+    lanes = max(
+        min(context.service.workers.threads, len(batch), (spare_bytes - batch.held_bytes) // batch.job_bytes), 1
+    )
+    context.claim(min(batch.held_bytes + lanes * batch.job_bytes, spare_bytes) + context.reply_bytes, 0)
     return batch, lanes
 
 
-async def _attempt_batch(errand: Errand) -> list[Part]:
+async def _attempt_batch(context: RequestContext) -> list[Part]:
     """Each thread takes the next block that no other has."""
-    pipeline, encoding = errand.service.pipeline, errand.reply_encoding
-    blocks, lanes = await errand.in_thread(_planned_batch, errand)
+    pipeline, encoding = context.service.pipeline, context.reply_encoding
+    blocks, lanes = await context.in_thread(_planned_batch, context)
     unclaimed, spent_s, sizes = iter(range(len(blocks))), [0.0], [blocks.held_bytes]
     replies: list[list[Any]] = [[]] * len(blocks)
     turn = threading.Lock()
@@ -94,16 +98,16 @@ async def _attempt_batch(errand: Errand) -> list[Part]:
         left_s, start_s = pipeline.limits.max_work_s - sum(spent_s), time.thread_time()
         for index in unclaimed:
             finished, blocks[index] = finish_block(pipeline, blocks[index], left_s, turn), []
-            replies[index] = [b"".join(errand.encoded(record_frame(reply))) for reply in finished]
+            replies[index] = [b"".join(context.encoded(record_frame(reply))) for reply in finished]
             sizes.append(sum(map(len, replies[index])))
             if (share_s := time.thread_time() - start_s) > _SHARE_S:
                 spent_s.append(share_s)
-                errand.claim(sum(sizes), 0)  # Tables of paths can outgrow the responses, and could not be foreseen.
+                context.claim(sum(sizes), 0)  # Tables of paths can outgrow the responses, and could not be foreseen.
                 return True
         return False
 
     async def lane(number: int) -> None:
-        while await errand.in_thread(call_on_own_core, finish_some, number, lanes):
+        while await context.in_thread(call_on_own_core, finish_some, number, lanes):
             pass
 
     for fault in await asyncio.gather(*map(lane, range(lanes)), return_exceptions=True):

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Request, Response
 
 from app.api.exchange import exchange
 from app.api.openapi import documented
-from app.api.request_context import Errand
+from app.api.request_context import RequestContext
 from app.errors import RequestError
 from app.files.hints import LAYOUT_FLAGS, Hints, flag_of
 from app.files.reading import read_file, sniff_format
@@ -99,30 +99,30 @@ def _in_fields(message: str) -> str:
     )
 
 
-def _reply(errand: Errand, message: Any) -> object:
-    file, limits = ReadRequest.parse(message), errand.service.settings
+def _reply(context: RequestContext, message: Any) -> object:
+    file, limits = ReadRequest.parse(message), context.service.settings
     if kind := _LEFT_TO_THE_COMMAND.get(sniff_format(file.data, file.name)):
         advice = "Run 'chanest estimate FILE --requests requests.json', and open that JSON instead."
         raise RequestError("data", f"The service does not open {kind}. {advice}")
     # Only reading a file shows what it unpacks to.
-    errand.claim(min(_COPIES * limits.max_body_bytes, errand.lease.pool.largest), 0)
+    context.claim(min(_COPIES * limits.max_body_bytes, context.lease.pool.largest), 0)
     hints = Hints(file.variable, file.axes, file.parts, file.frequency_unit, layout=file.layout, signal=file.signal)
     try:
         frames, notices = read_file(file.data, file.name, limits, hints)
     except RequestError as error:
         raise RequestError(error.field, _in_fields(error.message), error.code) from None
-    errand.note(0, min(_values_in(frames), limits.max_output_values))
+    context.note(0, min(_values_in(frames), limits.max_output_values))
     if file.layout:
         FrameSettings.parse({"layout": frames[0]["layout"]})
     return {
-        "requests": _sendable(frames, limits, errand.reply_encoding),
+        "requests": _sendable(frames, limits, context.reply_encoding),
         "preview": _preview(frames[0], limits) if file.preview and "grid" not in frames[0] else None,
         "warnings": [{"code": code, "message": _in_fields(text)} for code, text in notices],
     }
 
 
-async def _read(errand: Errand) -> list[Part]:
-    return await errand.run(lambda message: partial(_reply, errand, message))
+async def _read(context: RequestContext) -> list[Part]:
+    return await context.run(lambda message: partial(_reply, context, message))
 
 
 @router.post("/read", **documented(ReadReply, ReadRequest, _EXAMPLE))

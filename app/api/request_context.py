@@ -1,7 +1,7 @@
 """One message on its way from bytes to an encoded reply, within the worker's budget of memory.
 
 What a message needs shows only as it is read. So it starts with a lease for the reading, which grows as the work makes
-its claims. If there is no room for one, all is let go but the bytes, and the errand waits, and starts again.
+its claims. If there is no room for one, all is let go but the bytes, and the request waits, and starts again.
 """
 
 import asyncio
@@ -34,7 +34,7 @@ class Shortfall(BaseException):
     """A claim that must wait. It is no Exception, so that it passes the guards about estimators."""
 
 
-class Errand:
+class RequestContext:
     def __init__(self, service: Service, body: Body, held: Lease, encoding: Encoding, reply_encoding: Encoding) -> None:
         self.service, self.size, self.reply_encoding = service, len(body), reply_encoding
         self.id: str | int | None = None
@@ -124,3 +124,6 @@ class Errand:
             self.needed = 0
             with suppress(RuntimeError):  # The service is stopping.
                 self.service.workers.run(return_freed_memory)
+
+
+Errand = RequestContext  # Its released name.

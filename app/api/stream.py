@@ -17,7 +17,7 @@ from app.api.frames import answer_at_once, work_on
 from app.api.inbox import Inbox
 from app.api.link import link_of
 from app.api.metrics import record_refusal
-from app.api.request_context import Errand, Work
+from app.api.request_context import RequestContext, Work
 from app.api.service import Service, service_of
 from app.errors import RequestError
 from app.models.request import StreamDefaults
@@ -39,7 +39,7 @@ router = APIRouter()
 
 
 class Pending(NamedTuple):
-    errand: Errand
+    context: RequestContext
     reply: asyncio.Task[list[Part]] | list[Part]
 
 
@@ -75,48 +75,48 @@ class Stream:
         self.inbox.close()
         self.kept.release()
         while self.unsent:
-            errand, reply = self.unsent.pop()
+            context, reply = self.unsent.pop()
             if isinstance(reply, list):
-                errand.close()
+                context.close()
             else:
                 reply.cancel()
-                reply.add_done_callback(partial(self._after_thread, errand))
+                reply.add_done_callback(partial(self._after_thread, context))
 
-    def _after_thread(self, errand: Errand, _: object) -> None:
-        errand.close()
+    def _after_thread(self, context: RequestContext, _: object) -> None:
+        context.close()
         self.kept.release()
 
     async def _answer(self) -> None:
         most = min(self.service.workers.threads, _MOST_AHEAD) + 1
         while True:
-            while len(self.unsent) > most or sum(each.errand.reply_bytes for each in self.unsent) > _MOST_UNSENT_BYTES:
+            while len(self.unsent) > most or sum(each.context.reply_bytes for each in self.unsent) > _MOST_UNSENT_BYTES:
                 await self._one_sent()
-            errand = await self._next()
+            context = await self._next()
             async with self.is_accepting:
-                if errand.size > self.service.settings.max_body_bytes:
-                    errand.close()
+                if context.size > self.service.settings.max_body_bytes:
+                    context.close()
                     return await self._close(status.WS_1009_MESSAGE_TOO_BIG, "Past CHANEST_MAX_BODY_BYTES.")
-                await self._start(errand)
+                await self._start(context)
             await asyncio.sleep(0)  # Let other connections in, even if more messages wait.
 
-    async def _next(self) -> Errand:
+    async def _next(self) -> RequestContext:
         (body, is_text), held = await self.inbox.get()
         encoding = Encoding.JSON if is_text else Encoding.MSGPACK
-        return Errand(self.service, body, held, encoding, encoding)
+        return RequestContext(self.service, body, held, encoding, encoding)
 
-    async def _start(self, errand: Errand) -> None:
+    async def _start(self, context: RequestContext) -> None:
         """Memory is leased in the order of the messages, or a later reply could hold what an earlier one waits for."""
         earlier = self.unsent[-1] if self.unsent else None
-        self.unsent.append(Pending(errand, []))
+        self.unsent.append(Pending(context, []))
         if earlier is not None:
             await self._until_planned(earlier)
         try:
-            reply = answer_at_once(errand, self.series)
+            reply = answer_at_once(context, self.series)
         except RequestError as error:
-            reply = _refusal(errand, error)
+            reply = _refusal(context, error)
         if reply is None:
-            errand.planned = Future()
-        self.unsent[-1] = Pending(errand, reply or asyncio.create_task(self._run(errand)))
+            context.planned = Future()
+        self.unsent[-1] = Pending(context, reply or asyncio.create_task(self._run(context)))
         if reply is not None and len(self.unsent) == 1:
             await self._send_first()  # Nothing is ahead of it, so it need not wait for the writer to wake.
         else:
@@ -124,31 +124,31 @@ class Stream:
 
     async def _until_planned(self, pending: Pending) -> None:
         """By then a `configure` has taken effect. A tracked frame must end, since the next needs what it teaches."""
-        errand, reply = pending
-        if isinstance(reply, list) or errand.planned is None:
+        context, reply = pending
+        if isinstance(reply, list) or context.planned is None:
             return
-        if not errand.planned.done():
-            either: list[asyncio.Future[Any]] = [asyncio.wrap_future(errand.planned), reply]
+        if not context.planned.done():
+            either: list[asyncio.Future[Any]] = [asyncio.wrap_future(context.planned), reply]
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         if self.series.track is not None and not reply.done():
             await asyncio.wait([reply])
-        while len(self.unsent) > 1 and errand.reply_bytes > _MOST_UNSENT_BYTES:
+        while len(self.unsent) > 1 and context.reply_bytes > _MOST_UNSENT_BYTES:
             await self._one_sent()
 
-    async def _run(self, errand: Errand) -> list[Part]:
+    async def _run(self, context: RequestContext) -> list[Part]:
         try:
-            return await errand.run(partial(self._plan, errand))
+            return await context.run(partial(self._plan, context))
         except RequestError as error:
-            return _refusal(errand, error)
+            return _refusal(context, error)
 
-    def _plan(self, errand: Errand, message: object) -> Work:
+    def _plan(self, context: RequestContext, message: object) -> Work:
         if series := self.service.pipeline.configure(message):
             size = size_bytes(series.defaults)
             if size > self.kept.pool.largest or not self.kept.try_resize(size):
                 raise overloaded("Streams' defaults fill the memory that is kept for them (CHANEST_MAX_MEMORY_BYTES).")
             self.series, self.defaults_bytes = series, size
             return lambda: {"configured": True}
-        work = work_on(errand, self.service.pipeline.prepare(message, self.series), self.series)
+        work = work_on(context, self.service.pipeline.prepare(message, self.series), self.series)
         return work if self.series.track is None else partial(self._tracked, work)
 
     def _tracked(self, work: Work) -> object:
@@ -170,19 +170,19 @@ class Stream:
                 await self._send_first()
 
     async def _send_first(self) -> None:
-        (errand, reply), pace = self.unsent[0], self.client.reading
+        (context, reply), pace = self.unsent[0], self.client.reading
         parts = reply if isinstance(reply, list) else await asyncio.shield(reply)
         pace.start()
         try:
             for chunk, is_last in self.link.chunks(parts):
-                await self.link.send(chunk, errand.reply_encoding is Encoding.JSON, is_last)
+                await self.link.send(chunk, context.reply_encoding is Encoding.JSON, is_last)
                 pace.progress(len(chunk))
                 if not is_last:
                     await asyncio.sleep(0)
         finally:
             parts.clear()
         pace.stop()
-        self.unsent.popleft().errand.close()
+        self.unsent.popleft().context.close()
         self.has_sent.set()
 
     async def _one_sent(self) -> None:
@@ -201,8 +201,8 @@ class Stream:
             await self.socket.close(code, reason)
 
 
-def _refusal(errand: Errand, error: RequestError) -> list[Part]:
-    return errand.finished([encode(record_refusal(error, errand.id, _ROUTE), errand.reply_encoding)])
+def _refusal(context: RequestContext, error: RequestError) -> list[Part]:
+    return context.finished([encode(record_refusal(error, context.id, _ROUTE), context.reply_encoding)])
 
 
 @router.websocket(_ROUTE)

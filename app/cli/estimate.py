@@ -87,7 +87,7 @@ def estimate(
     """Estimate the channel of each frame or slot in a file."""
     from app.cli.outputs import Outputs
     from app.cli.running import run_all
-    from app.cli.sources import Wishes, file_source, recording_source
+    from app.cli.sources import Options, file_source, recording_source
     from app.cli.tables import print_replies, print_warnings
     from app.files.hints import Hints
     from app.files.recordings.opening import Sampling, is_recording
@@ -107,16 +107,16 @@ def estimate(
                 modulation=modulation,
                 array=array and _array(array, limits),
             )
-            wishes = Wishes(fields, _chosen(frame, frames), calibration, outputs)
+            options = Options(fields, _chosen(frame, frames), calibration, outputs)
             if is_recording(file, sampling := Sampling(sample_rate_hz, sample_format, antennas, carrier_hz)):
-                source = recording_source(file, hints, sampling, resource_blocks, max_offset_hz, wishes, limits)
+                source = recording_source(file, hints, sampling, resource_blocks, max_offset_hz, options, limits)
             elif any(each is not None for each in (resource_blocks, antennas, carrier_hz, max_offset_hz)):
                 unused = "--resource-blocks, --antennas, --carrier-hz and --max-offset-hz"
                 raise RequestError(
                     None, f"{unused} are for time samples. If the file holds any, give --sample-rate-hz."
                 )
             else:
-                source = file_source(file, hints, wishes, limits)
+                source = file_source(file, hints, options, limits)
             numbers, replies = outputs.write(run_all(source, url, limits), source, file.name, limits)
         except RequestError as error:
             fail(printable(error.message + _advice(error)))

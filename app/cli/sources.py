@@ -29,11 +29,14 @@ Progress = Callable[[float], None]
 """Is told the share that is done."""
 
 
-class Wishes(NamedTuple):
+class Options(NamedTuple):
     fields: Request  # They replace the file's.
     frames: range | None
     calibration: Path | None
     outputs: Outputs
+
+
+Wishes = Options  # Its released name.
 
 
 class Item(NamedTuple):
@@ -48,21 +51,21 @@ class Source(NamedTuple):
     notices: list[Notice]  # Complete once the items are.
 
 
-def file_source(path: Path, hints: Hints, wishes: Wishes, limits: Limits) -> Source:
+def file_source(path: Path, hints: Hints, options: Options, limits: Limits) -> Source:
     """Of a file that is read whole. Raises RequestError."""
     found, notices = read_file(content_of(path, limits), path.name, limits, hints)
-    reading, wanted = Reading(hints, limits, notices), wishes.frames or range(len(found))
+    reading, wanted = Reading(hints, limits, notices), options.frames or range(len(found))
     if wanted.start >= len(found):
         raise _past_the_end(wanted, len(found))
-    requests = {index: _wished(found[index], wishes, reading) for index in wanted[: len(found) - wanted.start]}
+    requests = {index: _with_options(found[index], options, reading) for index in wanted[: len(found) - wanted.start]}
     if len({"grid" in request for request in requests.values()}) > 1 and (
-        wishes.outputs.out or not wishes.outputs.as_json
+        options.outputs.out or not options.outputs.as_json
     ):
         raise RequestError(None, "The file holds both frames and slots. Choose one kind with --frames, or give --json.")
     if not all("layout" in request or "grid" in request for request in requests.values()):
         advice = "Give --spacing-hz, --start and --step, or --layout; for a resource grid, --signal."
         raise RequestError("layout", f"The file has no layout. {advice}")
-    if (cable := wishes.calibration) is not None:
+    if (cable := options.calibration) is not None:
         frames, on_cable = read_file(content_of(cable, limits), cable.name, limits, hints)
         notices += [Notice(code, f"In the file of --calibration: {message}") for code, message in on_cable]
         requests = calibrated(requests, frames, limits)
@@ -70,7 +73,7 @@ def file_source(path: Path, hints: Hints, wishes: Wishes, limits: Limits) -> Sou
     def items(progress: Progress) -> Iterator[Item]:
         for done, (index, request) in enumerate(requests.items()):
             progress(done / len(requests))
-            yield Item(index, _with_output(request, wishes, is_first=not done, is_kept=True))
+            yield Item(index, _with_output(request, options, is_first=not done, is_kept=True))
 
     return Source(items, len(requests) == 1, notices)
 
@@ -81,7 +84,7 @@ def recording_source(
     sampling: Sampling,
     blocks: int | None,
     most_offset_hz: float | None,
-    wishes: Wishes,
+    options: Options,
     limits: Limits,
 ) -> Source:
     """Of time samples, which are read as the items are wanted. Raises RequestError."""
@@ -90,15 +93,15 @@ def recording_source(
     if hints.signal is None or blocks is None:
         advice = "Give --signal with a --param for each of its fields, and the carrier's width as --resource-blocks."
         raise RequestError("signal", f"The file holds time samples. {advice}")
-    if wishes.calibration is not None:
+    if options.calibration is not None:
         raise RequestError("calibration", FOR_SLOTS)
     carrier = Carrier(parsed_signal(hints.signal), blocks, recording)
-    own, wanted = carrier.numerology, wishes.frames or range(2**62)
+    own, wanted = carrier.numerology, options.frames or range(2**62)
     limits.check("max_output_values", math.prod(carrier.shape), "file", "values in the grid of a slot")
     slots = min(len(wanted), round(carrier.recording.count / carrier.between(0, 1)))
     values = slots * len(carrier.reference(own.number).ports) * math.prod(carrier.shape)
     is_kept = slots <= 1 or values <= _KEPT_OUTPUTS * limits.max_output_values
-    if wishes.outputs.hold_responses and not is_kept:
+    if options.outputs.hold_responses and not is_kept:
         advice = "Choose fewer with --frames, or raise CHANEST_MAX_OUTPUT_VALUES."
         reading.warn("responses_left_out", f"Up to {slots} slots are too many to keep their responses. {advice}")
 
@@ -109,9 +112,12 @@ def recording_source(
         index = 0
         for index, slot in enumerate(islice(received, wanted.stop)):
             if index in wanted:
-                request = {"grid": slot.grid, "signal": (hints.signal or {}) | {own.field: slot.number}} | wishes.fields
+                request = {
+                    "grid": slot.grid,
+                    "signal": (hints.signal or {}) | {own.field: slot.number},
+                } | options.fields
                 finish = partial(placed, slot=slot, spacing_hz=own.spacing_hz, rate_hz=recording.rate_hz)
-                yield Item(index, _with_output(request, wishes, index == wanted.start, is_kept), finish)
+                yield Item(index, _with_output(request, options, index == wanted.start, is_kept), finish)
         if index < wanted.start:
             raise _past_the_end(wanted, index + 1)
 
@@ -123,19 +129,19 @@ def _past_the_end(wanted: range, count: int) -> RequestError:
     return RequestError(None, f"{flag} {wanted.start}, but the file's frames are 0 to {count - 1}.")
 
 
-def _wished(request: Request, wishes: Wishes, reading: Reading) -> Request:
-    if "modulation" in wishes.fields and "grid" not in request:
+def _with_options(request: Request, options: Options, reading: Reading) -> Request:
+    if "modulation" in options.fields and "grid" not in request:
         raise RequestError(
             "modulation", "--modulation is for slots, which have data. For a resource grid, give --signal."
         )
-    flags = {name: flag_of(name) for name in wishes.fields}
-    warn_of_changes(request, wishes.fields, flags, reading)
-    return with_defaults(wishes.fields, request, SLOT_DEFAULT if "grid" in request else DEFAULT)
+    flags = {name: flag_of(name) for name in options.fields}
+    warn_of_changes(request, options.fields, flags, reading)
+    return with_defaults(options.fields, request, SLOT_DEFAULT if "grid" in request else DEFAULT)
 
 
-def _with_output(request: Request, wishes: Wishes, is_first: bool, is_kept: bool) -> Request:
+def _with_output(request: Request, options: Options, is_first: bool, is_kept: bool) -> Request:
     """A slot's response is large, so it is asked for only where it will be saved or drawn."""
-    outputs = wishes.outputs
+    outputs = options.outputs
     if "grid" not in request or "output" in request:
         return request
     if is_first and outputs.plot is not None:

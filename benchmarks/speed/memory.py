@@ -9,7 +9,7 @@ from multiprocessing import get_context
 from threadpoolctl import threadpool_limits
 
 from app.estimators.registry import load_registry
-from app.in_process import Door
+from app.in_process import Backend
 from app.numerics.kernels.claims import with_claims_to
 from app.runtime.heap import map_large_blocks
 from app.runtime.warmup import warm_up
@@ -26,7 +26,7 @@ def _start() -> None:
 
 def _claimed_and_taken_mb(route: str, request: Request) -> tuple[float, float]:
     claims = [0]
-    taken_mb = peak_mb(partial(with_claims_to, lambda size, _: claims.append(size), Door().post, route, request))
+    taken_mb = peak_mb(partial(with_claims_to, lambda size, _: claims.append(size), Backend().post, route, request))
     return max(claims) / 2**20, taken_mb
 
 

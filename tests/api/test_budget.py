@@ -17,7 +17,7 @@ from websockets.sync.client import connect
 from app.api import budget
 from app.api.budget import Client, Lease, Pool
 from app.estimators.registry import load_registry
-from app.in_process import Door
+from app.in_process import Backend
 from app.main import create_app
 from app.numerics.kernels.claims import with_claims_to
 from app.settings import Settings
@@ -201,7 +201,7 @@ def test_the_meter_sees_the_arrays_of_a_reply(measure):
 
 def test_a_frame_too_large_to_mend_says_so():
     request, claims = limits.with_spur(limits.frame(200, 4000, "<c8", 0.01)), []
-    reply = with_claims_to(lambda size, _: claims.append(size), Door().post, "/estimate", request)[1]
+    reply = with_claims_to(lambda size, _: claims.append(size), Backend().post, "/estimate", request)[1]
     assert "unchecked" in [warning["code"] for warning in reply["warnings"]]
     assert max(claims) < 100 << 20
 

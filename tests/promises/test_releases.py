@@ -8,6 +8,7 @@ import shutil
 from dataclasses import fields, is_dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
@@ -102,6 +103,18 @@ def test_a_break_would_be_noticed():
 def test_every_module_is_importable_under_its_released_name(release):
     for name in (release / "modules.txt").read_text().split():
         importlib.import_module(name)
+
+
+@pytest.mark.parametrize(
+    ("released", "current"),
+    [
+        ("app.api.errand:Errand", "app.api.request_context:RequestContext"),
+        ("app.in_process:Door", "app.in_process:Backend"),
+        ("app.cli.sources:Wishes", "app.cli.sources:Options"),
+    ],
+)
+def test_a_renamed_class_keeps_its_released_name(released, current):
+    assert resolve_name(released) is resolve_name(current)
 
 
 @pytest.mark.parametrize(("release", "exchange"), saved("exchanges.jsonl"))
