@@ -119,7 +119,8 @@ def from_binary(dtype: object, shape: object, data: object) -> NDArray[Any]:
 
 def _from_base64(text: str) -> bytes:
     """Piece by piece, so that other threads get the GIL."""
-    parts, rest = [], ""
+    parts = []
+    rest = ""
     for start in range(0, len(text), _BASE64_PIECE):
         piece = rest + "".join(text[start : start + _BASE64_PIECE].split())
         whole = max(len(piece) - 1, 0) // 4 * 4  # The last four may be the padded ones.

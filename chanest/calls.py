@@ -40,7 +40,8 @@ class Calls(ABC, Generic[Body]):
         """As `batch`, but frame by frame, with at most `ahead` of them unanswered. `track=True` turns tracking on."""
         if ahead < 1:
             raise ChanestError("invalid_request", f"ahead is {ahead}, but must be at least 1.", "ahead")
-        source, settings = _each(frames), self._body({"configure": configure})
+        source = _each(frames)
+        settings = self._body({"configure": configure})
         with self._stream_link() as link:
             link.send(settings)
             if error := error_in(link.receive()):

@@ -40,7 +40,9 @@ class Client(Calls[bytes]):
             raise ChanestError("invalid_request", "api_key must be printable ASCII.", "api_key")
         self.url = f"{scheme.lower()}://{address.rstrip('/')}"
         self._headers = {"Authorization": f"Bearer {key}"} if key else {}
-        self._timeout_s, self._retries, self._proxy = timeout_s, retries, proxy
+        self._timeout_s = timeout_s
+        self._retries = retries
+        self._proxy = proxy
         self._http = HttpLink(self.url, self._headers, timeout_s, proxy)
         self._streams: set[SocketLink] = set()
         self._is_closed = False

@@ -8,7 +8,11 @@ class ChanestError(Exception):
         self, code: str, message: str, field: str | None = None, status: int | None = None, id: str | int | None = None
     ) -> None:
         super().__init__(code, message, field, status, id)  # Pickling rebuilds an exception from these.
-        self.code, self.message, self.field, self.status, self.id = code, message, field, status, id
+        self.code = code
+        self.message = message
+        self.field = field
+        self.status = status
+        self.id = id
 
     def __str__(self) -> str:
         return f"{self.code}: {self.message}"

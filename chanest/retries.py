@@ -17,7 +17,8 @@ class Transient(Exception):
     """A failure that may pass."""
 
     def __init__(self, error: ChanestError, retry_after: str | None = None) -> None:
-        self.error, self.retry_after = error, retry_after
+        self.error = error
+        self.retry_after = retry_after
 
 
 def retrying(attempt: Callable[[], T], retries: int) -> T:

@@ -24,7 +24,8 @@ _CLOSE_CODES = {1009: "limit_exceeded", 1012: "unavailable", 1013: "overloaded"}
 
 class SocketLink:
     def __init__(self, url: str, headers: dict[str, str], timeout_s: float | None, proxy: str | None) -> None:
-        self._url, self._timeout_s = url, timeout_s
+        self._url = url
+        self._timeout_s = timeout_s
         self._socket: ClientConnection | None = None
         self._arrived: asyncio.Queue[bytes | str | Exception] = asyncio.Queue()
         self._loop = asyncio.new_event_loop()

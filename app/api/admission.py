@@ -12,7 +12,11 @@ from app.settings import Settings
 SMALL_BODY_BYTES = 1 << 18  # The server's own buffers hold as much for any connection, so these are not counted.
 
 # Parts of the budget; by default each is 8 MiB. A body waits for room to work in, so each has a pool of its own.
-_PARTS, _BODIES, _MEDIUM_BODIES, _SMALL_WORK, _KEPT = 112, 16, 2, 6, 6
+_PARTS = 112
+_BODIES = 16
+_MEDIUM_BODIES = 2
+_SMALL_WORK = 6
+_KEPT = 6
 _WORK = _PARTS - _BODIES - _MEDIUM_BODIES - _SMALL_WORK - _KEPT
 
 
@@ -24,10 +28,13 @@ class Admission:
     """Used from the event loop only."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._requests, self.streams = settings, 0, 0
+        self._settings = settings
+        self._requests = 0
+        self.streams = 0
         self.draining = asyncio.Event()
         part = settings.memory_budget_bytes // _PARTS
-        bodies, small_work = min(_BODIES * part, settings.max_buffered_bytes), _SMALL_WORK * part
+        bodies = min(_BODIES * part, settings.max_buffered_bytes)
+        small_work = _SMALL_WORK * part
         medium_bodies = bodies * _MEDIUM_BODIES // _BODIES
         self.bodies = Pool((medium_bodies // 4, medium_bodies), (bodies, bodies))
         self.work = Pool((small_work // 2, small_work), (_WORK * part, _WORK * part))  # It holds unsent replies too.

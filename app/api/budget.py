@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 STALLED_S = 2.0
 _SLOWEST_BYTES_PER_S = 1 << 16
@@ -34,11 +35,19 @@ class Client:
     """The other end of a connection. `drop` ends the connection, and soon after its leases."""
 
     def __init__(self, drop: Callable[[], object]) -> None:
-        self.sending, self.reading, self.drop = Pace(), Pace(), drop
+        self.sending = Pace()
+        self.reading = Pace()
+        self.drop = drop
 
     @property
     def due_s(self) -> float:
         return min(self.sending.due_s, self.reading.due_s)
+
+
+class _Turn(NamedTuple):
+    lease: "Lease"
+    size: int
+    granted: asyncio.Future[None]
 
 
 @dataclass(eq=False)
@@ -46,7 +55,7 @@ class _Tier:
     largest: int
     free: int
     leases: set["Lease"] = field(default_factory=set)
-    waiting: deque[tuple["Lease", int, asyncio.Future[None]]] = field(default_factory=deque)
+    waiting: deque[_Turn] = field(default_factory=deque)
 
 
 class Pool:
@@ -62,7 +71,8 @@ class Pool:
     def __init__(self, *tiers: tuple[int, int]) -> None:
         self._tiers = [_Tier(*tier) for tier in tiers]
         self.largest = self._tiers[-1].largest
-        self._lock, self._loop = threading.RLock(), asyncio.get_running_loop()
+        self._lock = threading.RLock()
+        self._loop = asyncio.get_running_loop()
         self._next_look: asyncio.TimerHandle | None = None
 
     @property
@@ -83,7 +93,8 @@ class Pool:
                 self._place(lease, lease.tier if size else None, size)
                 return True
             for tier in self._tiers_for(size)[: None if may_borrow else 1]:
-                if not tier.waiting and size <= tier.free + lease.size * (lease.tier is tier):
+                held = lease.size if lease.tier is tier else 0
+                if not tier.waiting and size <= tier.free + held:
                     self._place(lease, tier, size)
                     return True
             return False
@@ -96,11 +107,12 @@ class Pool:
     async def resize(self, lease: "Lease", size: int, may_borrow: bool) -> None:
         if self.try_resize(lease, size, may_borrow):
             return
-        tier, turn = self._tiers_for(size)[0], (lease, min(size, self.largest), self._loop.create_future())
+        tier = self._tiers_for(size)[0]
+        turn = _Turn(lease, min(size, self.largest), self._loop.create_future())
         tier.waiting.append(turn)
         try:
             self._serve()
-            await turn[2]
+            await turn.granted
         finally:
             if turn in tier.waiting:
                 tier.waiting.remove(turn)
@@ -120,7 +132,7 @@ class Pool:
     def _serve(self) -> None:
         with self._lock:
             for tier in self._tiers:
-                while tier.waiting and tier.waiting[0][1] <= tier.free:
+                while tier.waiting and tier.waiting[0].size <= tier.free:
                     lease, size, granted = tier.waiting.popleft()
                     if not granted.done():
                         self._place(lease, tier, size)
@@ -130,9 +142,11 @@ class Pool:
 
     def _drop_stalled(self) -> None:
         """As few as will do, and none for its own sake."""
-        self._next_look, stalled_before_s = None, time.monotonic() - STALLED_S
+        self._next_look = None
+        stalled_before_s = time.monotonic() - STALLED_S
         for tier in (tier for tier in self._tiers if tier.waiting):
-            lacking, clients = tier.waiting[0][1] - tier.free, {lease.client for lease, *_ in tier.waiting}
+            lacking = tier.waiting[0].size - tier.free
+            clients = {turn.lease.client for turn in tier.waiting}
             with self._lock:
                 holders = sorted(tier.leases, key=lambda lease: lease.client.due_s)
             for lease in holders:
@@ -146,7 +160,9 @@ class Lease:
     """Bytes that are held for a client."""
 
     def __init__(self, pool: Pool, client: Client) -> None:
-        self.pool, self.client, self.size = pool, client, 0
+        self.pool = pool
+        self.client = client
+        self.size = 0
         self.tier: _Tier | None = None
 
     def try_resize(self, size: int) -> bool:

@@ -60,7 +60,9 @@ class _PacedResponse(Response):
     """A large reply, handed over as the client takes it, and dropped if the client stops."""
 
     def __init__(self, parts: list[Part], context: RequestContext, client: _HttpClient) -> None:
-        self._parts, self._context, self._client = parts, context, client
+        self._parts = parts
+        self._context = context
+        self._client = client
         super().__init__(headers={"content-length": str(context.reply_bytes)}, media_type=context.reply_encoding)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -92,9 +94,13 @@ def computed_by(compute: Callable[[Any], object]) -> Handler:
 
 
 async def exchange(request: Request, handler: Handler) -> Response:
-    service, route, start_s = service_of(request), request.scope["route"].path, time.perf_counter()
-    client, context = _HttpClient(service.settings.stall_timeout_s), None
-    held, encoding = Lease(service.admission.bodies, client), None
+    service = service_of(request)
+    route = request.scope["route"].path
+    start_s = time.perf_counter()
+    client = _HttpClient(service.settings.stall_timeout_s)
+    context = None
+    held = Lease(service.admission.bodies, client)
+    encoding = None
     with ExitStack() as leases:
         leases.callback(held.release)
         try:
@@ -122,9 +128,11 @@ async def exchange(request: Request, handler: Handler) -> Response:
 
 
 async def _read_body(request: Request, service: Service, client: _HttpClient, held: Lease) -> Body:
-    limits, declared = service.settings, int(request.headers.get("content-length", 0))
+    limits = service.settings
+    declared = int(request.headers.get("content-length", 0))
     limits.check("max_body_bytes", declared, None, "bytes")
-    body, chunks = bytearray(), request.stream()
+    body = bytearray()
+    chunks = request.stream()
     try:
         while True:
             async with client.awaited(client.sending):

@@ -18,10 +18,13 @@ class Inbox:
     """A queue bounded in bytes, for one task that fills it and one that gets."""
 
     def __init__(self, service: Service, client: Client) -> None:
-        self._pool, self._client = service.admission.bodies, client
-        self._held_bytes, self._most_bytes = 0, service.settings.max_buffered_bytes // 16
+        self._pool = service.admission.bodies
+        self._client = client
+        self._held_bytes = 0
+        self._most_bytes = service.settings.max_buffered_bytes // 16
         self._messages: asyncio.Queue[tuple[Message, Lease]] = asyncio.Queue()
-        self._was_taken, self._next = asyncio.Event(), Lease(self._pool, client)
+        self._was_taken = asyncio.Event()
+        self._next = Lease(self._pool, client)
 
     async def fill(self, link: Link) -> None:
         """Until the client leaves."""
@@ -45,7 +48,8 @@ class Inbox:
                 self._next.release()
             await self._next.resize(size)
         self._messages.put_nowait((message, self._next))
-        self._held_bytes, self._next = self._held_bytes + size, Lease(self._pool, self._client)
+        self._held_bytes += size
+        self._next = Lease(self._pool, self._client)
         del message
         await asyncio.sleep(0)  # Or a fast client's messages would all be read before one is answered.
         while self._held_bytes >= self._most_bytes:
@@ -61,4 +65,5 @@ class Inbox:
     def close(self) -> None:
         self._next.release()
         while not self._messages.empty():
-            self._messages.get_nowait()[1].release()
+            _, lease = self._messages.get_nowait()
+            lease.release()

@@ -41,11 +41,16 @@ def reply_encoding(headers: Headers, body: Body = b"") -> Encoding:
         for offer in headers.get("accept", "").split(",")
         if (encoding := _NAMED.get(_media_type(offer))) and _quality(offer) > 0
     ]
-    return max(offers)[2] if offers else own
+    if not offers:
+        return own
+    _, _, preferred = max(offers)
+    return preferred
 
 
 def _quality(offer: str) -> float:
+    _, _, rest = offer.replace(" ", "").partition(";q=")
+    number, _, _ = rest.partition(";")
     try:
-        return float(offer.replace(" ", "").partition(";q=")[2].partition(";")[0] or 1)
+        return float(number or 1)
     except ValueError:
         return 1.0

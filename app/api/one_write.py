@@ -16,7 +16,8 @@ class _HoldingTransport:
     """Holds a head back until the next write, or the next turn of the event loop."""
 
     def __init__(self, transport: asyncio.Transport) -> None:
-        self._transport, self._head = transport, b""
+        self._transport = transport
+        self._head = b""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._transport, name)
@@ -26,7 +27,9 @@ class _HoldingTransport:
             self._head = data
             asyncio.get_running_loop().call_soon(self._flush)
         else:
-            data, self._head = self._head + data if self._head else data, b""
+            if self._head:
+                data = self._head + data
+                self._head = b""
             self._transport.write(data)
 
     def close(self) -> None:
@@ -47,7 +50,8 @@ class _DecliningParser:
     """
 
     def __init__(self, protocol: "OneWriteProtocol") -> None:
-        self._protocol, self._parser = protocol, protocol.parser
+        self._protocol = protocol
+        self._parser = protocol.parser
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._parser, name)

@@ -49,7 +49,7 @@ def documented(
 
 def build_schema(app: FastAPI) -> dict[str, Any]:
     schema = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
-    definitions = models_json_schema([(model, "validation") for model in _models], ref_template=_REFERENCE)[1]["$defs"]
-    schema.setdefault("components", {})["schemas"] = definitions
+    _, shared = models_json_schema([(model, "validation") for model in _models], ref_template=_REFERENCE)
+    schema.setdefault("components", {})["schemas"] = shared["$defs"]
     schema["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
     return schema

@@ -22,7 +22,12 @@ class OriginGuard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         allowed = () if scope["type"] == "lifespan" else scope["app"].state.service.settings.allowed_origins
-        if not allowed or (origin := (headers := Headers(scope=scope)).get("origin")) is None:
+        if not allowed:
+            await self._app(scope, receive, send)
+            return
+        headers = Headers(scope=scope)
+        origin = headers.get("origin")
+        if origin is None:
             await self._app(scope, receive, send)
         elif origin in allowed or "*" in allowed:
             await self._with_cors(allowed)(scope, receive, send)

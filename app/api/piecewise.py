@@ -48,11 +48,14 @@ class PiecewiseProtocol(WebSocketsSansIOProtocol):
 
 class _PiecewiseLink:
     def __init__(self, protocol: PiecewiseProtocol) -> None:
-        self._protocol, self._conn, self._transport = protocol, protocol.conn, protocol.transport
+        self._protocol = protocol
+        self._conn = protocol.conn
+        self._transport = protocol.transport
         self._queue = cast(asyncio.Queue[Any], protocol.queue)
         self.is_cut = self._is_mid_message = False
         self._fragments = self._fragment_bytes = self._frame_bytes = 0
-        self._read_exact, self._conn.reader.read_exact = self._conn.reader.read_exact, self._noting_size  # type: ignore[method-assign, assignment]
+        self._read_exact = self._conn.reader.read_exact
+        self._conn.reader.read_exact = self._noting_size  # type: ignore[method-assign, assignment]
 
     def _noting_size(self, size: int) -> object:
         """The parser asks for a frame's payload as soon as it has the header, and tells no one else its size."""
@@ -60,7 +63,8 @@ class _PiecewiseLink:
         return self._read_exact(size)
 
     def announce(self, moved_bytes: int) -> None:
-        frames, frame_bytes = self._protocol.frames, self._frame_bytes if self._conn.reader.buffer else 0
+        frames = self._protocol.frames
+        frame_bytes = self._frame_bytes if self._conn.reader.buffer else 0
         self._fragment_bytes += sum(len(frame) + _FRAGMENT_OVERHEAD_BYTES for frame in frames[self._fragments :])
         self._fragments = len(frames)
         if (size := self._fragment_bytes + frame_bytes) > SMALL_BODY_BYTES:
@@ -98,9 +102,12 @@ class _PiecewiseLink:
         if self._transport.is_closing():
             raise WebSocketDisconnect
         try:
-            (conn.send_continuation if self._is_mid_message else conn.send_text if is_text else conn.send_binary)(
-                chunk, is_last
-            )
+            if self._is_mid_message:
+                conn.send_continuation(chunk, is_last)
+            elif is_text:
+                conn.send_text(chunk, is_last)
+            else:
+                conn.send_binary(chunk, is_last)
         except InvalidState:
             raise WebSocketDisconnect from None
         self._is_mid_message = not is_last

@@ -38,14 +38,17 @@ router = APIRouter()
 
 def _preview(frame: dict[str, Any], limits: Limits) -> dict[str, object]:
     request = EstimateRequest.parse(frame)
-    layout, (antennas, count) = request.layout, request.pilots.shape
+    layout = request.layout
+    antennas, count = request.pilots.shape
     limits.check("max_antennas", antennas, "pilots", "antennas")
     limits.check("max_pilots", count, "pilots", "pilots")
     comb = layout.comb(count)
     reference = layout.default_reference(count) if request.reference is None else request.reference
     pilots = request.pilots
     if (places := layout.pilots_among(pilots)) is not None:
-        pilots, reference = pilots[:, places], reference[places] if len(reference) == count else reference
+        pilots = pilots[:, places]
+        if len(reference) == count:
+            reference = reference[places]
         count = len(places)
     for field, wanted in (("layout", len(comb.subcarriers)), ("reference", len(reference))):
         if wanted != count:
@@ -77,7 +80,8 @@ def _as_text(value: object) -> object:
 def _sendable(frames: list[dict[str, Any]], limits: Limits, encoding: Encoding) -> list[object]:
     """Sized frame by frame: each repeats the file's shared fields, so a small file can make a vast reply."""
     limits.check("max_output_values", _values_in(frames), "data", "pilots in all")
-    requests, size = [], 0
+    requests = []
+    size = 0
     for frame in frames:
         requests.append(_as_text(frame) if encoding is Encoding.JSON else frame)
         try:
@@ -100,7 +104,8 @@ def _in_fields(message: str) -> str:
 
 
 def _reply(context: RequestContext, message: Any) -> object:
-    file, limits = ReadRequest.parse(message), context.service.settings
+    file = ReadRequest.parse(message)
+    limits = context.service.settings
     if kind := _LEFT_TO_THE_COMMAND.get(sniff_format(file.data, file.name)):
         advice = "Run 'chanest estimate FILE --requests requests.json', and open that JSON instead."
         raise RequestError("data", f"The service does not open {kind}. {advice}")

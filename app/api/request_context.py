@@ -36,13 +36,17 @@ class Shortfall(BaseException):
 
 class RequestContext:
     def __init__(self, service: Service, body: Body, held: Lease, encoding: Encoding, reply_encoding: Encoding) -> None:
-        self.service, self.size, self.reply_encoding = service, len(body), reply_encoding
+        self.service = service
+        self.size = len(body)
+        self.reply_encoding = reply_encoding
         self.id: str | int | None = None
         self.lease = Lease(service.admission.work, held.client)
         self.needed = self.reply_bytes = 0
         self.work: Work | None = None  # Where the plan was made beforehand.
         self.planned: Future[None] | None = None  # If set, it is done once no more will be claimed.
-        self._body, self._held, self._encoding = body, held, encoding
+        self._body = body
+        self._held = held
+        self._encoding = encoding
         self._is_abandoned = self._has_made_room = False
 
     def message(self) -> Any:
@@ -61,14 +65,16 @@ class RequestContext:
 
     def note(self, work_bytes: int, reply_values: int) -> None:
         """The work's arrays are gone by the time that the reply is encoded."""
-        reply_bytes, most = reply_values * _BYTES_OF_A_VALUE[self.reply_encoding], self.lease.pool.largest
+        reply_bytes = reply_values * _BYTES_OF_A_VALUE[self.reply_encoding]
+        most = self.lease.pool.largest
         if (size := max(work_bytes, reply_bytes)) > most:
             message = (
                 f"The request needs about {size >> 20} MiB of memory, but one may have {most >> 20} "
                 "(set by CHANEST_MAX_MEMORY_BYTES). Send fewer antennas, or ask for a narrower window or less output."
             )
             raise RequestError(None, message, "limit_exceeded")
-        self.needed, self.reply_bytes = max(self.needed, size), max(self.reply_bytes, reply_bytes)
+        self.needed = max(self.needed, size)
+        self.reply_bytes = max(self.reply_bytes, reply_bytes)
 
     def encoded(self, reply: object) -> list[Part]:
         is_large = self.reply_bytes > PART_VALUES * _BYTES_OF_A_VALUE[self.reply_encoding]
@@ -78,7 +84,8 @@ class RequestContext:
         """In one thread, from start to end. Raises RequestError."""
 
         def attempt() -> list[Part]:
-            work, self.work = self.work or plan(self.message()), None
+            work = self.work or plan(self.message())
+            self.work = None
             if self.planned is not None:
                 self.planned.set_result(None)
             reply = work() if self.planned is None else with_claims_to(None, work)
@@ -111,13 +118,15 @@ class RequestContext:
         return None if self._is_abandoned else with_claims_to(self.claim, function, *arguments)
 
     def finished(self, parts: list[Part]) -> list[Part]:
-        self._body, self.reply_bytes = b"", sum(map(len, parts))
+        self._body = b""
+        self.reply_bytes = sum(map(len, parts))
         self._held.release()
         self.lease.pool.overdraw(self.lease, self.reply_bytes)
         return parts
 
     def close(self) -> None:
-        self._body, self.work = b"", None
+        self._body = b""
+        self.work = None
         self._held.release()
         self.lease.release()
         if self.needed > _HUGE_BYTES:

@@ -27,7 +27,8 @@ def monte_carlo_bounds(multipath: Multipath, snr: Floats, fading: Fading, trials
         fading: The law of each path's z.
         trials: At least one.
     """
-    rng, orders = np.random.default_rng(seed), np.array([[1], [2]])
+    rng = np.random.default_rng(seed)
+    orders = np.array([[1], [2]])
     unit_s = 1 / (multipath.spectrum.rms_bandwidth_hz * multipath.spectrum.energy**0.5)  # Keeps v² within range.
     bound_sums, fade_sums = np.zeros((2, 2, multipath.paths))
     gain_sums = np.zeros((len(fading.factor), multipath.paths))

@@ -24,7 +24,8 @@ class Multipath:
     """
 
     def __init__(self, frequencies_hz: Floats, delays_s: Floats, pilot_powers: Floats | None = None) -> None:
-        frequencies_hz, delays_s = np.asarray(frequencies_hz, float), np.asarray(delays_s, float)
+        frequencies_hz = np.asarray(frequencies_hz, float)
+        delays_s = np.asarray(delays_s, float)
         self.spectrum = spectrum = spectrum_of(frequencies_hz, pilot_powers)
         # With this unit of delay, and frequency counted from the centre, every inner product is at most one.
         self._cell_s = 1 / (2 * math.pi * spectrum.rms_bandwidth_hz)
@@ -39,10 +40,13 @@ class Multipath:
         self.is_coincident = is_near.sum(0) > 1
         self._kept = kept = np.flatnonzero(~np.tril(is_near, -1).any(1))
         self._merge = (gram * is_near)[kept]
-        vectors, gram = vectors[:, kept], np.ascontiguousarray(gram[np.ix_(kept, kept)])
+        vectors = vectors[:, kept]
+        gram = np.ascontiguousarray(gram[np.ix_(kept, kept)])
         slopes = -1j * radians * vectors
-        cross, curvature = vectors.conj().T @ slopes, slopes.conj().T @ slopes
-        self._grams, inverse = (gram, cross, curvature), loaded_inverse(gram, np.zeros(len(kept)))
+        cross = vectors.conj().T @ slopes
+        curvature = slopes.conj().T @ slopes
+        self._grams = (gram, cross, curvature)
+        inverse = loaded_inverse(gram, np.zeros(len(kept)))
         with np.errstate(over="ignore", invalid="ignore"):
             # First-order error of Dᴴ P⊥ D's diagonal, from rounding in the Gram matrix and in its inverse.
             growth = (abs(inverse @ cross) ** 2 + abs(cross) * (abs(inverse) @ abs(cross))).sum(0)
@@ -50,7 +54,8 @@ class Multipath:
 
     def bounds(self, gains: Complexes) -> tuple[Floats, Floats]:
         """[paths] deviations in seconds and [antennas, paths] ones of the [antennas, paths] gains, in unit noise."""
-        toa_std_s, gain_std = np.full(self.paths, np.inf), np.full(gains.shape, np.inf)
+        toa_std_s = np.full(self.paths, np.inf)
+        gain_std = np.full(gains.shape, np.inf)
         merged = self._merge @ gains.T
         # A path's scale divides its own delay's deviation and changes nothing else, so the kernel never sees it.
         norms = np.hypot.reduce(abs(merged), axis=1)

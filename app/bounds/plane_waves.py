@@ -35,15 +35,18 @@ def wave_bounds(
         noise_variance: [antennas], of a pilot of unit power.
     """
     spectrum = spectrum_of(frequencies_hz, pilot_powers)
-    cell_s, offsets_hz = 1 / (2 * math.pi * spectrum.rms_bandwidth_hz), frequencies_hz - spectrum.centre_hz
+    cell_s = 1 / (2 * math.pi * spectrum.rms_bandwidth_hz)
+    offsets_hz = frequencies_hz - spectrum.centre_hz
     vectors = np.exp(-2j * np.pi * np.outer(frequencies_hz, places[:, 0] - places[0, 0]))
     vectors *= np.sqrt(pilot_powers / spectrum.energy)[:, None]
     slopes: Complexes = vectors * (-1j / spectrum.rms_bandwidth_hz * offsets_hz[:, None])
     over_delay: Grams = vectors.conj().T @ vectors, vectors.conj().T @ slopes, slopes.conj().T @ slopes
-    views, fits = views_of(looks, spectrum.energy / noise_variance), []
+    views = views_of(looks, spectrum.energy / noise_variance)
+    fits = []
     for view in views:
         steering = view.steering(places[:, 1:], with_derivatives=True)
-        grams, gains = wave_grams(over_delay, steering), np.vecdot(steering[0, :, None], view.scaled(amplitudes.T))
+        grams = wave_grams(over_delay, steering)
+        gains = np.vecdot(steering[0, :, None], view.scaled(amplitudes.T))
         fits.append(ViewFit(steering, grams, loaded_inverse(grams[0], np.full(len(gains), 1e-14)), gains, gains[:0]))
     covariance, deviations = covariance_of(np.sum([fit.information() for fit in fits], axis=0), fits)
     delay_std, *angle_std = deviations.reshape(places.shape[::-1])

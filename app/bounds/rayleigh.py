@@ -48,7 +48,6 @@ def rayleigh_toa_std_s(
         correlation: [antennas, antennas]; the identity by default.
         pilot_powers: [pilots] |reference x pulse spectrum|²; ones by default.
     """
-    at_unit_snr_s = float(
-        rayleigh_bounds(frequencies_hz, np.ones(1), Fading.of(antennas, correlation), pilot_powers)[0][0]
-    )
+    toa_std_s, _ = rayleigh_bounds(frequencies_hz, np.ones(1), Fading.of(antennas, correlation), pilot_powers)
+    at_unit_snr_s = float(toa_std_s[0])
     return at_unit_snr_s * math.sqrt(noise_variance / power) if power and at_unit_snr_s < math.inf else math.inf

@@ -31,7 +31,8 @@ def scenario_of(request: BoundsRequest, limits: Limits) -> Scenario:
     count = _pilot_count(request)
     _check_limits(request, count, limits)
     subcarriers, frequencies_hz, pilot_powers = _pilots(request, count)
-    paths, used = len(request.toa_s), np.count_nonzero(pilot_powers)
+    paths = len(request.toa_s)
+    used = np.count_nonzero(pilot_powers)
     if paths > used // 2:
         message = f"toa_s has {paths} paths, but {used} pilots with energy can identify at most {used // 2}."
         raise RequestError("toa_s", message)
@@ -62,7 +63,9 @@ def _pilot_count(request: BoundsRequest) -> int:
 
 
 def _check_limits(request: BoundsRequest, pilots: int, limits: Limits) -> None:
-    antennas, paths, is_fading = request.antenna_count, len(request.toa_s), request.amplitudes is None
+    antennas = request.antenna_count
+    paths = len(request.toa_s)
+    is_fading = request.amplitudes is None
     limits.check("max_pilots", pilots, "layout", "pilots")
     limits.check("max_paths", paths, "toa_s", "paths")
     limits.check("max_antennas", antennas, "antennas" if is_fading else "amplitudes", "antennas")
@@ -87,7 +90,8 @@ def _pilots(request: BoundsRequest, count: int) -> tuple[Integers, Floats, Float
     floor = _LEAST_PILOT_POWER * powers.max()
     if request.pulse_spectrum is not None:
         pulse = abs(request.pulse_spectrum) ** 2
-        powers, floor = powers * pulse, floor * pulse.max()
+        powers = powers * pulse
+        floor = floor * pulse.max()
     powers[powers < floor] = 0
     if np.count_nonzero(powers) < 2:
         field = "reference" if request.pulse_spectrum is None else "pulse_spectrum"
@@ -105,10 +109,12 @@ def _received_power(request: BoundsRequest, frequencies_hz: Floats, pilot_powers
 
 
 def _noise_variance(request: BoundsRequest, received_power: Floats) -> Floats:
-    variance, field = request.noise_variance, "noise_variance"
+    variance = request.noise_variance
+    field = "noise_variance"
     if variance is None:
         assert request.snr_db is not None
-        variance, field = received_power.mean(keepdims=True) / 10 ** (request.snr_db / 10), "snr_db"
+        variance = received_power.mean(keepdims=True) / 10 ** (request.snr_db / 10)
+        field = "snr_db"
     if (is_wrong := (variance < 1 / _WIDEST_VARIANCE) | (variance > _WIDEST_VARIANCE)).any():
         message = f"{field} sets a noise variance of {variance[is_wrong][0]:.3g}, but a bound needs one within 1e±100."
         raise RequestError(field, message if received_power.any() else f"{message} The channel has no power.")

@@ -32,7 +32,8 @@ def single_path_bounds(
         [paths] for the delays, in seconds, and [antennas, paths] for the amplitudes.
     """
     spectrum = spectrum_of(frequencies_hz, pilot_powers)
-    magnitudes, noise_std = np.abs(amplitudes), np.sqrt(np.reshape(noise_variance, (-1, 1)))
+    magnitudes = np.abs(amplitudes)
+    noise_std = np.sqrt(np.reshape(noise_variance, (-1, 1)))
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         toa_std_s = unit_toa_std_s(spectrum) * math.sqrt(1 + is_real) / np.hypot.reduce(magnitudes / noise_std)
         from_delay = 2 * np.pi * spectrum.centre_hz * magnitudes * toa_std_s

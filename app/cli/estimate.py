@@ -94,7 +94,8 @@ def estimate(
 
     with failures_reported():
         try:
-            limits, outputs = _limits(), Outputs(out, plot, requests, as_json)
+            limits = _limits()
+            outputs = Outputs(out, plot, requests, as_json)
             outputs.check([each for each in (file, calibration, array) if each])
             places = _places(signal, layout, param, spacing_hz, start, step, count)
             hints = Hints(variable, axes, parts, frequency_unit, chip, **places)
@@ -132,7 +133,9 @@ def estimate(
 def _advice(error: RequestError) -> str:
     """The flag for a field of the request, unless the message names flags itself."""
     field = error.field or ""
-    flag = _FLAG_OF_FIELD.get(field.replace("signal.", "layout.")) or "--param" * field.startswith("signal.")
+    flag = _FLAG_OF_FIELD.get(field.replace("signal.", "layout."))
+    if flag is None and field.startswith("signal."):
+        flag = "--param"
     return f" See {flag}." if flag and " --" not in error.message else ""
 
 
@@ -148,7 +151,7 @@ def _places(
 ) -> dict[str, Any]:
     """The layout or the signal, with only the fields that the user gave."""
     if signal is not None:
-        if layout is not None or comb != (None,) * len(comb):
+        if layout is not None or any(each is not None for each in comb):
             raise RequestError("signal", "With --signal, leave out --layout, --start, --step and --count.")
         return {"signal": flags.signal_from_flags(signal, params, spacing_hz)}
     given = flags.layout_from_flags(layout, params, spacing_hz, *comb)
@@ -160,9 +163,10 @@ def _places(
 def _chosen(frame: int | None, frames: tuple[int, int] | None) -> range | None:
     if frames is None:
         return None if frame is None else range(frame, frame + 1)
-    if frame is not None or not 0 <= frames[0] <= frames[1]:
+    first, last = frames
+    if frame is not None or not 0 <= first <= last:
         raise RequestError(None, "--frames takes the first and the last frame, from 0, and goes without --frame.")
-    return range(frames[0], frames[1] + 1)
+    return range(first, last + 1)
 
 
 def _array(path: Path, limits: "Limits") -> object:

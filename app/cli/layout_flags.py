@@ -8,7 +8,7 @@ import typer
 
 from app.errors import RequestError, quoted
 
-_RUN = re.compile(r"(-?\d{1,5})(?:\.\.(-?\d{1,5}))?")
+_RUN = re.compile(r"(?P<first>-?\d{1,5})(?:\.\.(?P<last>-?\d{1,5}))?")
 
 
 def _option(name: str, text: str, metavar: str | None = None) -> Any:
@@ -60,4 +60,5 @@ def key_and_value(param: str) -> tuple[str, object]:
         runs = [_RUN.fullmatch(item.strip()) for item in text.removeprefix("[").removesuffix("]").split(",")]
         if not all(runs):
             return key, text
-        return key, [each for run in runs if run for each in range(int(run[1]), int(run[2] or run[1]) + 1)] or text
+        ranges = [range(int(run["first"]), int(run["last"] or run["first"]) + 1) for run in runs if run]
+        return key, [number for each in ranges for number in each] or text

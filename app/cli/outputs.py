@@ -38,7 +38,8 @@ class Outputs:
         self, done: Iterable[tuple["Item", Reply]], source: "Source", title: str, limits: Limits
     ) -> tuple[list[int], list[Reply]]:
         """The frames' numbers and their replies, with the warnings on the file. Only what is to be saved is kept."""
-        numbers, replies = [], []
+        numbers = []
+        replies = []
         requests: list[dict[str, Any]] = []
         for item, reply in done:
             numbers.append(item.number)
@@ -51,7 +52,8 @@ class Outputs:
         if self.plot is not None:
             from app.cli.plot import picture
 
-            title += f", frame {numbers[0]}" * (numbers != [0])
+            if numbers != [0]:
+                title += f", frame {numbers[0]}"
             files[self.plot] = picture(requests[0], replies[0], title, self.plot.suffix.lower()[1:], limits)
             if is_slot_reply(replies[0]) and len(replies) > 1:
                 replies[0] = _as_small_as(replies[0], replies[1])

@@ -24,7 +24,8 @@ def rows_of(figure: Figure, rows: int, columns: int) -> Any:
 
 def with_legend(axes: Axes) -> None:
     """Above the axes, where it hides nothing."""
-    if axes.get_legend_handles_labels()[0]:
+    handles, _ = axes.get_legend_handles_labels()
+    if handles:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
 
 

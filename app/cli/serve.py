@@ -35,7 +35,8 @@ def serve(
 
     with failures_reported():
         settings = Settings()
-    logs, logger = log_config(settings.log_level, with_uvicorn=True), logging.getLogger("chanest")
+    logs = log_config(settings.log_level, with_uvicorn=True)
+    logger = logging.getLogger("chanest")
     logging.config.dictConfig(logs)
     logger.info("Starting on %s, port %d. The first start compiles for a minute or two.", host, port)
     if settings.api_key is None and not _is_loopback(host):

@@ -37,7 +37,8 @@ def simulate(
     from chanest.encoding import Encoding, encode
 
     with failures_reported():
-        limits, message = Limits(), {}
+        limits = Limits()
+        message = {}
         if spec is not None:
             body = spec.read_bytes()
             if not isinstance(message := decode(body, sniff(body), limits), dict):

@@ -54,7 +54,8 @@ class Source(NamedTuple):
 def file_source(path: Path, hints: Hints, options: Options, limits: Limits) -> Source:
     """Of a file that is read whole. Raises RequestError."""
     found, notices = read_file(content_of(path, limits), path.name, limits, hints)
-    reading, wanted = Reading(hints, limits, notices), options.frames or range(len(found))
+    reading = Reading(hints, limits, notices)
+    wanted = options.frames or range(len(found))
     if wanted.start >= len(found):
         raise _past_the_end(wanted, len(found))
     requests = {index: _with_options(found[index], options, reading) for index in wanted[: len(found) - wanted.start]}
@@ -96,7 +97,8 @@ def recording_source(
     if options.calibration is not None:
         raise RequestError("calibration", FOR_SLOTS)
     carrier = Carrier(parsed_signal(hints.signal), blocks, recording)
-    own, wanted = carrier.numerology, options.frames or range(2**62)
+    own = carrier.numerology
+    wanted = options.frames or range(2**62)
     limits.check("max_output_values", math.prod(carrier.shape), "file", "values in the grid of a slot")
     slots = min(len(wanted), round(carrier.recording.count / carrier.between(0, 1)))
     values = slots * len(carrier.reference(own.number).ports) * math.prod(carrier.shape)

@@ -31,7 +31,8 @@ def print_replies(replies: list[Reply], numbers: list[int]) -> None:
     """`numbers` are those of their frames in the file."""
     # A fixed width, because Rich would cut digits off to fit a narrow terminal.
     console = Console(markup=False, emoji=False, highlight=False, width=200)
-    first, is_slot = replies[0], is_slot_reply(replies[0])
+    first = replies[0]
+    is_slot = is_slot_reply(replies[0])
     if len(replies) > 1:
         console.print(_slots(replies, numbers) if is_slot else _frames(replies, numbers))
         medians = "The SNR is the median" if is_slot else "Medians"
@@ -128,9 +129,10 @@ def _median(values: Any) -> float:
 
 def _frames(replies: list[Reply], numbers: list[int]) -> Table:
     has_ids = any(reply["id"] is not None for reply in replies)
-    table = _table("Frame", *["Id"] * has_ids, "Paths", *_STATISTICS, "Warnings")
+    id_title = ["Id"] if has_ids else []
+    table = _table("Frame", *id_title, "Paths", *_STATISTICS, "Warnings")
     for frame, reply in zip(numbers, replies, strict=True):
-        label = [printable("" if reply["id"] is None else reply["id"])[:40]] * has_ids
+        label = [printable("" if reply["id"] is None else reply["id"])[:40]] if has_ids else []
         cells = _cells(reply, _STATISTICS, _median)
         table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, printable(codes_of(reply)))
     return table
@@ -146,12 +148,16 @@ _OF_LAYERS: _Columns = {
 
 def _slots(replies: list[Reply], numbers: list[int]) -> Table:
     places = {"Slot": "slot", "Start sample": "start_sample"} if "start_sample" in replies[0] else {}
-    columns, is_many = _STATISTICS | _OF_LAYERS, len(replies) > 1
-    table = _table(*["Frame"] * is_many, *places, "Layer", "Paths", *columns, *["Warnings"] * is_many)
+    columns = _STATISTICS | _OF_LAYERS
+    is_many = len(replies) > 1
+    titles = [*places, "Layer", "Paths", *columns]
+    table = _table("Frame", *titles, "Warnings") if is_many else _table(*titles)
     for frame, reply in zip(numbers, replies, strict=True):
         reply = reply | {"snr_db": [_median(layer) for layer in reply["snr_db"].T]}
-        head = [str(frame)] * is_many + [f"{reply[name]:.12g}" for name in places.values()]
+        head = [f"{reply[name]:.12g}" for name in places.values()]
         for layer, paths in enumerate(reply["num_paths"]):
-            cells = _cells(reply, columns, itemgetter(layer))
-            table.add_row(*head, str(layer), str(paths), *cells, *[printable(codes_of(reply))] * is_many)
+            cells = [*head, str(layer), str(paths), *_cells(reply, columns, itemgetter(layer))]
+            if is_many:
+                cells = [str(frame), *cells, printable(codes_of(reply))]
+            table.add_row(*cells)
     return table

@@ -19,7 +19,8 @@ _FEW = 8
 
 def name_axes(stored: Stored, axes: str | None, count: int | None) -> list[str]:
     """A name for each axis. `count` is the number of pilots, if known. `parts` is real and imaginary."""
-    shape, is_complex = stored.shape, stored.kind == "c"
+    shape = stored.shape
+    is_complex = stored.kind == "c"
     if axes is not None:
         names = parsed_axes(axes, stored, ORDER)
     elif stored.is_stack and math.prod(shape[1:]) > 2:
@@ -46,7 +47,8 @@ def sizes_of(shape: tuple[int, ...], names: list[str], order: tuple[str, ...]) -
 
 def arranged(array: NDArray[Any], names: list[str], order: tuple[str, ...] = ORDER) -> NDArray[np.complex128]:
     """With the axes in `order`. Of two with one name, the later runs fastest."""
-    shape, ranks = sizes_of(array.shape, names, order), (*order, "parts", "")
+    shape = sizes_of(array.shape, names, order)
+    ranks = (*order, "parts", "")
     array = array.transpose(sorted(range(array.ndim), key=lambda axis: ranks.index(names[axis])))
     if "parts" in names:
         return np.array(array, np.float64, order="C").reshape(*shape, 2).view(np.complex128)[..., 0]
@@ -55,7 +57,8 @@ def arranged(array: NDArray[Any], names: list[str], order: tuple[str, ...] = ORD
 
 def parsed_axes(axes: str, stored: Stored, order: tuple[str, ...]) -> list[str]:
     """An axis of length one needs no name, and gets an empty one."""
-    shape, known = stored.shape, {name: name for name in (*order, "parts")} | _SYNONYMS
+    shape = stored.shape
+    known = {name: name for name in (*order, "parts")} | _SYNONYMS
     names = []
     for word in axes.lower().replace(",", " ").split():
         if (name := known.get(word) or known.get(f"{word}s")) is None:

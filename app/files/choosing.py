@@ -85,6 +85,7 @@ def _name(variables: Variables, wanted: str | None, is_description: Callable[[st
 
 
 def _listing(variables: Variables) -> str:
-    largest = sorted(variables.items(), key=lambda item: (item[1].kind != "c", not item[1].is_numeric))[:12]
-    shown = [f"{quoted(name)} {list(stored.shape)}" for name, stored in largest]
-    return f"the file holds {', '.join(shown) or 'no arrays'}{' and more' * (len(variables) > 12)}"
+    names = sorted(variables, key=lambda name: (variables[name].kind != "c", not variables[name].is_numeric))
+    shown = [f"{quoted(name)} {list(variables[name].shape)}" for name in names[:12]]
+    more = " and more" if len(names) > len(shown) else ""
+    return f"the file holds {', '.join(shown) or 'no arrays'}{more}"

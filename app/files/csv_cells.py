@@ -5,6 +5,7 @@ import io
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,14 +24,17 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _INSIDE_A_CELL = re.compile(r" (?:([+-]) |(?=[(\[][a-zA-Z°]+[)\]]))")  # The spaces in "1 + 2i" and "Freq (Hz)".
 _SPACED_SIGN = re.compile(r"\s*([+-])\s*")
 
-Row = tuple[int, list[str]]
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
 
 
 @dataclass
 class Cells:
     header: list[str] | None
     rows: list[Row]
-    """Each with its line number. All are equally long."""
+    """All are equally long."""
     has_decimal_commas: bool
     empty_lines: list[int]
     """Rows between those, whose cells are all empty."""
@@ -38,7 +42,7 @@ class Cells:
     @cached_property
     def filled(self) -> list[int]:
         """The columns that hold anything."""
-        return [column for column in range(len(self.rows[0][1])) if any(cells[column] for _, cells in self.rows)]
+        return [column for column in range(len(self.rows[0].cells)) if any(cells[column] for _, cells in self.rows)]
 
     @cached_property
     def _complex_columns(self) -> set[int]:
@@ -54,9 +58,10 @@ class Cells:
     def numbers(self, column: int, may_lack: bool = False) -> NDArray[np.complex128]:
         """With `may_lack`, an empty cell is NaN."""
         values = np.empty(len(self.rows), complex)
+        if_empty = "nan" if may_lack else ""
         for index, (line, cells) in enumerate(self.rows):
             try:
-                values[index] = _number(cells[column] or "nan" * may_lack, self.has_decimal_commas)
+                values[index] = _number(cells[column] or if_empty, self.has_decimal_commas)
             except ValueError:
                 found = f"holds {quoted(cells[column])}" if cells[column] else "is empty"
                 raise unreadable(
@@ -75,18 +80,18 @@ def read_cells(content: bytes, reading: Reading) -> Cells:
     if delimiter == " ":
         lines = [_INSIDE_A_CELL.sub(r"\1", " ".join(line.split())) for line in lines]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    return cells_of([(reader.line_num, [cell.strip() for cell in row]) for row in reader], delimiter)
+    return cells_of([Row(reader.line_num, [cell.strip() for cell in row]) for row in reader], delimiter)
 
 
 def cells_of(every_row: list[Row], delimiter: str) -> Cells:
     """The table among titles, remarks and empty rows."""
-    rows = [row for row in every_row if any(row[1])]
+    rows = [row for row in every_row if any(row.cells)]
     first = next((index for index, (_, cells) in enumerate(rows) if is_data(cells)), None)
     if first is None:
         raise unreadable("The file holds no rows of numbers.")
-    if first + 1 < len(rows) and _numbers_columns(rows[first][1], rows[first + 1][1]):
+    if first + 1 < len(rows) and _numbers_columns(rows[first].cells, rows[first + 1].cells):
         first += 1
-    data = [row for row in rows[first:] if not _REMARK.match(next(filter(None, row[1])))]
+    data = [row for row in rows[first:] if not _REMARK.match(next(filter(None, row.cells)))]
     if not data:
         raise unreadable("The file holds no rows of numbers.")
     width = max(_width(cells) for _, cells in data)
@@ -97,7 +102,9 @@ def cells_of(every_row: list[Row], delimiter: str) -> Cells:
             raise unreadable(f"Line {line} has {len(cells)} cells, {quoted(cells)}, but other lines have {width}.")
         del cells[width:]
     empty = [
-        line for line, cells in every_row if len(cells) >= width and not any(cells) and data[0][0] < line < data[-1][0]
+        line
+        for line, cells in every_row
+        if len(cells) >= width and not any(cells) and data[0].line < line < data[-1].line
     ]
     return Cells(_header(rows[:first], width), data, _has_decimal_commas(data, delimiter), empty)
 
@@ -132,12 +139,12 @@ def _numbers_columns(cells: list[str], below: list[str]) -> bool:
 
 def _header(rows: list[Row], width: int) -> list[str] | None:
     """The nearest row of names, with the units from a row below it."""
-    for line, cells in sorted(rows, key=lambda row: (not any(map(_KNOWN_NAME.match, row[1])), -row[0])):
+    for line, cells in sorted(rows, key=lambda row: (not any(map(_KNOWN_NAME.match, row.cells)), -row.line)):
         if cells[0] in ("#", "%", "!") and len(cells) > width:
             cells = cells[1:]
         if _width(cells) == width and (width == 1 or sum(map(bool, cells)) > 1 or not cells[0]):
             names = [cell.lstrip("#%! ") for cell in cells[:width]]
-            units = [*(rows[-1][1] if rows[-1][0] > line else ()), *[""] * width]
+            units = [*(rows[-1].cells if rows[-1].line > line else ()), *[""] * width]
             return [f"{name} {unit}" if _is_unit(unit) else name for name, unit in zip(names, units, strict=False)]
         if sum(map(bool, cells)) > 1 and any(map(_KNOWN_NAME.match, cells)) and not _is_setting(cells):
             raise unreadable(f"The header has {_width(cells)} names, but the rows have {width} cells.")

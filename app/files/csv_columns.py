@@ -29,8 +29,11 @@ _BEYOND_SUBCARRIERS = 1e6
 
 def csv_variables(cells: Cells, reading: Reading) -> tuple[Variables, str | None]:
     """The arrays, and the axes of `pilots` if the user or the columns settle them."""
-    reading.limits.check("max_pilots", (len(cells.rows[0][1]) - len(_ROLES)) // 2, "file", "pairs of columns or more")
-    words, axes = [words_of(name) for name in cells.header or ()], reading.hints.axes
+    reading.limits.check(
+        "max_pilots", (len(cells.rows[0].cells) - len(_ROLES)) // 2, "file", "pairs of columns or more"
+    )
+    words = [words_of(name) for name in cells.header or ()]
+    axes = reading.hints.axes
     chosen = listed_columns(cells, words, reading.hints.variable)
     roles = _named_roles(cells, words, chosen or []) if words else _first_role(cells, chosen or [], reading)
     rest = [column for column in cells.filled if column not in roles.values()]
@@ -67,7 +70,8 @@ def csv_variables(cells: Cells, reading: Reading) -> tuple[Variables, str | None
             raise RequestError("axes", "The frame and antenna columns settle the axes: leave out --axes.")
         if not has_pilot_rows and len(columns) > 1 and "antennas" not in arrays and not is_named:
             raise RequestError("file", "With a frame column, add a subcarrier column and give each pilot a row.")
-        arrays, axes = grouped(arrays), "frames,antennas,pilots"
+        arrays = grouped(arrays)
+        axes = "frames,antennas,pilots"
     elif axes is None and has_pilot_rows:
         axes = "pilots,antennas"
     if cells.empty_lines and not is_placed and len(cells.rows) > len(columns):
@@ -96,7 +100,8 @@ def _first_role(cells: Cells, chosen: list[int], reading: Reading) -> dict[str, 
     if not others or column in chosen or cells.is_complex(column):
         return {}
     first = cells.numbers(column, may_lack=True).real
-    is_spare, steps = cells.is_complex(others[0]) or not len(others) % 2, np.diff(first)
+    is_spare = cells.is_complex(others[0]) or not len(others) % 2
+    steps = np.diff(first)
     is_whole = bool((first == first.round()).all()) and len(first) > 1
     is_sweep = is_spare and len(first) > 2 and ((steps > 0).all() or (steps < 0).all())
     if reading.hints.frequency_unit or (is_sweep and (not is_whole or abs(first).max() >= _BEYOND_SUBCARRIERS)):

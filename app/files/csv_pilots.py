@@ -32,7 +32,7 @@ def _find(cells: Cells, words: list[Words], name: str) -> list[int]:
     """A column by its title or number, or the pair whose titles share this name."""
     if (titles := [title.lower() for title in cells.header or ()]).count(name.lower()) == 1:
         return [titles.index(name.lower())]
-    if name.isdecimal() and 1 <= int(name[:9]) <= len(cells.rows[0][1]):
+    if name.isdecimal() and 1 <= int(name[:9]) <= len(cells.rows[0].cells):
         return [int(name[:9]) - 1]
     shared = f" {' '.join(words_of(name))} "
     sharing = [column for column, own in enumerate(words) if shared in f" {' '.join(own)} "]
@@ -82,8 +82,10 @@ def _by_name(cells: Cells, words: list[Words], columns: list[int]) -> list[Colum
             raise unclear(cells, column)
         groups.setdefault((part.stem, part.is_polar), ([], []))[part.is_second].append(column)
     kept = [pairs for (stem, is_polar), pairs in groups.items() if not (is_polar and (stem, False) in groups)]
-    if len(kept) == 2 and len(columns) == 2 and kept[0][0] and kept[1][1] and _kinds(words, tuple(columns)):
-        return [tuple(columns)]  # Such as "S21 (dB)" and "Phase (deg)".
+    if len(kept) == 2 and len(columns) == 2:
+        (firsts, _), (_, seconds) = kept
+        if firsts and seconds and _kinds(words, tuple(columns)):
+            return [tuple(columns)]  # Such as "S21 (dB)" and "Phase (deg)".
     for first, second in kept:
         if len(first) != len(second):
             lone = max(first, second, key=len)[-1]
@@ -118,7 +120,8 @@ def values_of(cells: Cells, words: list[Words], column: Column, reading: Reading
     """NaN where a cell is empty."""
     if len(column) == 1:
         return cells.numbers(column[0], may_lack=True)
-    kinds, label = _kinds(words, column), f"Columns {column[0] + 1} and {column[1] + 1}"
+    kinds = _kinds(words, column)
+    label = f"Columns {column[0] + 1} and {column[1] + 1}"
     is_half_named = any(part and part.is_polar for part in (part_of(words[at]) for at in column if words))
     if kinds is None and is_half_named and reading.hints.parts is None:
         raise RequestError(

@@ -17,8 +17,9 @@ def grouped(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     if "antennas" in arrays and columns > 1:
         raise RequestError("variable", f"With an antenna column, a row should hold one pilot. {SETTLE}")
     frame, antenna = (arrays.pop(key, np.zeros(rows)) for key in ("frames", "antennas"))
-    frames, antennas = len(np.unique(frame)), len(np.unique(antenna))
-    counts = np.unique(np.stack([frame, antenna]), axis=1, return_counts=True)[1]
+    frames = len(np.unique(frame))
+    antennas = len(np.unique(antenna))
+    _, counts = np.unique(np.stack([frame, antenna]), axis=1, return_counts=True)
     if len(counts) != frames * antennas or np.ptp(counts):
         raise RequestError("file", "The frames and antennas do not all have the same number of rows.")
     order = np.lexsort((arrays.get("subcarriers", arrays.get("frequencies", np.arange(rows))), antenna, frame)).reshape(

@@ -26,7 +26,8 @@ def slots_from_variables(variables: Variables, reading: Reading) -> list[Request
     given = reading.hints.signal or {}
     if "reference" in beside and given.get("type") == "custom":
         given = {"reference": np.array(loaded("reference", beside["reference"], reading), complex, ndmin=3)} | given
-    signal, axes = parsed_signal(given), reading.hints.axes
+    signal = parsed_signal(given)
+    axes = reading.hints.axes
     names = _inferred(grid, signal) if axes is None else parsed_axes(axes, grid, GRID_ORDER)
     require_both_parts(grid, names)
     frames, antennas, symbols, width = sizes_of(grid.shape, names, GRID_ORDER)
@@ -46,10 +47,12 @@ def _slot_length(signal: Signal, symbols: int) -> int:
 
 def _inferred(grid: Stored, signal: Signal) -> list[str]:
     """NumPy's order or MATLAB's, which is its reverse: whichever the signal can lie in."""
-    before, after = ["frames"] * grid.is_stack, ["parts"] * (grid.kind != "c")
+    before = ["frames"] if grid.is_stack else []
+    after = ["parts"] if grid.kind != "c" else []
     own = list(GRID_ORDER[::-1][: len(grid.shape) - len(before) - len(after)])
     orders = [[*before, *each, *after] for each in (own[::-1], own) if len(own) > 1]
-    fitting, refusals = [], []
+    fitting = []
+    refusals = []
     for names in (names for names in orders if len(names) == len(grid.shape)):
         _, antennas, symbols, width = sizes_of(grid.shape, names, GRID_ORDER)
         try:
@@ -60,6 +63,9 @@ def _inferred(grid: Stored, signal: Signal) -> list[str]:
     if len(fitting) == 1:
         return fitting[0]
     advice = "Say which axis is which with --axes, such as antennas,symbols,subcarriers"
-    cause = "" if fitting or not refusals else f" With the longer end as subcarriers, {min(refusals)[1]}"
+    cause = ""
+    if refusals and not fitting:
+        _, message = min(refusals)
+        cause = f" With the longer end as subcarriers, {message}"
     fit = "both NumPy's order and MATLAB's" if fitting else "neither NumPy's order nor MATLAB's"
     raise RequestError("axes", f"The grid has shape {list(grid.shape)}, which fits {fit}. {advice}.{cause}")

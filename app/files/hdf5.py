@@ -54,7 +54,10 @@ def _is_nested(item: Any) -> bool:
 
 class _Hdf5File:
     def __init__(self, root: Any, is_from_matlab: bool, reading: Reading) -> None:
-        self.root, self._is_from_matlab, self._reading, self._allowance = root, is_from_matlab, reading, Allowance()
+        self.root = root
+        self._is_from_matlab = is_from_matlab
+        self._reading = reading
+        self._allowance = Allowance()
 
     def tree(self, item: Any, depth: int) -> Tree:
         if not _holds_data(item) or depth == MOST_DEPTH:
@@ -69,7 +72,8 @@ class _Hdf5File:
 
     def stored(self, dataset: Any) -> Stored:
         """MATLAB stores the axes in reverse; other writers of HDF5 do not."""
-        dtype, is_reversed = dataset.dtype, self._is_from_matlab or "MATLAB_class" in dataset.attrs
+        dtype = dataset.dtype
+        is_reversed = self._is_from_matlab or "MATLAB_class" in dataset.attrs
         has_parts = dtype.names == ("real", "imag") and all(dtype[part].kind in "iuf" for part in dtype.names)
 
         def load() -> NDArray[Any]:

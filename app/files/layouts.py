@@ -77,7 +77,8 @@ def _left_as_it_is(own: dict[str, Any], count: int, reading: Reading) -> dict[st
     """For fields of a `dft` layout that are too few to replace one of another type."""
     given = reading.hints.layout or {}
     if given.keys() == {"subcarrier_spacing_hz"} and (places := _places(own, count)):
-        spacing_hz, rising_hz = unquoted(given["subcarrier_spacing_hz"]), np.sort(places.offsets_hz)
+        spacing_hz = unquoted(given["subcarrier_spacing_hz"])
+        rising_hz = np.sort(places.offsets_hz)
         if isinstance(spacing_hz, int | float) and np.isclose(np.diff(rising_hz).min(), spacing_hz, _SAME):
             return own
     flags = " and ".join(LAYOUT_FLAGS[name] for name in given)

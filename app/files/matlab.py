@@ -19,9 +19,14 @@ from app.files.hints import Reading
 from app.files.nesting import MOST_DEPTH, Allowance
 from app.files.stored import MOST_VARIABLES, Stored, Tree, Variables
 
-_FILE_HEADER_BYTES, _VARIABLE_HEADER_BYTES = 128, 1024
-_MATRIX, _COMPRESSED, _COMPLEX_FLAG = 14, 15, 0x800
-_CELL_CLASS, _STRUCT_CLASS, _OPAQUE_CLASS = 1, 2, 17
+_FILE_HEADER_BYTES = 128
+_VARIABLE_HEADER_BYTES = 1024
+_MATRIX = 14
+_COMPRESSED = 15
+_COMPLEX_FLAG = 0x800
+_CELL_CLASS = 1
+_STRUCT_CLASS = 2
+_OPAQUE_CLASS = 17
 _NUMERIC_CLASSES = range(6, 16)
 _NUMERIC_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _ABOUT_THE_FILE = ("__header__", "__version__", "__globals__")
@@ -44,21 +49,27 @@ class _MatFile:
     """A matrix is a run of tagged parts: flags, sizes, name, and then its numbers or its members."""
 
     def __init__(self, content: bytes, reading: Reading) -> None:
-        self._content, self._reading, self._allowance, self._nested_bytes = content, reading, Allowance(), 0
+        self._content = content
+        self._reading = reading
+        self._allowance = Allowance()
+        self._nested_bytes = 0
         self._order = "<" if content[126:128] == b"IM" else ">"
 
     def variables(self) -> Variables:
         variables: Variables = {}
-        content, at = memoryview(self._content), _FILE_HEADER_BYTES
+        content = memoryview(self._content)
+        at = _FILE_HEADER_BYTES
         for _ in range(MOST_VARIABLES):
             if at >= len(content):
                 return variables
             code, length = struct.unpack_from(f"{self._order}II", content, at)
-            element, at = content[at : at + 8 + length], at + 8 + length
+            element = content[at : at + 8 + length]
+            at = at + 8 + length
             if at > len(content):
                 raise ValueError("it is cut short")
             head = _unpacked(element, code, _VARIABLE_HEADER_BYTES)
-            header, (size,) = self._header(head[8:]), struct.unpack_from(f"{self._order}I", head, 4)
+            header = self._header(head[8:])
+            (size,) = struct.unpack_from(f"{self._order}I", head, 4)
             if header.name:
                 is_nested = header.matlab_class in (_CELL_CLASS, _STRUCT_CLASS)
                 members = partial(self._members, element, code, size) if is_nested else None
@@ -104,7 +115,8 @@ class _MatFile:
         parts = (data for _, data in islice(self._parts(matrix), 3, None))
         if header.matlab_class == _CELL_CLASS:
             return [self._tree(item, depth + 1) for item in parts]
-        (width,), listed = struct.unpack(f"{self._order}I", next(parts)), bytes(next(parts))
+        (width,) = struct.unpack(f"{self._order}I", next(parts))
+        listed = bytes(next(parts))
         values = [self._tree(item, depth + 1) for item in parts]
         if not (count := len(listed) // width) or len(values) != count * math.prod(header.shape) or not values:
             return Stored(header.shape, "O")
@@ -120,9 +132,9 @@ class _MatFile:
     def _numbers(self, matrix: memoryview, header: _Header) -> NDArray[Any]:
         from scipy.io import loadmat
 
-        parts = [(code, len(data)) for code, data in islice(self._parts(matrix), 6)]
-        is_whole = len(parts) == 4 + (header.kind == "c") and parts[0][1] == 8
-        if not is_whole or any(code not in _NUMERIC_TYPES for code, _ in parts[3:]):
+        (_, flag_bytes), _sizes, _name, *values = islice(self._parts(matrix), 6)
+        is_whole = len(values) == (2 if header.kind == "c" else 1) and len(flag_bytes) == 8
+        if not is_whole or any(code not in _NUMERIC_TYPES for code, _ in values):
             raise ValueError("a variable is damaged")
         alone = self._content[:_FILE_HEADER_BYTES] + struct.pack(f"{self._order}II", _MATRIX, len(matrix)) + matrix
         (array,) = (value for name, value in loadmat(io.BytesIO(alone)).items() if name not in _ABOUT_THE_FILE)

@@ -25,17 +25,20 @@ def requests_from_message(message: object, reading: Reading) -> list[Request]:
     elif isinstance(message, dict) and "requests" in message:
         if unknown := message.keys() - {"requests", "defaults"}:
             raise RequestError("file", f"A batch holds defaults and requests, but not {quoted(unknown.pop())}.")
-        frames, defaults = message["requests"], message.get("defaults") or {}
+        frames = message["requests"]
+        defaults = message.get("defaults") or {}
         frames = frames if isinstance(frames, list) else [frames]
     if not frames or not isinstance(defaults, dict) or not all(isinstance(frame, dict) for frame in frames):
         raise RequestError("file", 'The file should hold a request, {"pilots": ...}, or a batch, {"requests": [...]}.')
     reading.limits.check("max_batch_frames", len(frames), "requests", "frames")
 
-    requests, unpacked_bytes = [], 0
+    requests = []
+    unpacked_bytes = 0
     for index, frame in enumerate(frames):
         where = f" in frame {index}" if len(frames) > 1 else ""
         field = "grid" if is_slot(frame) else "pilots"
-        request, axes = _with_own_defaults(frame, defaults, field), _AXES[field]
+        request = _with_own_defaults(frame, defaults, field)
+        axes = _AXES[field]
         if field not in frame or field not in request:
             raise RequestError("pilots", f"pilots is missing{where}.")
         # Bytes of I and Q grow eightfold when they are read.

@@ -40,7 +40,8 @@ def _flattened(tree: Tree, name: str) -> Variables:
         }
     if len(tree) == 1:
         return _flattened(tree[0], name)
-    items, found = [_flattened(item, "") for item in tree], {}
+    items = [_flattened(item, "") for item in tree]
+    found = {}
     for path in dict.fromkeys(path for item in items for path in item):
         stack = [item[path] for item in items if path in item]
         if len(stack) == len(items) and len({(each.shape, each.is_numeric) for each in stack}) == 1:

@@ -83,8 +83,10 @@ def _units(first: Floats, second: Floats, kinds: tuple[str, str] | None, label: 
                 f"--parts {','.join(likely)} if they are, or --parts re,im for real and imaginary parts.",
             )
         return ["re", "im"]
-    size = _size_unit(first) if kinds[0] == "size" else kinds[0]
-    if (angle := _angle_unit(second) if kinds[1] == "angle" else kinds[1]) is None:
+    size_kind, angle_kind = kinds
+    size = _size_unit(first) if size_kind == "size" else size_kind
+    angle = _angle_unit(second) if angle_kind == "angle" else angle_kind
+    if angle is None:
         message = f"{label} name no unit for the phase. Give --parts {size},deg for degrees, or --parts {size},rad."
         raise RequestError("parts", message)
     if "size" in kinds or "angle" in kinds:

@@ -105,7 +105,8 @@ def read_file(content: bytes, name: str, limits: Limits, hints: Hints) -> Captur
     limits.check("max_body_bytes", len(content), "file", "bytes")
     if not content:
         raise unreadable("The file is empty.")
-    file_format, reading = sniff_format(content, name), Reading(hints, limits)
+    file_format = sniff_format(content, name)
+    reading = Reading(hints, limits)
     reader, taken = READERS[file_format]
     for hint, value in vars(hints).items():
         if value is not None and hint not in ("layout", *taken.split()):

@@ -28,12 +28,15 @@ def sweep_layout(name: str, values: NDArray[Any], reading: Reading) -> dict[str,
 
 def frequency_layout(frequencies_hz: Floats, reading: Reading, precision_hz: float = 0.0) -> dict[str, Any]:
     """An even sweep that was rounded for saving is made even again. `precision_hz` is that of its binary type."""
-    layout, count = {"type": "frequencies", "frequencies_hz": frequencies_hz}, len(frequencies_hz)
+    layout = {"type": "frequencies", "frequencies_hz": frequencies_hz}
+    count = len(frequencies_hz)
     if count < _FEWEST_EVEN or not np.isfinite(frequencies_hz).all():
         return layout
-    places, first_hz = np.arange(count), frequencies_hz[0]
+    places = np.arange(count)
+    first_hz = frequencies_hz[0]
     step_hz, start_hz = np.polyfit(places, frequencies_hz - first_hz, 1)
-    even_hz, digit_hz = first_hz + start_hz + step_hz * places, max(_last_digit_hz(frequencies_hz), precision_hz)
+    even_hz = first_hz + start_hz + step_hz * places
+    digit_hz = max(_last_digit_hz(frequencies_hz), precision_hz)
     miss_hz = abs(frequencies_hz - even_hz).max()
     if not 1e-9 * abs(step_hz) < miss_hz <= 0.75 * digit_hz <= 0.3 * abs(step_hz):
         return layout
@@ -56,7 +59,8 @@ def _last_digit_hz(frequencies_hz: Floats) -> float:
 
 
 def _unit_hz(name: str, largest: float, reading: Reading) -> float | None:
-    own, given = next((word for word in words_of(name) if word in HERTZ), None), reading.hints.frequency_unit
+    own = next((word for word in words_of(name) if word in HERTZ), None)
+    given = reading.hints.frequency_unit
     if given is not None:
         if given.lower() not in HERTZ:
             raise RequestError(

@@ -75,6 +75,7 @@ def _place(name: str, ports: int) -> tuple[int, int]:
     found = re.fullmatch(r"s(\d)(\d)|s(\d{1,2})_(\d{1,2})", name.strip(), re.IGNORECASE)
     row, column = [int(number) for number in found.groups() if number] if found else (0, 0)
     if not (0 < row <= ports and 0 < column <= ports):
-        known = "only S11" if ports == 1 else f"S11 to S{ports}{'_' * (ports > 9)}{ports}"
+        last = f"S{ports}_{ports}" if ports > 9 else f"S{ports}{ports}"
+        known = "only S11" if ports == 1 else f"S11 to {last}"
         raise RequestError("variable", f"--variable names {quoted(name)}, but the file holds {known}.")
     return row - 1, column - 1

@@ -18,7 +18,8 @@ def workbook_cells(content: bytes, reading: Reading) -> tuple[Cells, str | None]
 
     reading.check_unpacked(_GROWTH * sum(member.file_size for member in opened_archive(content).infolist()))
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-    sheets, columns = {sheet.title: sheet for sheet in book.worksheets}, reading.hints.variable
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    columns = reading.hints.variable
     if columns in sheets or "!" in (columns or ""):
         title, _, columns = (f"{columns}!" if columns in sheets else str(columns)).rpartition("!")
         if title not in sheets:
@@ -27,10 +28,12 @@ def workbook_cells(content: bytes, reading: Reading) -> tuple[Cells, str | None]
     tables = _tables(sheets, reading)
     if (first := next(tables, None)) is None:
         raise unreadable("The workbook holds no rows of numbers.")
+    first_title, rows = first
     if (second := next(tables, None)) is not None:
-        advice = f"For another, such as {quoted(second[0])}, give its name as --variable."
-        reading.warn("part_of_file", f"Several sheets hold numbers, and {quoted(first[0])} was read. {advice}")
-    return cells_of(first[1], ","), columns or None
+        second_title, _ = second
+        advice = f"For another, such as {quoted(second_title)}, give its name as --variable."
+        reading.warn("part_of_file", f"Several sheets hold numbers, and {quoted(first_title)} was read. {advice}")
+    return cells_of(rows, ","), columns or None
 
 
 def _tables(sheets: dict[str, Any], reading: Reading) -> Iterator[tuple[str, list[Row]]]:
@@ -42,8 +45,8 @@ def _tables(sheets: dict[str, Any], reading: Reading) -> Iterator[tuple[str, lis
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             cells += 1 + len(values)
             reading.check_unpacked(BYTES_PER_CELL * cells)
-            rows.append((line, ["" if value is None else plain(str(value)).strip() for value in values]))
+            rows.append(Row(line, ["" if value is None else plain(str(value)).strip() for value in values]))
         width = max((len(row) for _, row in rows), default=0)
         reading.check_unpacked(BYTES_PER_CELL * width * len(rows))
         if sum(is_data(row) for _, row in rows) >= 2:
-            yield title, [(line, row + [""] * (width - len(row))) for line, row in rows]
+            yield title, [Row(line, row + [""] * (width - len(row))) for line, row in rows]

@@ -23,7 +23,8 @@ _PLACE_COLUMNS = ("slot", "start_sample")
 def saved(replies: list[Reply], suffix: str) -> bytes:
     if suffix == ".csv":
         return _csv(_slot_rows(replies) if is_slot_reply(replies[0]) else _frame_rows(replies))
-    arrays, stream = _arrays(replies), io.BytesIO()
+    arrays = _arrays(replies)
+    stream = io.BytesIO()
     if suffix == ".npz":
         np.savez(stream, **arrays)
     else:
@@ -53,7 +54,8 @@ def of_antenna(reply: Reply, antenna: int) -> Reply:
 def paths_of(reply: Reply, antenna: int) -> Iterator[tuple[float, ...]]:
     """The PATH_COLUMNS of each path."""
     for path in range(int(reply["num_paths"][antenna])):
-        at, crb = (antenna, path), reply["crb"]
+        at = (antenna, path)
+        crb = reply["crb"]
         gain = complex(reply["amplitudes"][at])
         power_db = 20 * np.log10(abs(gain)) if gain else -np.inf
         values = reply["toa_s"][at], crb["toa_std_s"][at], gain.real, gain.imag, crb["amplitude_std"][at], power_db
@@ -140,7 +142,8 @@ def _frame_rows(replies: list[Reply]) -> Iterator[list[Any]]:
 
 
 def _slot_rows(replies: list[Reply]) -> Iterator[list[Any]]:
-    angles, places = angle_columns(replies), [name for name in _PLACE_COLUMNS if name in replies[0]]
+    angles = angle_columns(replies)
+    places = [name for name in _PLACE_COLUMNS if name in replies[0]]
     yield [
         "frame",
         "id",

@@ -102,7 +102,8 @@ class SpatialFading(Channel):
         return {"azimuth_rad": azimuths, "elevation_rad": 0 * azimuths}
 
     def work_s(self, frames: int) -> float:
-        positions_m, carrier_hz = self.spec.antenna_positions_m, self.spec.carrier_hz
+        positions_m = self.spec.antenna_positions_m
+        carrier_hz = self.spec.carrier_hz
         terms = sum(spatial.term_count(positions_m, carrier_hz, _kappa(each)) for each in self.spec.scatterers)
         return cost.spatial_fading_s(self.antennas, len(self.toa_s), terms, frames)
 
@@ -115,7 +116,9 @@ class SpatialFading(Channel):
     @cached_property
     def _roots(self) -> Complexes:
         """[paths, antennas, antennas] Hermitian square roots. Cholesky fails on a narrow scatterer's singular R."""
-        positions_m, carrier_hz, roots = self.spec.antenna_positions_m, self.spec.carrier_hz, []
+        positions_m = self.spec.antenna_positions_m
+        carrier_hz = self.spec.carrier_hz
+        roots = []
         for scatterer in self.spec.scatterers:
             matrix = spatial.correlation(positions_m, carrier_hz, scatterer.azimuth_rad, _kappa(scatterer))
             values, vectors = np.linalg.eigh(matrix)
@@ -136,7 +139,8 @@ class PlaneWaves(Channel):
         return len(self.array.positions_m)
 
     def directions(self, order: Integers) -> dict[str, Floats | None]:
-        return {"azimuth_rad": self.angles[0][order], "elevation_rad": self.angles[1][order]}
+        azimuth_rad, elevation_rad = self.angles
+        return {"azimuth_rad": azimuth_rad[order], "elevation_rad": elevation_rad[order]}
 
     def amplitudes(self, rng: np.random.Generator, antennas: int) -> Complexes:
         return self.source.amplitudes(rng, self._kinds.max() + 1)[self._kinds] * self.array.steering(*self.angles)
@@ -152,7 +156,9 @@ class PlaneWaves(Channel):
 
 def on_array(channel: Channel, scene: Scene) -> Channel:
     """Paths that were given no directions get ones that are drawn once, from the window. Raises RequestError."""
-    spec, array, paths = scene.channel, scene.array, len(channel.toa_s)
+    spec = scene.channel
+    array = scene.array
+    paths = len(channel.toa_s)
     azimuths, elevations = (spec.azimuth_rad, spec.elevation_rad) if isinstance(spec, PathsChannel) else (None, None)
     if azimuths is not None and (array is None or channel.antennas):
         message = "channel.azimuth_rad needs array, and one amplitude for each path and not for each antenna."
@@ -204,13 +210,16 @@ def _from_profile(spec: ProfileChannel) -> Channel:
         raise RequestError("channel.name", f"channel.name is {quoted(spec.name)}, which is not a profile. {hint}")
     is_scalable = not isinstance(profile, FixedProfile) and profile.is_scalable
     if is_scalable != (spec.rms_delay_spread_s is not None):
-        field, rule = "channel.rms_delay_spread_s", "is required for" if is_scalable else "does not apply to"
+        field = "channel.rms_delay_spread_s"
+        rule = "is required for" if is_scalable else "does not apply to"
         raise RequestError(field, f"{field} {rule} {spec.name}: it scales TDL-A to TDL-E, and no other profile.")
-    columns = np.array(profile.taps, float).T
-    toa_s = columns[0] * (spec.rms_delay_spread_s or 1e-9)
+    delays, *columns = np.array(profile.taps, float).T
+    toa_s = delays * (spec.rms_delay_spread_s or 1e-9)
     if isinstance(profile, FixedProfile):
-        return Channel(toa_s, _unit_gains(columns[1] ** 2) * np.exp(-1j * columns[2]))
-    powers = _linear(columns[1])
+        magnitudes, phases_rad = columns
+        return Channel(toa_s, _unit_gains(magnitudes**2) * np.exp(-1j * phases_rad))
+    (powers_db,) = columns
+    powers = _linear(powers_db)
     ray_power = 0.0 if profile.line_of_sight_db is None else float(_linear(profile.line_of_sight_db))
     powers[0] += ray_power
     return IndependentFading(toa_s, _unit_gains(powers), ray_power / powers[0])

@@ -25,7 +25,8 @@ def parsed(model: type[Spec], message: object, limits: Limits) -> Spec:
 def checked_scene(spec: Scene, limits: Limits) -> tuple[Channel, int]:
     """The channel and the number of antennas. Raises RequestError."""
     channel = on_array(channel_of(spec.channel), spec)
-    paths, antennas = len(channel.toa_s), _antennas(spec, channel)
+    paths = len(channel.toa_s)
+    antennas = _antennas(spec, channel)
     limits.check("max_batch_frames", spec.frames, "frames", "frames")
     limits.check("max_paths", paths, "channel", "paths")
     limits.check("max_antennas", antennas, "antennas" if spec.antennas else "channel", "antennas")

@@ -26,7 +26,8 @@ def azimuth_density(offset_rad: Floats, width_over_distance: float) -> Floats:
     def normal(x: Floats) -> Floats:
         return np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
 
-    along, across = np.cos(offset_rad) / width_over_distance, np.sin(offset_rad) / width_over_distance
+    along = np.cos(offset_rad) / width_over_distance
+    across = np.sin(offset_rad) / width_over_distance
     return normal(across) * (along * special.ndtr(along) + normal(along))
 
 
@@ -87,7 +88,8 @@ def _series(
     distance_rad = 2 * np.pi * carrier_hz / LIGHT_M_PER_S * np.hypot(x_m, y_m)
     angle_rad = azimuth_rad - np.arctan2(y_m, x_m)
     upper = special.jv(0, distance_rad).astype(complex)
-    end, block = term_count(positions_m, carrier_hz, kappa) + 1, _BLOCK_TERMS // (len(rows) + 1) + 1
+    end = term_count(positions_m, carrier_hz, kappa) + 1
+    block = _BLOCK_TERMS // (len(rows) + 1) + 1
     for start in range(1, end, block):
         orders = np.arange(start, min(start + block, end))
         terms = special.jv(orders[:, None], distance_rad) * np.cos(np.outer(orders, angle_rad))

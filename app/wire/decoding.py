@@ -71,7 +71,8 @@ def _from_json(body: Body, limits: Limits) -> tuple[Any, int]:
             return _from_long_json(memoryview(body).toreadonly(), limits), 0
         return loads(body), body.count(b"[") + body.count(b"{")
     except NotJsonError as error:
-        line, start = body.count(b"\n", 0, error.position) + 1, body.rfind(b"\n", 0, error.position)
+        line = body.count(b"\n", 0, error.position) + 1
+        start = body.rfind(b"\n", 0, error.position)
         cause = f"{error} at line {line}, column {error.position - start}"
     except UnicodeDecodeError as error:
         cause = f"byte {error.start} is not Unicode text"

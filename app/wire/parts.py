@@ -57,14 +57,15 @@ def _size(members: dict[str, object]) -> float:
 
 
 def _member(key: str, item: object, encoding: Encoding) -> Iterator[Part]:
-    yield encode(key, encoding) + b":" * (encoding is Encoding.JSON)
+    colon = b":" if encoding is Encoding.JSON else b""
+    yield encode(key, encoding) + colon
     yield from parts_of(item, encoding)
 
 
 def _enclosed(brackets: bytes, items: Iterable[Iterable[Part]]) -> Iterator[Part]:
     yield brackets[:1]
     for index, parts in enumerate(items):
-        yield b"," * (index > 0)
+        yield b"," if index else b""
         yield from parts
     yield brackets[1:]
 
@@ -83,7 +84,9 @@ def chunks_of(parts: list[Part], chunk_bytes: int) -> Iterator[bytes]:
         view = memoryview(part)
         while len(view) >= room:
             yield b"".join([*held, view[:room]])
-            held, view, room = [], view[room:], chunk_bytes
+            held = []
+            view = view[room:]
+            room = chunk_bytes
         held.append(view)
         room -= len(view)
     yield b"".join(held)

@@ -19,7 +19,8 @@ _QUIET = 0.3  # A guard's size, against that of the bins which would be guards i
 
 def esp32_requests(content: bytes, reading: Reading) -> list[Request]:
     """A frame for each line, from the legacy training field, which every packet has and which comes first."""
-    subcarriers, damaged = subcarriers_of("a", 20e6), 0
+    subcarriers = subcarriers_of("a", 20e6)
+    damaged = 0
     packets: list[Packet] = []
     for line in (found[1] for found in _LINE.finditer(text_of(content))):
         if not re.search(r"\d", line):  # A header.
@@ -29,7 +30,8 @@ def esp32_requests(content: bytes, reading: Reading) -> list[Request]:
             damaged += 1
             continue
         bins = np.array(numbers[: 2 * _BINS], float).reshape(_BINS, 2) @ np.array([1j, 1])  # The imaginary part first.
-        middle, ends = np.median(abs(bins[_MIDDLE])), np.median(abs(bins[_ENDS]))
+        middle = np.median(abs(bins[_MIDDLE]))
+        ends = np.median(abs(bins[_ENDS]))
         if not min(middle, ends) < _QUIET * max(middle, ends):
             damaged += 1
             continue

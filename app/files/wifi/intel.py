@@ -3,7 +3,10 @@
 from app.files.hints import Reading, Request
 from app.files.wifi.packets import Packet, check_count, library, requests_of
 
-_CHANNEL_STATE, _HEADER_BYTES, _WIDE_FLAG, _MOST_CHAINS = b"\xbb", 21, 0x800, 3
+_CHANNEL_STATE = b"\xbb"
+_HEADER_BYTES = 21
+_WIDE_FLAG = 0x800
+_MOST_CHAINS = 3
 
 
 def intel_requests(content: bytes, reading: Reading) -> list[Request]:
@@ -13,7 +16,8 @@ def intel_requests(content: bytes, reading: Reading) -> list[Request]:
     at = damaged = values = 0
     while at < len(content):
         length = int.from_bytes(content[at : at + 2], "big")
-        record, at = content[at + 2 : at + 2 + length], at + 2 + length
+        record = content[at + 2 : at + 2 + length]
+        at = at + 2 + length
         if not length or len(record) < length:
             damaged += 1
             break
@@ -25,7 +29,8 @@ def intel_requests(content: bytes, reading: Reading) -> list[Request]:
         parser.pmsg(record)
         rows = parser.csi[0][:, antennas, : record[10]].reshape(30, -1).T.copy()
         packets.append(Packet(rows, "intel-5300", 40e6 if parser.rate[0] & _WIDE_FLAG else 20e6))
-        check_count(len(packets), values := values + rows.size, reading)
+        values += rows.size
+        check_count(len(packets), values, reading)
     return requests_of(packets, damaged, reading)
 
 
@@ -33,7 +38,9 @@ def _antennas(record: bytes) -> list[int] | None:
     """Those that received, rising; None if the record's sizes do not agree."""
     if len(record) < _HEADER_BYTES:
         return None
-    chains, streams, size_bytes = record[9], record[10], int.from_bytes(record[17:19], "little")
+    chains = record[9]
+    streams = record[10]
+    size_bytes = int.from_bytes(record[17:19], "little")
     if not (0 < chains <= _MOST_CHAINS and 0 < streams <= _MOST_CHAINS):
         return None
     antennas = sorted({record[16] >> 2 * chain & 3 for chain in range(chains)} - {3})

@@ -15,10 +15,15 @@ from app.numerics.types import Complexes
 CHIPS = ("4339", "43455c0", "4358", "4366c0")
 
 _FORMATS = {"43455c0": "4339", "4339": "4339", "4358": "4358", "4366c0": "4366c0"}  # The first two pack alike.
-_EXPONENT_BITS, _PARSERS_SHIFT = {"4358": 5, "4366c0": 6}, 10
-_FILE_HEADER_BYTES, _RECORD_HEADER_BYTES, _HEADER_BYTES, _BYTES_PER_BIN = 24, 16, 18, 4
+_EXPONENT_BITS = {"4358": 5, "4366c0": 6}
+_PARSERS_SHIFT = 10
+_FILE_HEADER_BYTES = 24
+_RECORD_HEADER_BYTES = 16
+_HEADER_BYTES = 18
+_BYTES_PER_BIN = 4
 _LINK_BYTES = {1: 14, 113: 16, 276: 20}  # By link type: Ethernet, and tcpdump's two for all interfaces.
-_IP_AND_UDP_BYTES, _MARK = 28, b"\x11\x11"
+_IP_AND_UDP_BYTES = 28
+_MARK = b"\x11\x11"
 _BANDWIDTHS_HZ = {64: 20e6, 128: 40e6, 256: 80e6}
 # A packet does not say whether its frame was a legacy one, which at 20 MHz lacks the outer two tones on each side.
 _STANDARDS = {20e6: "a", 40e6: "ac", 80e6: "ac"}
@@ -77,15 +82,17 @@ def _payloads(content: bytes) -> Iterator[bytes]:
     at = _FILE_HEADER_BYTES
     while at + _RECORD_HEADER_BYTES <= len(content):
         kept, whole = struct.unpack_from(f"{order}II", content, at + 8)
-        start, at = at + _RECORD_HEADER_BYTES, at + _RECORD_HEADER_BYTES + kept
+        start = at + _RECORD_HEADER_BYTES
+        at = start + kept
         if (payload := content[start + _LINK_BYTES[link] + _IP_AND_UDP_BYTES : at]).startswith(_MARK):
             yield payload if at <= len(content) and kept >= whole else b""
 
 
 def _packet(reports: list[_Report], chip: str) -> Packet:
-    values, bandwidth_hz = np.array([_tones(report, chip) for report in reports]), _BANDWIDTHS_HZ[reports[0].bins]
+    values = np.array([_tones(report, chip) for report in reports])
+    bandwidth_hz = _BANDWIDTHS_HZ[reports[0].bins]
     standard = _STANDARDS[bandwidth_hz]
-    if any(report.row[1] for report in reports):
+    if any(stream for _, stream in (report.row for report in reports)):
         values[:, np.isin(abs(subcarriers_of(standard, bandwidth_hz)), _TRACKING_PILOTS[bandwidth_hz])] = np.nan
     return Packet(values, standard, bandwidth_hz, reports[0].payload[4:10].hex(":"))
 
@@ -96,11 +103,13 @@ def _tones(report: _Report, chip: str) -> Complexes:
     csiread either scales each packet to its own peak or overflows on a large exponent. So it gets the least exponent
     on every bin, and the true ones are applied here.
     """
-    bandwidth_hz, words = _BANDWIDTHS_HZ[report.bins], np.frombuffer(report.payload, "<u4", report.bins, _HEADER_BYTES)
+    bandwidth_hz = _BANDWIDTHS_HZ[report.bins]
+    words = np.frombuffer(report.payload, "<u4", report.bins, _HEADER_BYTES)
     scales = np.ones(report.bins)
     if half := (1 << _EXPONENT_BITS.get(chip, 0)) // 2:
         exponents = (words.astype(int) + half) % (2 * half) - half
-        words, scales = words - words % (2 * half) + half, 2.0 ** (exponents - _PARSERS_SHIFT)
+        words = words - words % (2 * half) + half
+        scales = 2.0 ** (exponents - _PARSERS_SHIFT)
     parser = library().NexmonPull46(None, chip, round(bandwidth_hz / 1e6), if_report=False)
     parser.pmsg(report.payload[:_HEADER_BYTES] + words.astype("<u4").tobytes())
     return (parser.csi[0] * scales)[subcarriers_of(_STANDARDS[bandwidth_hz], bandwidth_hz)]
