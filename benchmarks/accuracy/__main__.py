@@ -14,6 +14,7 @@ from benchmarks.accuracy import (
     delays,
     directions,
     hardware,
+    leaderboard,
     mechanisms,
     profiles,
     slots,
@@ -35,7 +36,7 @@ TABLES = {
     "first-arrival": hardware.first_arrivals,
     "mechanisms": mechanisms.table,
 }
-ON_REQUEST = {"block-errors": block_errors.table}  # It needs Sionna, and is slow.
+ON_REQUEST = {"block-errors": block_errors.table, "leaderboard": leaderboard.table}  # They need Sionna, and are slow.
 
 parser = argparse.ArgumentParser(prog="scripts/accuracy", description=__doc__)
 names = f"any of {', '.join(TABLES)}, which are the default; {', '.join(ON_REQUEST)}; captures"
