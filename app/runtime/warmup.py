@@ -27,7 +27,7 @@ _DELAYS_S = np.array([1e-6, 3e-6])
 
 
 def _requests() -> list[dict[str, Any]]:
-    """Frames that are noisy, jittered between antennas, long enough for Lanczos, split, and hit by a spur; a slot."""
+    """Frames: noisy, jittered between antennas, long enough for Lanczos, split, with a spur, and late. And a slot."""
     channel = np.array([[1, 0.5j], [0.7j, -0.6]]) @ steering(_FREQUENCIES_HZ, _DELAYS_S).T
     noisy = channel + 0.05 * np.random.default_rng(0).standard_normal(channel.shape)
     layout = {"type": "dft", "subcarrier_spacing_hz": _SPACING_HZ, "start": 0}
@@ -41,10 +41,11 @@ def _requests() -> list[dict[str, Any]]:
     return [
         shared | {"pilots": noisy, "output": {"precision": "single"}},
         shared | {"pilots": channel * steering(_FREQUENCIES_HZ, np.array([0, 2e-8])).T, "noise_variance": 1e-4},
-        # Tiles are no channel, and mending them would take half of the warm-up.
+        # Tiles are no channel, and looking for their faults would take half of the warm-up.
         shared | {"pilots": np.tile(noisy, 8), "num_paths": 2, "robust": False},
         shared | {"pilots": np.where(abs(np.arange(24) - 11.5) < 7, np.nan, noisy)},
         shared | {"pilots": noisy + 10 * (np.arange(24) == 5)},
+        shared | {"pilots": noisy, "delay_window_s": [0, 2e-6]},
         {"id": "warm-up", "grid": np.stack([noisy, channel], axis=1), "signal": signal},
     ]
 

@@ -38,7 +38,8 @@ def estimate_whitening(
     for comb, fit in zip(combs, fits, strict=True):
         residual = fit.smoother.residual * np.sqrt(fit.noise.weights) * ~fit.noise.is_outlier
         noise, own_dof = _noise_in(residual, fit)
-        residuals.append(comb.by_antenna(residual).reshape(antennas, -1))
+        # As the fit's score weights it. A loud part of the band would otherwise be counted twice.
+        residuals.append(comb.by_antenna(residual / np.sqrt(fit.noise.relative_variance)).reshape(antennas, -1))
         noises.append(comb.by_antenna(noise).reshape(antennas, -1))
         dof += comb.symbols * own_dof
     if antennas < 2 or dof < _DOF_FOR_AN_ANTENNA * antennas:
