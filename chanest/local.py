@@ -13,7 +13,7 @@ from chanest.calls import Calls
 from chanest.errors import ChanestError
 from chanest.locating import check_app
 from chanest.replies import error_in
-from chanest.requests import Frame, plain_fields
+from chanest.requests import PLAIN_TYPES, Frame, plain_fields
 
 if TYPE_CHECKING:
     from app.in_process import Backend
@@ -72,12 +72,10 @@ def _as_received(value: Any) -> Any:
     """As the wire would give it. Arrays are read-only, since replies share some of them."""
     if isinstance(value, np.ndarray):
         view = value.view()
-        view.setflags(write=False)
+        view.setflags(False)  # type: ignore[call-arg]  # By keyword, `write` takes three times as long.
         return view
-    if value is None or type(value) is float:
-        return value
     if isinstance(value, dict):
-        return {key: _as_received(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+        return {key: item if type(item) in PLAIN_TYPES else _as_received(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
         return [_as_received(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value

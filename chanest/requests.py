@@ -15,7 +15,7 @@ Part = TypeVar("Part")
 
 # In these fields the service would take a real last axis of two for I and Q.
 _COMPLEX_FIELDS = {"pilots", "grid", "reference", "calibration", "amplitudes", "pulse_spectrum", "correlation"}
-_PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
+PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
 
 
 def plain_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,16 +51,16 @@ def frame_fields(frame: Frame, defaults: Mapping[str, Any] | None = None) -> Map
 
 
 def _plain(value: Any, name: object = None) -> Any:
-    if type(value) in _PLAIN_TYPES and name not in _COMPLEX_FIELDS:
+    if type(value) in PLAIN_TYPES and name not in _COMPLEX_FIELDS:
         return value
-    if isinstance(value, dict | Mapping):
+    if isinstance(value, (dict, Mapping)):
         return {key: _plain(item, key) for key, item in value.items()}
     if isinstance(value, np.ma.MaskedArray):  # What is masked was not measured.
         value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
     if name in _COMPLEX_FIELDS and (array := _as_complex(value, 3 if name in ("grid", "reference") else 2)) is not None:
         return array
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+    if isinstance(value, (list, tuple, range)):
+        return [item if type(item) in PLAIN_TYPES else _plain(item) for item in value]
     if isinstance(value, bytearray | memoryview):
         return bytes(value)
     if isinstance(value, complex) or hasattr(value, "__array__"):

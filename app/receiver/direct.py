@@ -6,7 +6,6 @@ from app.estimators.completion import completed, estimate_of_silence
 from app.estimators.observation import Observation
 from app.impairments.scoring.robust_fit import imputed_samples
 from app.notices import Notice
-from app.numerics.delay.residual import ResidualTest
 from app.receiver.estimating import Started, run_estimator
 from app.receiver.settings import Memory, Receiver
 from app.signal_model.channel import ChannelModel
@@ -45,32 +44,23 @@ class DirectFit:
         observation: Observation | None = None,
         started: Started | None = None,
     ) -> None:
-        assert pilots.pattern.single is not None
-        self.pilots, self.memory, self._single = pilots, memory, pilots.pattern.single
+        single = pilots.pattern.single
+        assert single is not None
+        self.pilots, self.memory = pilots, memory
         self._observation = observation = observation or observation_of(pilots, receiver)
         if len(pilots.values):
             estimate, remembered = run_estimator(receiver, observation, memory, started=started)
             self.memory = None if memory is None else Memory({(0, 0): remembered})
         else:
             estimate = estimate_of_silence(observation)
-        self.estimates = [completed(estimate, observation, self._single.is_outside_explained)]
-
-    @property
-    def ignores_weights(self) -> bool:
-        """Whether the rows have weights of their own, and nothing to impute from."""
-        return len(self.pilots.noise.weights) > 1 and self.pilots.expected is None
-
-    @property
-    def residual_test(self) -> ResidualTest:
-        test = self.estimates[0].residual_test
-        if test.flags.is_at_edge and self._single.is_window_fixed:
-            return test._replace(flags=test.flags._replace(is_at_edge=False))
-        return test
-
-    @property
-    def noise(self) -> NoiseModel:
-        noise = self.pilots.noise
-        return noise if noise.has_variance else noise._replace(variance=self.estimates[0].noise_variance)
+        self.estimates = [completed(estimate, observation, single.is_outside_explained)]
+        self.residual_test = test = self.estimates[0].residual_test
+        if test.flags.is_at_edge and single.is_window_fixed:
+            self.residual_test = test._replace(flags=test.flags._replace(is_at_edge=False))
+        # The rows have weights of their own, and nothing to impute from.
+        self.ignores_weights = len(pilots.noise.weights) > 1 and pilots.expected is None
+        noise = pilots.noise
+        self.noise = noise if noise.has_variance else NoiseModel(self.estimates[0].noise_variance, *noise[1:])
 
     def notices(self) -> list[Notice]:
         return self.estimates[0].warnings
@@ -89,6 +79,6 @@ class DirectFit:
             doppler=_UNKNOWN_DOPPLER,
             grid=observation.grid,
             samples=observation.samples[:, None],
-            sample_noise=self.pilots.noise.variance if self.pilots.noise.has_variance else estimate.noise_variance,
+            sample_noise=self.noise.variance,
         )
         return {0: channel}
