@@ -9,7 +9,7 @@ from app.errors import RequestError
 from app.pipeline import Pipeline
 from tests.angles.waves import CARRIER_HZ, WAVELENGTH_M, Waves, circle, clusters, panel, phases
 from tests.channels import PAPER, WIDE, codes, decibels, gaussian, squared_error
-from tests.slots.scenes import PUSCH, Scene, Sender
+from tests.scenes import PUSCH, Scene, Sender
 
 SCATTERED = np.random.default_rng(3).uniform(0, 1.5 * WAVELENGTH_M, (12, 3))
 SCENES = {

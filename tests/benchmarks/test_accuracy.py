@@ -12,8 +12,8 @@ from benchmarks.accuracy.setting import Run
 from benchmarks.pilots import Pilots, even_over, exponential, of_paths
 from benchmarks.slot_cases import SlotCase
 from tests.channels import DELAYS_S, GAINS, PAPER, gaussian, vectors, wiener
+from tests.scenes import PUSCH, Scene, Sender
 from tests.servers import ROOT
-from tests.slots.scenes import PUSCH, Scene, Sender
 
 FINE_S = (np.arange(20_000) + 0.5) * 0.2e-9
 

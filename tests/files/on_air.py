@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.channels import gaussian
-from tests.slots.signals.grids import reference_of
+from tests.phy.signals.grids import reference_of
 
 UNIT_S = 1 / 30.72e6  # κ Tc
 

@@ -17,8 +17,8 @@ from tests.channels import codes, gaussian
 from tests.cli.command import run
 from tests.files.on_air import recording, slot_start_s
 from tests.files.reading import read, refusal
-from tests.slots.scenes import CRS, PUSCH, SRS, Scene, Sender
-from tests.slots.signals.grids import reference_of, spread_out
+from tests.phy.signals.grids import reference_of, spread_out
+from tests.scenes import CRS, PUSCH, SRS, Scene, Sender
 
 DELAYS_S, CARRIER_HZ = [0, 6e-7], 3.54321e9
 ONE, TWO = {0: [[1]], 6e-7: [[0.5j]]}, {0: [[1, 0.7j], [0.6, -1]], 6e-7: [[0.5j, 0.3], [-0.4, 0.4j]]}

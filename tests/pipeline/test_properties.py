@@ -23,7 +23,7 @@ from benchmarks.arrays import panel
 from chanest.arrays import ArrayError, complex_array, real_array
 from chanest.encoding import Encoding, encode
 from tests.channels import DELAYS_S, GAINS, LTE, PAPER, gaussian, squared_error, vectors
-from tests.slots.scenes import PUSCH, Scene
+from tests.scenes import PUSCH, Scene
 from tests.wire import dumps, pack
 
 LIMITS = Limits()

@@ -6,7 +6,7 @@ from scipy.special import j0
 
 import chanest
 from tests.channels import vectors
-from tests.slots.scenes import PUSCH
+from tests.scenes import PUSCH
 
 PATHS = {"type": "paths", "toa_s": [400e-9, 100e-9], "powers_db": [0, 0]}
 SYMBOL_S = (2048 + 144) / 2048 / 30e3

@@ -9,8 +9,7 @@ from jsonschema import validate
 from numpy.testing import assert_allclose, assert_array_equal
 
 from app.phy.signals.registry import SIGNALS, describe_signals
-from tests.servers import ROOT
-from tests.slots.signals.grids import (
+from tests.phy.signals.grids import (
     DOUBLE,
     LTE,
     PDSCH,
@@ -23,6 +22,7 @@ from tests.slots.signals.grids import (
     sent,
     spread_out,
 )
+from tests.servers import ROOT
 
 CUSTOM = {"type": "custom", "subcarrier_spacing_hz": 1e3, "symbol_duration_s": 1.25e-3}
 PILOTS = {"re": [[[1, 0, 0], [0, 0, 0], [0, 0, 2]]], "im": [[[0, 0, -1], [0, 0, 0], [0, 0, 0]]]}

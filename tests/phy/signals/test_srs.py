@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.slots.signals import oracle
-from tests.slots.signals.grids import SRS, parsed, reference_of, sent
+from tests.phy.signals import oracle
+from tests.phy.signals.grids import SRS, parsed, reference_of, sent
 
 SHIFTS = {2: 8, 4: 12, 8: 6}
 

@@ -12,7 +12,7 @@ from app.models.reply import SlotReply
 from app.pipeline import Pipeline
 from chanest.encoding import Encoding, encode
 from tests.channels import PAPER, codes, decibels, gaussian
-from tests.slots.scenes import PUSCH, Scene, Sender
+from tests.scenes import PUSCH, Scene, Sender
 
 TWO = PUSCH | {"ports": [0, 1]}
 

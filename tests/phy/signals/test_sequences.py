@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from app.phy.signals.gold import gold_bits, gold_qpsk
 from app.phy.signals.low_papr import base_sequence, other_identities
-from tests.slots.signals import oracle
+from tests.phy.signals import oracle
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 from app.estimators.registry import load_registry
 from tests.channels import codes, decibels
-from tests.slots.scenes import CRS, PUSCH, SRS, Scene, Sender
+from tests.scenes import CRS, PUSCH, SRS, Scene, Sender
 
 DOUBLE = PUSCH | {"dmrs_length": 2, "dmrs_symbols": [2, 3, 10, 11]}
 SIGNALS = {

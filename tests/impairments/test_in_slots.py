@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.channels import codes, decibels, gaussian
-from tests.slots.scenes import CRS, PUSCH, SRS, Scene, Sender
+from tests.scenes import CRS, PUSCH, SRS, Scene, Sender
 
 TWO = PUSCH | {"ports": [0, 1]}
 MOVING = Sender(doppler_hz=50, offset_hz=140)

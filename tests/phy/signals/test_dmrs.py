@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.slots.signals import oracle
-from tests.slots.signals.grids import DOUBLE, PDSCH, PUSCH, SPREAD, digest, parsed, reference_of, sent
+from tests.phy.signals import oracle
+from tests.phy.signals.grids import DOUBLE, PDSCH, PUSCH, SPREAD, digest, parsed, reference_of, sent
 
 SIONNA = PUSCH | {"subcarrier_spacing_hz": 60e3}
 PY3GPP = PDSCH | {"subcarrier_spacing_hz": 15e3, "cdm_groups_without_data": 1}
