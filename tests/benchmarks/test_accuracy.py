@@ -32,9 +32,9 @@ def test_the_rivals_are_the_wiener_filters_of_their_profiles(correlation, delays
 
 
 @pytest.mark.parametrize("case", [case for case in delays.CASES if case.antennas > 1], ids=str)
-def test_delays_are_within_5_percent_of_the_bound(case):
+def test_delays_are_within_3_percent_of_the_bound(case):
     found = delays.error_over_bound(case, Run(seed=1, share=0.5))
-    assert abs(found.in_the_rest - 1) < 0.05
+    assert abs(found.in_the_rest - 1) < 0.03
     assert found.lost_share <= 0.001
 
 
@@ -46,12 +46,13 @@ def test_noise_alone_has_a_path_in_1_percent_of_frames(case):
 
 def test_auto_lies_between_the_linear_filters_and_the_oracle():
     mean = profiles.Scores(*profiles.all_scores(Run(seed=1, share=0.2)).mean(axis=(0, 1)))
-    assert_allclose(mean, profiles.Scores(1.0, 2.9, 7.2, 0), atol=0.25)
+    assert_allclose(mean, profiles.Scores(1.0, 2.9, 7.2, 0), atol=0.07)
 
 
 def test_tracking_comes_within_a_third_of_a_decibel_of_the_oracle():
     alone_db, tracked_db = tracking.behind_oracle_db("Still", Run(seed=1, share=0.4), ("scs-fri",))
-    assert tracked_db < 1 / 3 < alone_db
+    assert tracked_db < 1 / 3
+    assert alone_db > 3
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,7 @@ def test_auto_is_worse_without_each_mechanism(change, case):
     run, (module, values) = Run(seed=1), mechanisms.IN_AUTO[change]
     usual_db = mechanisms.auto_error_db(case, run)
     with patch.multiple(module, **values):
-        assert mechanisms.auto_error_db(case, run) > usual_db + 0.05
+        assert mechanisms.auto_error_db(case, run) > usual_db + 0.15
 
 
 def test_a_capture_of_three_paths_gains_what_its_fewer_unknowns_promise(tmp_path, rng):
@@ -97,6 +98,6 @@ def test_the_slots_oracle_has_the_error_that_it_expects(rng):
 
 def test_slots_are_near_the_oracle_and_know_their_error():
     found = slots.scores("2 layers", 15, Run(seed=1, share=0.25))
-    assert found.behind_oracle_db < 1
-    assert found.ahead_of_windowed_db > 5
-    assert abs(found.claimed_over_true_error_db) < 1
+    assert found.behind_oracle_db < 0.4
+    assert found.ahead_of_windowed_db > 8.1
+    assert abs(found.claimed_over_true_error_db) < 0.15

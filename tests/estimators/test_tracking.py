@@ -145,3 +145,13 @@ def test_tracked_bounds_are_honest(drift_s, jitter_s, rng):
     ]
     assert len(scores) > 165
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.5
+
+
+def test_a_steady_clock_drift_is_learnt_and_costs_the_delays_little(rng):
+    errors_s = []
+    for drift_s in (0, 0.5e-9):
+        delays_s = DELAYS_S + drift_s * np.arange(300)[:, None]
+        replies = [reply for reply, *_ in tracked("scs-fri", [(PAPER, row, POWERS) for row in delays_s], rng, 0.03)]
+        found = zip(replies[50:], delays_s[50:], strict=True)
+        errors_s.append(np.std([reply["toa_s"][0] - row for reply, row in found if reply["num_paths"][0] == 3]))
+    assert errors_s[1] < 1.4 * errors_s[0]

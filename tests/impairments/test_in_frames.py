@@ -23,21 +23,29 @@ ALARMS = {code for _, code in FAULTS.values() if code}
 # noise that is added, or paths that a filter adds.
 TOLD_DB = decibels(faults.NOISE_VARIANCE * 3.4 / len(faults.SUBCARRIERS))
 COSTS_DB = {
-    "A neighbour on a third of the band": 3,
-    "Band edges 3 dB down": 8,
-    "Ripple of ±1 dB": 5,
-    "Clipping": 2,
-    "A spur between subcarriers": 1.5,
-    "An interferer from one direction": 11.5,
+    "A neighbour on a third of the band": 2.3,
+    "Band edges 3 dB down": 7.8,
+    "Ripple of ±1 dB": 4.8,
+    "Clipping": 1.9,
+    "Cables of different lengths": 1.1,
+    "A spur between subcarriers": 0.6,
+    "An interferer from one direction": 9.3,
+    "Each antenna saved twice": 1.3,
     "One antenna 20 dB noisier": 14.2,
-    "Four-bit values": 6.5,
+    "Four-bit values": 7.1,
     "An I/Q image 25 dB down": 3.1,
-    "Group delay that rises at the edges": 8,
-    "A tilt of 3 dB": 5,
-    "A precoder for every four blocks": 7,
-    "The band's halves swapped": 8,
+    "Group delay that rises at the edges": 7.2,
+    "A tilt of 3 dB": 4,
+    "A precoder for every four blocks": 3.6,
+    "The band's halves swapped": 6.8,
 }
-LATE_NS = {"Group delay that rises at the edges": 25, "A tilt of 3 dB": 6, "A precoder for every four blocks": 3}
+SCATTER_DB = 0.7  # Of the mean error of so few frames.
+LATE_NS = {
+    "Group delay that rises at the edges": 15,
+    "A tilt of 3 dB": 3,
+    "A precoder for every four blocks": 0.7,
+    "The band's halves swapped": 0.6,
+}
 WIFI = Comb(np.r_[-28:0, 1:29], 312.5e3, (-0.65e-6, 0.8e-6))
 PATH_ESTIMATORS = pytest.mark.parametrize("name", ["scs-fri", "auto"])
 
@@ -45,8 +53,8 @@ PATH_ESTIMATORS = pytest.mark.parametrize("name", ["scs-fri", "auto"])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_named_and_costs_little(fault):
     result, code = outcome(fault, FEW, estimator="auto"), FAULTS[fault][1]
-    assert result.error_db < TOLD_DB + COSTS_DB.get(fault, 0) + 2
-    assert result.late_ns < LATE_NS.get(fault, 1)
+    assert result.error_db < TOLD_DB + COSTS_DB.get(fault, 0) + SCATTER_DB
+    assert result.late_ns < LATE_NS.get(fault, 0.2)
     if code:
         assert np.mean([code in found for found in result.codes]) >= 0.75
     elif "image" not in fault:  # An image is in truth noise that the antennas share.
@@ -56,7 +64,16 @@ def test_a_fault_is_named_and_costs_little(fault):
 @pytest.mark.parametrize("antennas", [1, 12])
 @pytest.mark.parametrize("fault", ["A jammed block", "A second port", "Clipping", "Timing 3 µs late"])
 def test_any_number_of_antennas(fault, antennas):
-    assert outcome(fault, FEW, antennas).error_db < TOLD_DB + COSTS_DB.get(fault, 0) + 3.5
+    assert outcome(fault, FEW, antennas).error_db < TOLD_DB + COSTS_DB.get(fault, 0) + 2 * SCATTER_DB
+
+
+def test_the_bounds_allow_for_not_knowing_the_steps(estimate, rng):
+    """Only the slope within each quarter of the band then tells a delay, which is four times less precise."""
+    over_bound = []
+    for _ in range(30):
+        reply = estimate(FAULTS["A sweep in four segments"][0](Case.sound(rng)).request)
+        over_bound.append((reply["toa_s"][0, 0] - faults.DELAYS_S[0]) / reply["crb"]["toa_std_s"][0, 0])
+    assert 0.7 < np.sqrt(np.mean(np.square(over_bound))) < 1.35
 
 
 def test_without_robust_the_pilots_count_at_face_value():
@@ -111,7 +128,7 @@ def allocation(blocks):
 
 
 @PATH_ESTIMATORS
-def test_a_split_allocation_finds_the_right_fringe(estimate, name, rng):
+def test_a_split_allocation_finds_the_right_ambiguity_lobe(estimate, name, rng):
     layout, pilot_hz, _ = allocation([*range(14), *range(92, 106)])
     for delay_s in rng.uniform(0, 1e-6, 15):
         pilots = vectors(pilot_hz, [delay_s]).T * [[1], [1j]] + 0.1 * gaussian(rng, 2, len(pilot_hz))
@@ -119,7 +136,7 @@ def test_a_split_allocation_finds_the_right_fringe(estimate, name, rng):
         assert abs(reply["first_arrival_s"][0] - delay_s) < 1e-9
 
 
-def test_fringes_that_noise_leaves_in_doubt_are_named(estimate, rng):
+def test_ambiguity_lobes_that_noise_leaves_in_doubt_are_named(estimate, rng):
     layout, pilot_hz, _ = allocation([0, 1, 104, 105])
     frames = vectors(pilot_hz, [3e-7]).T + 0.5 * gaussian(rng, 30, 1, len(pilot_hz))
     wrong = [

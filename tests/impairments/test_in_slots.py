@@ -121,21 +121,21 @@ def missing_pilots(scene, rng):
 
 
 FAULTS = [
-    (jammed_pilot, 1),
-    (jammed_block_in_one_symbol, 1),
-    (spur_on_one_antenna, 1),
-    (louder_third, 5),
-    (jammed_symbol, 3),
-    (interferer_from_one_direction, 7),
-    (cables, 1.5),
-    (phase_step, 2),
-    (missing_pilots, 1),
+    (jammed_pilot, 0.3),
+    (jammed_block_in_one_symbol, 0.2),
+    (spur_on_one_antenna, 0.1),
+    (louder_third, 3),
+    (jammed_symbol, 1.8),
+    (interferer_from_one_direction, 6.5),
+    (cables, 0.6),
+    (phase_step, 0.3),
+    (missing_pilots, 0.5),
 ]
 
 
 @pytest.mark.parametrize(("fault", "most_loss_db"), FAULTS)
 @pytest.mark.parametrize("estimator", ["auto", "scs-fri"])
-def test_a_fault_is_named_and_mended(estimate, rng, fault, most_loss_db, estimator):
+def test_a_fault_is_named_and_mitigated(estimate, rng, fault, most_loss_db, estimator):
     errors = []
     for _ in range(3):
         scene = Scene(rng, TWO | {"dmrs_symbols": [2, 7, 11]}, MOVING, antennas=4, noise=NOISE)
@@ -143,14 +143,14 @@ def test_a_fault_is_named_and_mended(estimate, rng, fault, most_loss_db, estimat
         reply = estimate(scene.request(estimator=estimator))
         assert codes(reply) == {code}
         errors.append((sound, scene.error(reply), np.mean(reply["error_variance"])))
-        np.testing.assert_allclose(reply["first_arrival_s"], 90e-9, atol=5e-9)
-    sound, mended, claimed = np.mean(errors, axis=0)
-    assert decibels(mended / sound) < most_loss_db
-    assert abs(decibels(claimed / mended)) < 2.5
+        np.testing.assert_allclose(reply["first_arrival_s"], 90e-9, atol=0.5e-9)
+    sound, corrected, claimed = np.mean(errors, axis=0)
+    assert decibels(corrected / sound) < most_loss_db
+    assert abs(decibels(claimed / corrected)) < 1.6
 
 
 @pytest.mark.parametrize("estimator", ["lmmse", "fri"])
-def test_other_estimators_get_mended_pilots_unless_that_is_turned_off(estimate, rng, estimator):
+def test_other_estimators_get_corrected_pilots_unless_that_is_turned_off(estimate, rng, estimator):
     scene = Scene(rng, CRS | {"ports": [0, 1]}, MOVING, blocks=25, noise=NOISE)
     sound = scene.error(estimate(scene.request(estimator=estimator)))
     scene.grid[:, :, 125] += 8

@@ -132,6 +132,15 @@ def test_the_window_follows_a_timing_error(estimate, rng, late_s):
     assert "energy_outside_window" in codes(fixed)
 
 
+def test_the_window_widens_for_a_tail_that_has_no_peak(estimate, rng):
+    sender = Sender(tuple(np.arange(50) * 90e-9), tuple(np.exp(-np.arange(50) / 6) / 6))
+    scenes = [Scene(rng, PUSCH, sender, noise=1e-3) for _ in range(8)]
+    replies = [estimate(scene.request()) for scene in scenes]
+    errors = [scene.error(reply) for scene, reply in zip(scenes, replies, strict=True)]
+    assert decibels(np.mean(errors) / scenes[0].oracle_error()) < 0.9
+    assert not any("energy_outside_window" in codes(reply) for reply in replies)
+
+
 @pytest.mark.parametrize("name", ["both combs", "covers in time", "lte"])
 @pytest.mark.parametrize("estimator", list(load_registry()))
 def test_every_estimator_beats_the_noise_and_knows_its_error(estimate, rng, estimator, name):
