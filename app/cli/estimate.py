@@ -57,7 +57,7 @@ def estimate(
         Path | None, _option("Estimate", "A capture made through a cable, to divide out.", metavar="FILE")
     ] = None,
     robust: Annotated[
-        bool | None, _option("Estimate", "Look for a radio's faults and mend them, as by default.")
+        bool | None, _option("Estimate", "Look for a radio's faults and mitigate them, as by default.")
     ] = None,
     frames: Annotated[tuple[int, int] | None, _option("File", "Only these, with both ends.", metavar="A B")] = None,
     parts: Annotated[

@@ -86,7 +86,7 @@ class _Settings(WireModel):
     calibration: Calibration | None = None
     """The radio's own response on each pilot, or each subcarrier of a grid: one row, or one for each antenna."""
     robust: Flag | None = None
-    """Look for the faults of real radios, and mend them. True by default; false takes the pilots at face value."""
+    """Look for the faults of real radios, and mitigate them. True by default; false takes the pilots at face value."""
     first_arrival_range_db: Annotated[float, Field(strict=True, ge=0, le=300)] | None = None
     """How far below the strongest path a first arrival may be; 30 by default."""
     array: AntennaArray | None = None

@@ -72,7 +72,7 @@ def waves_s(grid: DelayGrid, rows: int, directions: int) -> float:
 
 
 def slot_s(antennas: int, ports: int, elements: int, outputs: int, data: int) -> float:
-    """What any estimator's slot takes: parting the ports on so many pilot elements, the reply, and equalising."""
+    """What any estimator's slot takes: separating the ports on so many pilot elements, the reply, and equalising."""
     equalising_s = data * (1e-6 + 2e-8 * antennas * ports + 3e-9 * (antennas + ports) * ports**2)
     return 2e-3 + antennas * elements * (1e-7 + 1e-7 * ports) + 1e-8 * outputs + equalising_s
 

@@ -1,4 +1,4 @@
-"""Request in, reply out: check it, price it, call the receiver, and format the reply. Every door comes through here."""
+"""Request in, reply out: check it and its cost, call the receiver, and format the reply."""
 
 from app.pipeline.frames.prepare import Job
 from app.pipeline.replies import Reply

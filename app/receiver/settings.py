@@ -59,7 +59,7 @@ class Receiver(NamedTuple):
         if self.beams is None:
             return None
         looks, whitening = Looks.of(self.beams, pilots.is_live, pilots.antenna_gains), pilots.noise.whitening
-        return looks if whitening is None else looks.mixed(whitening.matrix)
+        return looks if whitening is None else looks.whitened(whitening.matrix)
 
 
 class Memory(NamedTuple):

@@ -25,7 +25,7 @@ def _no_faint_paths(model: Any, posterior: Any) -> tuple[Any, Any, Any, float]:
 
 IN_AUTO: dict[str, tuple[Any, dict[str, Any]]] = {
     "No faint paths": (hybrid, {"faint_paths": _no_faint_paths}),
-    "No delays of each antenna's own": (hybrid, {"_LEAST_WIDTH_FREEDOM": math.inf}),
+    "No delays of each antenna's own": (hybrid, {"_LEAST_WIDTH_DOF": math.inf}),
     "No margin for bumps": (evidence, {"_BUMP_MARGIN": 1e-9}),
     "No margin for widths": (evidence, {"_WIDTH_MARGIN": 0}),
     "No margin for paths": (evidence, {"_PATH_MARGIN": 0}),

@@ -71,6 +71,11 @@ def test_auto_is_worse_without_each_mechanism(change, case):
         assert mechanisms.auto_error_db(case, run) > usual_db + 0.15
 
 
+def test_every_mechanism_of_the_table_is_still_there():
+    for module, values in (mechanisms.IN_AUTO | mechanisms.IN_TRACKING).values():
+        assert values.keys() <= vars(module).keys()
+
+
 def test_a_capture_of_three_paths_gains_what_its_fewer_unknowns_promise(tmp_path, rng):
     tones = np.arange(-248, 249, 4)
     response = (GAINS * gaussian(rng, 30, 2, 3)) @ vectors(tones * PAPER.spacing_hz, DELAYS_S).T

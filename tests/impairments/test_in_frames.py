@@ -67,12 +67,14 @@ def test_any_number_of_antennas(fault, antennas):
     assert outcome(fault, FEW, antennas).error_db < TOLD_DB + COSTS_DB.get(fault, 0) + 2 * SCATTER_DB
 
 
-def test_the_bounds_allow_for_not_knowing_the_steps(estimate, rng):
-    """Only the slope within each quarter of the band then tells a delay, which is four times less precise."""
+@pytest.mark.parametrize("fault", ["A sweep in four segments", "Cables of different lengths"])
+def test_the_bounds_allow_for_not_knowing_the_fault(estimate, rng, fault):
+    """Between steps, only the slope within each part tells a delay. With skews, only one antenna does."""
     over_bound = []
     for _ in range(30):
-        reply = estimate(FAULTS["A sweep in four segments"][0](Case.sound(rng)).request)
-        over_bound.append((reply["toa_s"][0, 0] - faults.DELAYS_S[0]) / reply["crb"]["toa_std_s"][0, 0])
+        case = FAULTS[fault][0](Case.sound(rng))
+        reply = estimate(case.request)
+        over_bound.append((reply["first_arrival_s"] - case.first_arrival_s) / reply["first_arrival_std_s"])
     assert 0.7 < np.sqrt(np.mean(np.square(over_bound))) < 1.35
 
 

@@ -43,10 +43,10 @@ class Looks(NamedTuple):
                 labels[look.rows] = np.column_stack([0 * look.rows + index, look.antennas, look.gains])
         return labels
 
-    def mixed(self, mixing: Complexes) -> "Looks | None":
+    def whitened(self, whitening: Complexes) -> "Looks | None":
         """With [mixtures, rows] for rows. None where they would mix polarisations, whose gains are unknown."""
         look, *others = self.each
-        mixtures = Look(np.arange(len(mixing)), look.antennas, mixing[:, look.rows] * look.gains)
+        mixtures = Look(np.arange(len(whitening)), look.antennas, whitening[:, look.rows] * look.gains)
         return None if others else self._replace(each=(mixtures,))
 
     def for_ports(self, ports: int) -> "Looks":

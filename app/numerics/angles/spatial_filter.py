@@ -25,6 +25,7 @@ _ROUNDS = 2  # The start is good, and more rounds only fit the noise.
 _NEGLIGIBLE_ATOM, _NEGLIGIBLE_TAP = 0.05, 0.003
 _SIDE_PHASE = 1.0  # From a wave to the beams beside it, in radians of root-mean-square phase.
 _SIDE_BONUS = 1.4  # Fitting the wave's direction has taken up part of what the beams beside it would see.
+_OVER_RELAXATION = 3  # With more, the taps that cover an array's errors die, and the error is claimed 0.4 dB too low.
 _TAP_MARGIN = 2.0  # In standard deviations of what noise alone would show. The taps were picked for their energy.
 _FIRST_SIDE_LEVEL = 6.0
 _MOST_ATOMS = 200
@@ -117,7 +118,8 @@ def learn_prior(scene: Scene, fit: WaveFit, profile: PowerDelayProfile) -> Spati
         tap_ratios = (
             taps_seen / np.maximum(taps_expected, 1e-9 * prior.tap_powers) / (1 + _TAP_MARGIN / np.sqrt(scene.rows))
         )
-        powers, tap_powers = over_relaxed_step(prior.powers, ratios), over_relaxed_step(prior.tap_powers, tap_ratios)
+        powers = over_relaxed_step(prior.powers, ratios, _OVER_RELAXATION)
+        tap_powers = over_relaxed_step(prior.tap_powers, tap_ratios, _OVER_RELAXATION)
         atoms, is_tap = np.flatnonzero(powers > _NEGLIGIBLE_ATOM), tap_powers > _NEGLIGIBLE_TAP
         kept = np.flatnonzero(np.append(is_tap, np.ones(len(fit.waves.places), bool)))
         owners = prior.owners[atoms] - np.count_nonzero(~is_tap)

@@ -38,6 +38,7 @@ _NEGLIGIBLE = 1e-2
 _CROWD_SHARE = 0.15  # Of the power of crowded paths, given to the bump under them.
 _LEAST_BUMP_LEVEL = 0.1
 _FIRST_WIDTH_LEVEL = 2.0
+_OVER_RELAXATION = 4
 
 _LONE_SAMPLES = 0.5  # A path with a nearer neighbour has its width in that neighbour.
 _HAT_BINS = 1.5  # A mean under a triangle is as steady as a flat one over 3/2 of the triangle's area.
@@ -206,7 +207,7 @@ def _next_levels(
     ratios = np.empty(len(levels))
     for j in range(len(levels)):
         ratios[j] = weighted_sum(parts[j], seen) / ((weighted_sum(parts[j], expected) + TINY) * margins[j])
-    return over_relaxed_step(levels, ratios)
+    return over_relaxed_step(levels, ratios, _OVER_RELAXATION)
 
 
 def _covariance_root(gram: Complexes, powers: Floats) -> Complexes:

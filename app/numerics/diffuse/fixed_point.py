@@ -5,17 +5,15 @@ import numpy as np
 from app.numerics.kernels.jit import kernel
 from app.numerics.types import Floats
 
-_OVER_RELAXATION = 4
-
 
 @kernel
-def over_relaxed_step(levels: Floats, ratios: Floats) -> Floats:
+def over_relaxed_step(levels: Floats, ratios: Floats, exponent: int) -> Floats:
     """Each level times the ratio of the energy that it sees to what it expects. Levels are in units of the noise.
 
-    The fixed point crawls where a level is weak, so those that are dying take the ratio to a higher power.
+    The fixed point crawls where a level is weak, so those that are dying take the ratio to this `exponent`.
     """
     result = np.empty(len(levels))
     for k in range(len(levels)):
         is_dying = ratios[k] < 1 and levels[k] < 1
-        result[k] = levels[k] * (ratios[k] ** _OVER_RELAXATION if is_dying else ratios[k])
+        result[k] = levels[k] * (ratios[k] ** exponent if is_dying else ratios[k])
     return result

@@ -4,7 +4,7 @@ import { clamp } from "../numbers.js";
 
 const [box, slider] = [byId("frame"), byId("frame-slider")];
 
-// Also mends a typed number that is no frame.
+// Also corrects a typed number that is no frame.
 export function chosenFrame() {
   const number = clamp(Math.round(box.valueAsNumber) || 0, [0, Number(box.max)]);
   box.value = slider.value = number;
