@@ -160,6 +160,14 @@ def test_other_estimators_get_corrected_pilots_unless_that_is_turned_off(estimat
     assert scene.error(estimate(scene.request(estimator=estimator, robust=False))) > 10 * sound
 
 
+def test_a_step_between_two_combs_pilots_is_put_at_the_blocks_edge(estimate, rng):
+    for _ in range(3):
+        scene = Scene(rng, PUSCH | {"ports": [0, 1, 2, 3]}, MOVING, antennas=4, noise=NOISE)
+        sound = scene.error(estimate(scene.request()))
+        phase_step(scene, rng)
+        assert scene.error(estimate(scene.request())) < 1.2 * sound
+
+
 def test_the_equaliser_rejects_an_interferer(estimate, rng):
     scene = Scene(rng, PUSCH, MOVING, blocks=24, antennas=4, noise=NOISE)
     scene.grid += np.array([1, 1j, -1, 1])[:, None, None] * gaussian(rng, 14, 288)
