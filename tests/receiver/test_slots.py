@@ -104,6 +104,15 @@ def test_doppler_is_measured(estimate, rng, doppler_hz):
     assert np.mean(found) == pytest.approx(doppler_hz, rel=0.15)
 
 
+def test_the_error_grows_as_claimed_away_from_the_pilot_symbols(estimate, rng):
+    signal, sender = PUSCH | {"dmrs_symbols": [2, 7]}, Sender(doppler_hz=500)
+    scenes = [Scene(rng, signal, sender, antennas=8, noise=1e-4) for _ in range(30)]
+    replies = [estimate(scene.request()) for scene in scenes]
+    errors = [abs(reply["frequency_response"] - scene.truth) ** 2 for scene, reply in zip(scenes, replies, strict=True)]
+    claimed = np.mean([reply["error_variance"] for reply in replies], axis=(0, 1, 2))
+    assert abs(decibels(claimed / np.mean(errors, axis=(0, 1, 2, 4)))).max() < 1.4
+
+
 def test_one_pilot_symbol_holds_the_channel_still(estimate, rng):
     scene = Scene(rng, PUSCH | {"dmrs_symbols": [3], "ports": [0, 1]}, noise=1e-3)
     reply = estimate(scene.request())
