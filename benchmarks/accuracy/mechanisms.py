@@ -30,6 +30,7 @@ IN_AUTO: dict[str, tuple[Any, dict[str, Any]]] = {
     "No margin for widths": (evidence, {"_WIDTH_MARGIN": 0}),
     "No margin for paths": (evidence, {"_PATH_MARGIN": 0}),
     "Bumps start with no share of crowded paths": (evidence, {"_CROWD_SHARE": 0}),
+    "Widths start with no share of their path": (evidence, {"_WIDTH_SHARE": 0}),
 }
 IN_TRACKING: dict[str, tuple[Any, dict[str, Any]]] = {
     "Tracking learns no drift": (timing, {"_MOST_DRIFT_GAIN": 0}),

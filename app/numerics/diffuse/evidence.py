@@ -37,7 +37,7 @@ _NEGLIGIBLE = 1e-2
 # Where the fixed point starts. With so few rounds that matters; `scripts/accuracy mechanisms` shows by how much.
 _CROWD_SHARE = 0.15  # Of the power of crowded paths, given to the bump under them.
 _LEAST_BUMP_LEVEL = 0.1
-_FIRST_WIDTH_LEVEL = 2.0
+_WIDTH_SHARE, _LEAST_WIDTH_LEVEL = 0.003, 2.0  # With this share of its power, a path is a hundredth of a sample wide.
 _OVER_RELAXATION = 4
 
 _LONE_SAMPLES = 0.5  # A path with a nearer neighbour has its width in that neighbour.
@@ -128,7 +128,7 @@ def propose(model: PathModel) -> Prior:
         np.concatenate([paths, sides.ravel(), diffuse]),
         np.concatenate([np.arange(len(paths)), lone.repeat(2), np.full(len(diffuse), -1)]),
         (centre, half_width),
-        np.concatenate([powers, np.full(len(lone), _FIRST_WIDTH_LEVEL), *bump_levels]),
+        np.concatenate([powers, _LEAST_WIDTH_LEVEL + _WIDTH_SHARE * powers[lone], *bump_levels]),
         np.concatenate(
             [
                 np.full(len(paths), _PATH_MARGIN * (detection_level(model.tables) / rows - 1)),
