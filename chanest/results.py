@@ -78,6 +78,7 @@ def _typed(value: Any, kind: Any) -> Any:
 class ReplyWarning(Record):
     code: str
     message: str
+    level: str = "warning"  # Or "note", for a fact about a sound answer. Earlier releases gave none.
 
 
 @dataclass(frozen=True, eq=False)

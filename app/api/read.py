@@ -122,7 +122,7 @@ def _reply(context: RequestContext, message: Any) -> object:
     return {
         "requests": _sendable(frames, limits, context.reply_encoding),
         "preview": _preview(frames[0], limits) if file.preview and "grid" not in frames[0] else None,
-        "warnings": [{"code": code, "message": _in_fields(text)} for code, text in notices],
+        "warnings": [notice._replace(message=_in_fields(notice.message)).as_entry() for notice in notices],
     }
 
 

@@ -21,6 +21,7 @@ from app.api.request_context import RequestContext, Work
 from app.api.service import Service, service_of
 from app.errors import RequestError
 from app.models.request import StreamDefaults
+from app.notices import Notice
 from app.numerics.kernels.cache import size_bytes
 from app.pipeline import Series
 from app.wire.parts import Part
@@ -30,10 +31,10 @@ _ROUTE, _SUBPROTOCOL = "/stream", "chanest"
 _MOST_AHEAD = 8
 _MOST_UNSENT_BYTES = 32 << 20  # A stream that is owed more starts nothing new.
 _STALLED = "The stream stalled while others needed its memory. Resend what has no reply."
-_FORGOTTEN = {
-    "code": "tracking_reset",
-    "message": "Streams fill the memory for tracking (CHANEST_MAX_MEMORY_BYTES), so the next frame starts afresh.",
-}
+_FORGOTTEN = Notice(
+    "tracking_reset",
+    "Streams fill the memory for tracking (CHANEST_MAX_MEMORY_BYTES), so the next frame starts afresh.",
+)
 
 router = APIRouter()
 
@@ -159,7 +160,7 @@ class Stream:
         if size > self.kept.pool.largest or not self.kept.try_resize(size):
             track.forget()
             self.kept.try_resize(self.defaults_bytes)
-            reply["warnings"].append(_FORGOTTEN)
+            reply["warnings"].append(_FORGOTTEN.as_entry())
         return reply
 
     async def _write(self) -> None:

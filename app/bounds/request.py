@@ -49,7 +49,7 @@ def compute_bounds(message: object, limits: Limits) -> dict[str, Any]:
         "noise_variance": scenario.noise_variance,
         "snr_db": _or_missing(snr_db),
         **{name: groups.get(name) for name in _GROUPS},
-        "warnings": [notice._asdict() for notice in notices],
+        "warnings": [notice.as_entry() for notice in notices],
     }
 
 

@@ -46,7 +46,7 @@ class Outputs:
             replies.append(reply)
             if self.requests is not None or not requests:
                 requests.append(item.request)
-        on_file = [{"code": code, "message": message} for code, message in source.notices]
+        on_file = [notice.as_entry() for notice in source.notices]
         replies = [reply | {"warnings": [*on_file, *reply["warnings"]]} for reply in replies]
         files = {}
         if self.plot is not None:

@@ -68,7 +68,7 @@ def file_source(path: Path, hints: Hints, options: Options, limits: Limits) -> S
         raise RequestError("layout", f"The file has no layout. {advice}")
     if (cable := options.calibration) is not None:
         frames, on_cable = read_file(content_of(cable, limits), cable.name, limits, hints)
-        notices += [Notice(code, f"In the file of --calibration: {message}") for code, message in on_cable]
+        notices += [notice.prefixed("In the file of --calibration: ") for notice in on_cable]
         requests = calibrated(requests, frames, limits)
 
     def items(progress: Progress) -> Iterator[Item]:

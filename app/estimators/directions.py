@@ -8,7 +8,7 @@ import numpy as np
 
 from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Mode, Paths
-from app.notices import Notice
+from app.notices import Note, Notice
 from app.numerics.angles.ambiguity import Twin, twins
 from app.numerics.angles.bounds import amplitude_deviations, amplitudes_of, covariance_of
 from app.numerics.angles.faint_waves import faint_waves
@@ -187,7 +187,7 @@ def _unresolved(places: Floats, deviations: Floats) -> list[Notice]:
         "Paths {} and {} are closer than their bounds tell apart, in delay and direction; trust their sum, not each."
     )
     pairs = np.argwhere(np.triu(~are_apart.any(axis=2), 1))
-    return [Notice("unresolved_paths", message.format(*pair)) for pair in pairs[:1]]
+    return [Note("unresolved_paths", message.format(*pair)) for pair in pairs[:1]]
 
 
 def _ambiguous(found: list[Twin], places: Floats, scene: Scene) -> list[Notice]:

@@ -53,8 +53,10 @@ def _stacked(estimates: list[Estimate]) -> Estimate:
     )
     first_of_each_code: dict[str, Notice] = {}
     for estimate in estimates:
-        for code, message in estimate.warnings:
-            first_of_each_code.setdefault(code, Notice(code, f"On at least one antenna: {message}"))
+        for notice in estimate.warnings:
+            first_of_each_code.setdefault(
+                notice.code, notice.prefixed("On at least one antenna: " if len(estimates) > 1 else "")
+            )
     return Estimate(
         frequency_response=joined(estimates, "frequency_response"),
         error_variance=None if estimates[0].error_variance is None else joined(estimates, "error_variance"),

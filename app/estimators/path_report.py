@@ -8,7 +8,7 @@ import numpy as np
 
 from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Paths
-from app.notices import Notice
+from app.notices import Note, Notice
 from app.numerics.delay.leading_edge import edge_level, leading_edge
 from app.numerics.delay.spread import FirstArrival
 from app.numerics.sparse.accuracy import Report, report
@@ -117,7 +117,7 @@ def path_notices(paths: Paths) -> list[Notice]:
     for k in range(len(delays_s) - 1):
         if not delays_s[k + 1] - delays_s[k] > _RESOLVED_SIGMAS * (stds_s[k] + stds_s[k + 1]):
             message = f"Paths {k} and {k + 1} are closer than their bounds tell apart; trust their sum, not each."
-            return [Notice("unresolved_paths", message)]
+            return [Note("unresolved_paths", message)]
     return []
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Paths
+from app.notices import Notice
 from app.numerics.delay.spread import DelayStatistics, FirstArrival
 
 _PER_ANTENNA = ("error_variance", "noise_variance", "diffuse_fraction")
@@ -17,6 +18,7 @@ def checked_estimate(estimate: Estimate, observation: Observation) -> Estimate:
     antennas, outputs = len(observation.samples), len(observation.output_subcarriers)
     fields = {name: _array(estimate, name, float, antennas) for name in _PER_ANTENNA}
     fields["frequency_response"] = _array(estimate, "frequency_response", complex, antennas, outputs)
+    fields["warnings"] = [each if isinstance(each, Notice) else Notice(*each) for each in estimate.warnings]
     if (paths := estimate.paths) is not None:
         shape = (antennas, np.shape(paths.toa_s)[-1])
         fields["paths"] = Paths(

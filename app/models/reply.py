@@ -1,6 +1,6 @@
 """What a harness gets back, as JSON shows it. These models document the replies; arrays never pass through them."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -29,6 +29,8 @@ class CramerRao(ReplyModel):
 class WarningEntry(ReplyModel):
     code: str
     message: str
+    level: Literal["warning", "note"] = "warning"
+    """A warning: the answer may be wrong, or the radio or the request has a fault. A note: a fact about a sound one."""
 
 
 class EstimateReply(ReplyModel):

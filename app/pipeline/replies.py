@@ -24,4 +24,4 @@ def with_bounds_nested(fields: Reply) -> Reply:
 
 
 def warnings_of(notices: Iterable[Notice]) -> list[dict[str, str]]:
-    return [{"code": str(code), "message": str(message)} for code, message in notices]
+    return [notice.as_entry() for notice in notices]

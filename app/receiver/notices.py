@@ -85,7 +85,7 @@ def on_families(fits: list[FamilyFit], placement: Placement) -> Iterator[Notice]
         if not ports:
             continue
         prefix = f"Ports {listed(pattern.port_numbers[port] for port in ports)}: " if len(ports) < len(asked) else ""
-        yield from (Notice(code, f"{prefix}{message}") for code, message in fit.estimate.warnings)
+        yield from (notice.prefixed(prefix) for notice in fit.estimate.warnings)
         doppler, offset_hz, range_hz = fit.doppler, fit.doppler.offset_hz, fit.doppler.offset_range_hz
         if doppler.doppler_hz > _NEAR_THE_RANGE * doppler.dopplers_hz[-1]:
             yield Notice(

@@ -34,7 +34,7 @@ def simulate(message: object, limits: Limits, registry: Registry | None = None) 
         frames = [_frame(plan, index) for index in range(plan.spec.frames)]
         request_id, window_s = plan.spec.id, plan.job.observation.window_s
     notices = _window_notices(np.array([frame["truth"]["toa_s"] for frame in frames]), window_s)
-    return {"id": request_id, "frames": frames, "warnings": [notice._asdict() for notice in notices]}
+    return {"id": request_id, "frames": frames, "warnings": [notice.as_entry() for notice in notices]}
 
 
 def _paths(plan: Plan, index: int) -> tuple[Paths, Integers]:

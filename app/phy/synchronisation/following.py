@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.errors import RequestError
+from app.notices import Notice
 from app.numerics.types import Complexes
 from app.phy.ofdm import Carrier, Offset
 from app.phy.synchronisation.matching import match
@@ -117,13 +118,13 @@ def placed(reply: dict[str, Any], slot: Received, spacing_hz: float, rate_hz: fl
             "from that, so the offset and the channel between pilots may be wrong. In NR, check --carrier-hz: it "
             "should be the transmitter's, or 0 for a waveform without the phases of TS 38.211, 5.4."
         )
-        warnings.append({"code": "offset_mismatch", "message": message})
+        warnings.append(Notice("offset_mismatch", message).as_entry())
     elif (abs(left_hz) + _SIGMAS * slot.offset.std_hz > 2 * reply["frequency_offset_range_hz"]).any():
         message = (
             f"The prefixes tell the offset only to ±{slot.offset.std_hz:.0f} Hz, and the pilots repeat every "
             f"{2 * np.nanmin(reply['frequency_offset_range_hz']):.0f} Hz, so it may be wrong by that much."
         )
-        warnings.append({"code": "ambiguous_offset", "message": message})
+        warnings.append(Notice("ambiguous_offset", message).as_entry())
     from_prefixes = np.where(is_sending, np.array(slot.offset)[:, None], math.nan)
     return reply | {
         "slot": slot.number,
