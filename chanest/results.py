@@ -153,6 +153,9 @@ class SlotEstimate(Record):
     outlier_subcarriers: Integers
     warnings: tuple[ReplyWarning, ...]
     compute_s: float
+    # These are None in a reply that an earlier release gave.
+    clock_offset_ppm: Floats = _ADDED
+    clock_offset_std_ppm: Floats = _ADDED
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.impairments.noise_notices import on_antennas
+from app.impairments.noise_notices import on_marked_antennas
 from app.impairments.protocol import Fit, Impairment, is_noiseless
 from app.impairments.scoring.coded import fit_coefficients
 from app.impairments.scoring.hypothesis import Hypothesis
@@ -62,7 +62,7 @@ class Clipping(Impairment):
         return pilots._replace(noise=pilots.noise._replace(weights=pilots.noise.weights * ~self.is_clipped))
 
     def warning(self, pilots: Pilots) -> Notice:
-        where = on_antennas(self.is_clipped, pilots.is_live)
+        where = on_marked_antennas(self.is_clipped, pilots.is_live)
         outcome = "were set aside" if self.is_corrected else "the rest cannot stand in for them: expect false paths"
         return Notice(
             "clipping",

@@ -2,24 +2,22 @@
 
 import numpy as np
 
-from app.notices import Notice, listed
+from app.notices import Notice, on_antennas
 from app.numerics.types import Booleans, Integers
 from app.signal_model.noise import Whitening
 from app.signal_model.pilots import Pilots
 
 
-def on_antennas(is_marked: Booleans, is_live: Booleans) -> str:
+def on_marked_antennas(is_marked: Booleans, is_live: Booleans) -> str:
     """Names the antennas that have a mark among their [live antennas, ...] values."""
     is_hit = is_marked.reshape(len(is_marked), -1).any(axis=1)
-    if is_hit.all():
-        return "on every antenna" if np.count_nonzero(is_live) > 1 else "on the antenna"
-    antennas = np.flatnonzero(is_live)[is_hit]
-    return f"on antenna{'s' if len(antennas) > 1 else ''} {listed(antennas)}"
+    antennas = np.flatnonzero(is_live)
+    return on_antennas((antennas if is_hit.all() else antennas[is_hit]).tolist(), len(is_live))
 
 
 def outlier_subcarriers(pilots: Pilots) -> Integers:
     """As the user numbers them."""
-    numbers = pilots.pattern.subcarrier_numbers
+    numbers = pilots.pattern.places.numbers
     if pilots.noise.is_outlier.size == 1:
         return numbers[:0]
     return numbers[pilots.noise.is_outlier.reshape(-1, len(numbers)).any(axis=0)]
@@ -37,7 +35,8 @@ def noise_notices(pilots: Pilots) -> list[Notice]:
     noise, notices = pilots.noise, []
     if noise.is_outlier.any():
         where = _on_rows(noise.is_outlier, pilots)
-        notices.append(outlier_notice(where, f"subcarriers {listed(outlier_subcarriers(pilots))}"))
+        is_hit = np.flatnonzero(noise.is_outlier.reshape(-1, len(pilots.pattern.subcarriers)).any(axis=0))
+        notices.append(outlier_notice(where, pilots.pattern.places.named(is_hit)))
     is_pilot = pilots.pattern.is_used_by(pilots.ports)
     if (is_uneven := noise.is_uneven(is_pilot)).any():
         notices.append(_uneven_notice(pilots, is_uneven, is_pilot))
@@ -48,7 +47,7 @@ def noise_notices(pilots: Pilots) -> list[Notice]:
 
 def _on_rows(is_marked: Booleans, pilots: Pilots) -> str:
     """A whitened row is a mixture of all antennas."""
-    return on_antennas(is_marked if pilots.noise.whitening is None else np.ones(1, bool), pilots.is_live)
+    return on_marked_antennas(is_marked if pilots.noise.whitening is None else np.ones(1, bool), pilots.is_live)
 
 
 def _uneven_notice(pilots: Pilots, is_uneven: Booleans, is_pilot: Booleans) -> Notice:
@@ -57,8 +56,7 @@ def _uneven_notice(pilots: Pilots, is_uneven: Booleans, is_pilot: Booleans) -> N
     spreads = np.nanmax(variances, axis=1) / np.nanmin(variances, axis=1)
     worst = variances[spreads.argmax()].reshape(len(pattern.times_s), -1)
     symbols, columns = np.nonzero(worst == np.nanmax(worst))
-    first, last = pattern.subcarrier_numbers[[columns.min(), columns.max()]]
-    place = f"subcarriers {first} to {last}"
+    place = pattern.places.span(columns.min(), columns.max())
     if len(pattern.times_s) > 1:
         place += f" of symbol {pattern.symbol_numbers[symbols[0]]}"
     return Notice(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.impairments.noise_notices import on_antennas, outlier_notice
+from app.impairments.noise_notices import on_marked_antennas, outlier_notice
 from app.impairments.protocol import Fit, Impairment
 from app.impairments.scoring.coded import fit_coefficients
 from app.impairments.scoring.hypothesis import Hypothesis
@@ -41,4 +41,4 @@ class OutlierCodes(Impairment):
 
     def warning(self, pilots: Pilots) -> Notice:
         codes = listed(np.flatnonzero(self.is_outlier.any(axis=0)))
-        return outlier_notice(on_antennas(self.is_outlier, pilots.is_live), f"coefficients {codes}")
+        return outlier_notice(on_marked_antennas(self.is_outlier, pilots.is_live), f"coefficients {codes}")

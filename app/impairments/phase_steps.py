@@ -63,14 +63,14 @@ class PhaseSteps(GainImpairment):
     def warning(self, pilots: Pilots) -> Notice:
         sizes, pattern = self.steps.sizes, pilots.pattern
         largest = sizes[abs(np.exp(sizes) - 1).argmax(axis=0), np.arange(sizes.shape[1])]
-        places = pattern.subcarrier_numbers[pattern.subcarriers.searchsorted(self.steps.starts)]
+        places = (pattern.places.named(each) for each in pattern.subcarriers.searchsorted(self.steps.starts)[:, None])
         jumps = []
         for size, place in zip(largest, places, strict=True):
             gain = f" and {_DB_IN_A_NEPER * size.real:.1f} dB" if size.real else ""
             jumps.append(f"{np.degrees(np.angle(np.exp(size))):.0f}°{gain} at {place}")
         return Notice(
             "phase_step",
-            f"The response jumps between parts of the band, by subcarrier: {listed(jumps)}. The paths are those "
+            f"The response jumps between parts of the band: {listed(jumps)}. The paths are those "
             "without the jumps, and frequency_response keeps them. If they are the same in every frame, give them as "
             "calibration.",
         )

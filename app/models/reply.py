@@ -135,6 +135,9 @@ class SlotReply(ReplyModel):
     max_doppler_hz: Row
     """[ports], of the Jakes spectrum that fits best."""
     max_doppler_std_hz: Row
+    clock_offset_ppm: Row
+    """[ports] how fast all delays grow with time, as they do when the sample clocks differ."""
+    clock_offset_std_ppm: Row
     diffuse_fraction: Row
     """[ports] share of the power that the paths do not explain; null unless the estimator models it."""
     noise_variance: Row

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.errors import RequestError, quoted
-from app.notices import Notice
-from app.numerics.types import Booleans, Complexes, Floats
+from app.notices import Notice, on_antennas
+from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.signal_model.noise import NoiseModel
 from app.signal_model.pilots import Pilots
 
@@ -21,12 +21,17 @@ class Reduction(NamedTuple):
     channel_scale: float  # Takes a channel back to its own units, once `pilots.antenna_gains` are divided out.
     received_scale: float  # Takes the deviation of the noise back to that of a value as it was sent.
     notices: list[Notice]
+    overflows: Integers = np.empty(0, np.int64)  # Subcarriers that held a mark of overflow, as the user numbers them.
+    is_lost: Booleans | None = None  # [live antennas, symbols, subcarriers] of a grid that has lost samples.
 
     @property
     def scales(self) -> Floats:
         """[live antennas, 1] from the channel in the pilots to the user's."""
         gains = self.pilots.antenna_gains
         return self.channel_scale / (np.ones(len(self.pilots.values)) if gains is None else gains)[:, None]
+
+    def with_overflows(self, outlier_subcarriers: Integers) -> Integers:
+        return np.union1d(outlier_subcarriers, self.overflows) if len(self.overflows) else outlier_subcarriers
 
     @property
     def channel(self) -> Complexes:
@@ -45,6 +50,15 @@ def given_noise(variance: Floats | None, is_live: Booleans, received_scale: floa
 def dead_antenna_notice(is_live: Booleans) -> Notice:
     dead = quoted(np.flatnonzero(~is_live).tolist())
     return Notice("dead_antenna", f"Antennas {dead} are all zeros or NaN, and take no part in the fit.")
+
+
+def overflow_notice(antennas: Integers, count: int, places: str) -> Notice:
+    """On these of so many antennas."""
+    return Notice(
+        "outlier_pilots",
+        f"Values so far above the others that they must be an instrument's mark of overflow were left out "
+        f"{on_antennas(np.unique(antennas).tolist(), count)}: {places}.",
+    )
 
 
 def check_scale(field: str, peak: float) -> None:

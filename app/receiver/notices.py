@@ -1,16 +1,16 @@
 """The receiver's own warnings. Those on impairments and noise are beside their models."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from app.notices import Notice, listed
-from app.receiver.data import Equalised
+from app.notices import Notice, listed, listed_runs
+from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.receiver.joint.family_fit import FamilyFit
 from app.receiver.ports.placement import Placement
-from app.signal_model.pilots import PilotPattern
+from app.receiver.time.doppler import NEAR_THE_RANGE
+from app.signal_model.pilots import Pilots
 
-_NEAR_THE_RANGE = 0.8  # Of the offsets, and of the Dopplers, that the pilot symbols tell apart.
 _UNDERSTATED = 1.5
 
 UNCHECKED = Notice(
@@ -35,11 +35,6 @@ _FEW_PILOTS = Notice(
 )
 
 
-def _named(ports: Iterable[int], pattern: PilotPattern) -> str:
-    numbers = [pattern.port_numbers[port] for port in ports]
-    return f"{'ports' if len(numbers) > 1 else 'port'} {listed(numbers)}"
-
-
 def on_ports(placement: Placement) -> Iterator[Notice]:
     """On the ports, the symbols and the noise that are not as they were said to be."""
     pilots, pattern = placement.pilots, placement.pilots.pattern
@@ -56,13 +51,13 @@ def on_ports(placement: Placement) -> Iterator[Notice]:
     if placement.silent:
         yield Notice(
             "silent_port",
-            f"Nothing stands out of the noise on {_named(placement.silent, pattern)}. Check signal.ports; if that is "
+            f"Nothing stands out of the noise on {pattern.named(placement.silent)}. Check signal.ports; if that is "
             "right, the transmitter is off, too weak, or far outside the delay window.",
         )
     if others := [port for port in placement.transmitters if port not in pilots.ports]:
         yield Notice(
             "other_port",
-            f"The pilots also hold {_named(others, pattern)}, or an echo that is late enough to pass for that. It was "
+            f"The pilots also hold {pattern.named(others)}, or an echo that is late enough to pass for that. It was "
             "taken out. List it in signal.ports to get its channel.",
         )
     # A variance that is too low would be met with false paths, and leave no other sign.
@@ -77,6 +72,25 @@ def on_ports(placement: Placement) -> Iterator[Notice]:
             )
 
 
+def on_corrections(given: Pilots, fitted: Pilots) -> Iterator[Notice]:
+    """On what the request should have said."""
+    if fitted.allocated is not None:
+        pattern = fitted.pattern
+        is_held = pattern.covers[list(fitted.ports)].any(axis=(0, 1))
+        blocks = listed_runs(np.unique(np.flatnonzero(is_held) // BLOCK_SUBCARRIERS))
+        yield Notice(
+            "allocation_mismatch",
+            f"Only blocks {blocks} of the grid hold the reference, and the estimate is of those. Give them as "
+            "signal.allocated_resource_blocks, or send only that part of the grid.",
+        )
+    if fitted.transmitters != given.transmitters:
+        yield Notice(
+            "several_transmitters",
+            "The ports differ in their timing or their frequency offset, as those of different phones do, and were "
+            f"estimated so. Send transmitters {list(fitted.transmitters)}.",
+        )
+
+
 def on_families(fits: list[FamilyFit], placement: Placement) -> Iterator[Notice]:
     """The estimator's warnings, and those on a change in time that the pilots cannot follow."""
     asked, pattern = placement.pilots.ports, placement.pilots.pattern
@@ -87,28 +101,18 @@ def on_families(fits: list[FamilyFit], placement: Placement) -> Iterator[Notice]
         prefix = f"Ports {listed(pattern.port_numbers[port] for port in ports)}: " if len(ports) < len(asked) else ""
         yield from (notice.prefixed(prefix) for notice in fit.estimate.warnings)
         doppler, offset_hz, range_hz = fit.doppler, fit.doppler.offset_hz, fit.doppler.offset_range_hz
-        if doppler.doppler_hz > _NEAR_THE_RANGE * doppler.dopplers_hz[-1]:
+        if doppler.doppler_hz > NEAR_THE_RANGE * doppler.dopplers_hz[-1]:
             yield Notice(
                 "fast_fading",
-                f"The channel of {_named(ports, pattern)} changes too fast for these pilot symbols, with a Doppler of "
+                f"The channel of {pattern.named(ports)} changes too fast for these pilot symbols, with a Doppler of "
                 f"{doppler.doppler_hz:.0f} Hz or more. Between them, the error may pass error_variance, and the offset "
                 "may be wrong. Send more pilot symbols.",
             )
-        if abs(offset_hz) > _NEAR_THE_RANGE * range_hz:
+        if abs(offset_hz) > NEAR_THE_RANGE * range_hz:
             other_hz = offset_hz - 2 * np.copysign(range_hz, offset_hz)
             yield Notice(
                 "ambiguous_offset",
-                f"The frequency offset of {_named(ports, pattern)} is {offset_hz:.0f} Hz, but these pilot symbols tell "
+                f"The frequency offset of {pattern.named(ports)} is {offset_hz:.0f} Hz, but these pilot symbols tell "
                 f"offsets apart only within ±{range_hz:.0f} Hz, and it could be {other_hz:.0f} Hz. Correct the offset, "
                 "or send pilot symbols closer together.",
             )
-
-
-def on_data(equalised: Equalised, pattern: PilotPattern) -> Iterator[Notice]:
-    if equalised.is_unreliable.any():
-        yield Notice(
-            "evm_unreliable",
-            f"The data of {_named(np.flatnonzero(equalised.is_unreliable).tolist(), pattern)} is often nearer another "
-            "point than the one that was sent, so evm_db is too low. Check modulation; if that is right, compare "
-            "equalised with the data that was sent.",
-        )

@@ -1,5 +1,6 @@
 """The one loop: fit the channel, and while the residual is not noise, take the best mitigation and fit again."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from app.impairments.registry import IMPAIRMENTS
 from app.impairments.scoring.hypothesis import Hypothesis
 from app.notices import Notice
 from app.numerics.kernels.deadline import OutOfTimeError, check_deadline, spare_from_deadline
-from app.numerics.types import Integers
+from app.numerics.types import Floats, Integers
 from app.receiver import notices
-from app.receiver.data import DataGrid, Equalised, equalise_data
+from app.receiver.data.grid import DataGrid, Equalised
+from app.receiver.data.reading import DataReading
 from app.receiver.direct import DirectFit
 from app.receiver.joint.fit import JointFit
 from app.receiver.settings import Memory, Receiver
@@ -32,15 +34,17 @@ class Reception(NamedTuple):
     noise: NoiseModel
     impairments: tuple[Impairment, ...]
     outlier_subcarriers: Integers
-    data: Equalised | None
     notices: list[Notice]
     memory: Memory | None  # For the next frame or slot of a tracked stream.
+    data: Equalised | None = None
+    evm_db: Floats | None = None  # [ports]
 
     @staticmethod
-    def of_silence(data: DataGrid | None) -> "Reception":
+    def of_silence(data: DataGrid) -> "Reception":
         """For a slot whose every antenna is dead."""
-        equalised = None if data is None else Equalised.nothing(data.signal)
-        return Reception({}, (), NoiseModel(np.empty(0)), (), np.empty(0, np.int64), equalised, [], None)
+        equalised = Equalised.nothing(data.signal) if data.is_read else None
+        evm_db = np.full(len(data.signal.ports), np.nan)
+        return Reception({}, (), NoiseModel(np.empty(0)), (), np.empty(0, np.int64), [], None, equalised, evm_db)
 
     @property
     def is_empty(self) -> bool:
@@ -66,17 +70,32 @@ def receive(
 
     Args:
         memory: Of a tracked stream.
-        data: To be equalised.
+        data: A slot's whole grid.
         spared_s: Mitigation stops so long before the deadline.
         first: `fit_channel` of these pilots, where the caller has begun that already.
     """
-    fit = first = first or fit_channel(pilots, receiver, memory)
-    if not (receiver.is_robust and len(pilots.values) and _is_suspect(fit)):
-        return _reception(fit, (), [], receiver, data)
-    if not receiver.may_mitigate:
-        return _reception(fit, (), [notices.TOO_LARGE_TO_CHECK], receiver, data)
+    fit, impairments, found = _mitigated(first or fit_channel(pilots, receiver, memory), receiver, memory, spared_s)
+    if data is None:
+        return _reception(fit, fit.channels(), impairments, found + fit.notices(), receiver)
+    assert isinstance(fit, JointFit)
+    reading = DataReading(data, fit, impairments)
+    if offsets := reading.offsets():
+        with suppress(OutOfTimeError), spare_from_deadline(spared_s):
+            fit = JointFit(fit.pilots._replace(offsets=offsets), receiver, memory)
+            reading = DataReading(data, fit, impairments)
+    found = [*notices.on_corrections(pilots, fit.pilots), *found, *fit.notices(), *reading.notices(receiver.is_robust)]
+    reception = _reception(fit, reading.channels(), impairments, found, receiver)
+    return reception._replace(data=reading.equalised, evm_db=reading.evm_db)
 
-    hypothesis, found = None, []
+
+def _mitigated(
+    first: Fit, receiver: Receiver, memory: Memory | None, spared_s: float
+) -> tuple[Fit, tuple[Impairment, ...], list[Notice]]:
+    if not (receiver.is_robust and len(first.pilots.values) and _is_suspect(first)):
+        return first, (), []
+    if not receiver.may_mitigate:
+        return first, (), [notices.TOO_LARGE_TO_CHECK]
+    fit, hypothesis, found = first, None, []
     try:
         with spare_from_deadline(spared_s):
             while (better := best_mitigation(fit, hypothesis)) is not None:
@@ -87,9 +106,9 @@ def receive(
         pass
     # Under a wrong reference there is much to mitigate, and that leaves noise with bumps in it.
     if hypothesis is None or (first.is_empty and not fit.is_clear):
-        return _reception(first, (), found, receiver, data)
-    found = [each.warning(pilots) for each in hypothesis.impairments] + noise_notices(fit.pilots) + found
-    return _reception(fit, hypothesis.impairments, found, receiver, data)
+        return first, (), found
+    on_impairments = [each.warning(first.pilots) for each in hypothesis.impairments]
+    return fit, hypothesis.impairments, on_impairments + noise_notices(fit.pilots) + found
 
 
 def _is_suspect(fit: Fit) -> bool:
@@ -123,16 +142,14 @@ def _changes_nothing(hypothesis: Hypothesis, fit: Fit) -> bool:
 
 
 def _reception(
-    fit: Fit, impairments: tuple[Impairment, ...], found: list[Notice], receiver: Receiver, data: DataGrid | None
+    fit: Fit,
+    as_fitted: dict[int, ChannelModel],
+    impairments: tuple[Impairment, ...],
+    found: list[Notice],
+    receiver: Receiver,
 ) -> Reception:
     """The channels are put back through the colouring and the impairments, in the reverse order of their undoing."""
-    as_fitted, noise = fit.channels(), fit.noise
-    found = found + fit.notices()
-    equalised = None
-    if data is not None:
-        sending = {port: channel for port, channel in as_fitted.items() if port not in fit.silent}
-        equalised = equalise_data(data, sending, noise, impairments, fit.pilots)
-        found += notices.on_data(equalised, fit.pilots.pattern)
+    noise = fit.noise
     channels = {port: as_fitted[port] for port in range(len(fit.pilots.transmitters))}
     for port, channel in channels.items():
         if noise.whitening is not None:
@@ -144,4 +161,4 @@ def _reception(
     if receiver.beams is not None and has_channel and channels[0].paths.azimuth_rad is None:
         found.append(notices.ARRAY_UNUSED)
     outliers = outlier_subcarriers(fit.pilots)
-    return Reception(channels, fit.silent, noise, impairments, outliers, equalised, found, fit.memory)
+    return Reception(channels, fit.silent, noise, impairments, outliers, found, fit.memory)

@@ -63,7 +63,7 @@ NEW_NAMES = {
     "app.pipeline.slots.ports": "app.receiver.joint.channels",
     "app.slots.constellations": "app.phy.constellations",
     "app.slots.covers": "app.signal_model.pilots",
-    "app.slots.equaliser": "app.receiver.equaliser",
+    "app.slots.equaliser": "app.receiver.data.equaliser",
     "app.slots.reception": "app.signal_model.noise",
     **_each("app.slots", "app.receiver.ports", "families separation"),
     "app.slots.groups": "app.phy.cdm_groups",

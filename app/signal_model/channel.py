@@ -12,10 +12,11 @@ from app.numerics.floors import TINY
 from app.numerics.types import Complexes, Floats, Integers
 from app.signal_model.doppler import CfoAndDoppler
 from app.signal_model.paths import Paths
+from app.signal_model.timing import Timing
 
 
 class ChannelModel(NamedTuple):
-    """H[antenna, symbol, subcarrier] = Σₘ basis[symbol, m] spectra[antenna, m, subcarrier].
+    """H[antenna, symbol, subcarrier] = Σₘ basis[symbol, m] spectra[antenna, m, subcarrier], later by `delays_s`.
 
     This is a basis expansion in time, whose terms are the *modes*. A frame has one symbol and one mode.
     """
@@ -32,10 +33,30 @@ class ChannelModel(NamedTuple):
     grid: DelayGrid  # The pilots and the window that it was estimated on.
     samples: Complexes  # [antennas, modes, pilots] the spectra there: the first as measured, the others as fitted.
     sample_noise: Floats  # [antennas] the variance of the first.
+    timing: Timing = Timing()
+    delays_s: Floats | None = None  # [symbols] as `timing` gives them; None if that is steady.
 
     def at(self, symbols: Integers | int, dtype: type = np.complex128, out: Complexes | None = None) -> Complexes:
         """H as [antennas, symbols, subcarriers], or [antennas, subcarriers] for one symbol."""
-        return np.matmul(self.basis[symbols].astype(dtype), self.spectra.astype(dtype, copy=False), out=out)
+        result = np.matmul(self.basis[symbols].astype(dtype), self.spectra.astype(dtype, copy=False), out=out)
+        if self.delays_s is not None:
+            result *= np.exp(
+                -2j * np.pi * self.grid.spacing_hz * np.multiply.outer(self.delays_s[symbols], self.subcarriers)
+            )
+        return result
+
+    def with_timing(self, timing: Timing, times_s: Floats) -> "ChannelModel":
+        """For a channel that was estimated as on its first pilot symbol. `times_s` are the symbols'."""
+        if timing.is_steady:
+            return self._replace(timing=timing)
+        antennas = len(self.spectra)
+        std_s = timing.clock_offset_std * (times_s.mean() - timing.start_s) if timing.drift else 0.0
+        moved = self.with_delays_moved(np.zeros(antennas), np.full(antennas, std_s))
+        return moved._replace(timing=timing, delays_s=timing.delays_s(times_s))
+
+    def with_more_error(self, shares: Floats) -> "ChannelModel":
+        """By [symbols] shares of its power."""
+        return self._replace(error_variance=self.error_variance + np.outer(np.maximum(self.power, 0), shares))
 
     @property
     def power(self) -> Floats:

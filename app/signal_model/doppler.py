@@ -15,6 +15,14 @@ from app.numerics.types import Complexes, Floats
 _LEAST_CHANCE = 1e-4  # A Doppler that is less likely is left out of the covariance.
 
 
+class KnownOffset(NamedTuple):
+    """What is known of a CFO from elsewhere than the pilots."""
+
+    hz: float
+    std_hz: float
+    range_hz: float  # As `CfoAndDoppler.offset_range_hz`.
+
+
 class CfoAndDoppler(NamedTuple):
     """NaN where the pilots cannot show it."""
 

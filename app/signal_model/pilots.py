@@ -4,15 +4,18 @@ A frame is a slot of one symbol and one port. An *element* is a place in the fla
 """
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from app.notices import listed
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.types import Booleans, Complexes, Floats, Integers
+from app.signal_model.doppler import KnownOffset
 from app.signal_model.noise import NoiseModel
+from app.signal_model.places import Places
 
 Ports = tuple[int, ...]
 """Positions among a pattern's ports."""
@@ -52,12 +55,12 @@ class PilotPattern:
     key: bytes  # Equal where all of the above is. A pattern with `single` has none.
     port_numbers: tuple[int, ...]  # These three are as the user numbers them, for messages.
     symbol_numbers: Integers
-    subcarrier_numbers: Integers
+    places: Places
     foreign_symbols: tuple[int, ...] = ()  # Numbers of those that were left out, since they lack the reference.
     single: SinglePort | None = None
 
     @staticmethod
-    def of_single_port(single: SinglePort, subcarrier_numbers: Integers) -> "PilotPattern":
+    def of_single_port(single: SinglePort, places: Places) -> "PilotPattern":
         """A frame's. Its reference has been divided out."""
         grid = single.grid
         return PilotPattern(
@@ -69,9 +72,14 @@ class PilotPattern:
             key=b"",
             port_numbers=(0,),
             symbol_numbers=np.zeros(1, np.int64),
-            subcarrier_numbers=subcarrier_numbers,
+            places=places,
             single=single,
         )
+
+    def named(self, ports: Iterable[int]) -> str:
+        """For a message."""
+        numbers = [self.port_numbers[port] for port in ports]
+        return f"{'ports' if len(numbers) > 1 else 'port'} {listed(numbers)}"
 
     def is_used_by(self, ports: Ports) -> Booleans:
         """[elements] where any of these ports sends."""
@@ -118,6 +126,8 @@ class Pilots(NamedTuple):
     raw: RawCoefficients
     antenna_gains: Floats | None = None  # [live antennas] from the channel to the values, by a calibration.
     expected: Complexes | None = None  # A robust fit to the values, which stands in where they have little weight.
+    offsets: Mapping[int, KnownOffset] = {}  # By transmitter.
+    allocated: Integers | None = None  # The subcarriers that hold the signal, if they are fewer than it says.
 
     @property
     def ports(self) -> Ports:

@@ -21,6 +21,7 @@ from benchmarks.accuracy import (
     tracking,
 )
 from benchmarks.accuracy.setting import Run
+from benchmarks.accuracy.sweep import table as sweep
 from benchmarks.markdown import print_table
 
 TABLES = {
@@ -35,6 +36,7 @@ TABLES = {
     "faults": hardware.table,
     "first-arrival": hardware.first_arrivals,
     "mechanisms": mechanisms.table,
+    "sweep": sweep.table,
 }
 ON_REQUEST = {"block-errors": block_errors.table, "leaderboard": leaderboard.table}  # They need Sionna, and are slow.
 

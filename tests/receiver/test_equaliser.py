@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from app.receiver.equaliser import lmmse_equalise
+from app.receiver.data.equaliser import lmmse_equalise
 from tests.channels import gaussian
 
 

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from app.numerics.types import Complexes, Floats, Integers
+from app.signal_model.places import Places
 from app.wire.model import WireModel
 
 
@@ -89,6 +90,9 @@ class Layout(WireModel):
     def indices(self, subcarriers: Integers) -> Integers:
         """The inverse of `signed`."""
         return subcarriers
+
+    def places(self, subcarriers: Integers) -> Places:
+        return Places(self.indices(subcarriers))
 
     @cached_property
     def cache_key(self) -> Hashable:

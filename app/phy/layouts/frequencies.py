@@ -9,6 +9,7 @@ from pydantic import model_validator
 from app.errors import RequestError
 from app.numerics.types import Floats, Integers
 from app.phy.layouts.base import Comb, Layout
+from app.signal_model.places import Places
 from app.wire.fields import RealVector
 from app.wire.model import FieldError
 
@@ -104,3 +105,7 @@ class FrequencyLayout(Layout):
     def indices(self, subcarriers: Integers) -> Integers:
         order = self.lattice.subcarriers.argsort()
         return order[np.searchsorted(self.lattice.subcarriers, subcarriers, sorter=order)]
+
+    def places(self, subcarriers: Integers) -> Places:
+        indices = self.indices(subcarriers)
+        return Places(indices, self.frequencies_hz[indices])

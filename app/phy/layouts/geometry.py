@@ -36,7 +36,7 @@ class Geometry:
 
     def pattern_on(self, grid: DelayGrid, layout: Layout) -> PilotPattern:
         """For some of the pilots, or for unequal weights."""
-        return PilotPattern.of_single_port(self.single._replace(grid=grid), layout.indices(grid.subcarriers))
+        return PilotPattern.of_single_port(self.single._replace(grid=grid), layout.places(grid.subcarriers))
 
 
 def default_window_s(range_s: float) -> tuple[float, float]:
@@ -71,7 +71,7 @@ def _build(layout: Layout, count: int, window_s: tuple[float, float] | None, lim
         port_shifts=comb.port_shifts,
     )
     return Geometry(
-        pattern=PilotPattern.of_single_port(single, layout.indices(subcarriers)),
+        pattern=PilotPattern.of_single_port(single, layout.places(subcarriers)),
         order=None if (np.diff(order) == 1).all() else order,
         band=comb.band or (int(subcarriers[0]), int(subcarriers[-1])),
         allocated=comb.allocated,

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
-from app.errors import RequestError, quoted
+from app.errors import RequestError
 from app.notices import Notice
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.delay.scaling import normalise
+from app.numerics.overflow import drop_overflows
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.phy.layouts.base import Layout
 from app.phy.layouts.calibration import Calibration, of_live_antennas
 from app.phy.layouts.geometry import Geometry, default_window_s
-from app.phy.reduction import Reduction, check_scale, dead_antenna_notice, given_noise
+from app.phy.reduction import Reduction, check_scale, dead_antenna_notice, given_noise, overflow_notice
 from app.signal_model.pilots import Coding, Pilots, RawCoefficients
+from app.signal_model.places import Places
 
 _EMPTY_BIN = 1e-9  # Of the reference's largest magnitude: an exact zero of its spectrum, after rounding.
 _UNLIKE_FILTERS = 1.05  # What weights for each antenna must gain over common ones: 0.2 dB.
@@ -32,6 +34,7 @@ def reduce_frame(
 
     values = layout.to_subcarriers(received)[:, positions] / divisors, and |divisor|² is a value's weight.
     """
+    overflows = drop_overflows(coefficients, layout.is_transformed)
     received, scale, loudest, is_live, is_missing, is_left_out, is_whole = normalise(coefficients)
     check_scale("pilots", loudest)
     notices = [dead_antenna_notice(is_live)] if len(received) < len(coefficients) else []
@@ -45,18 +48,21 @@ def reduce_frame(
     values = received
     if layout.is_transformed:
         if is_missing.any():
-            raise RequestError(
-                "pilots",
-                f"pilots lacks coefficient {is_missing.argmax()}, but in this layout every subcarrier needs them all.",
-            )
+            fault = f"lacks coefficient {is_missing.argmax()}"
+            if len(overflows):
+                fault = f"holds an instrument's mark of overflow as coefficient {overflows[0] % len(is_missing)}"
+            raise RequestError("pilots", f"pilots {fault}, but in this layout every subcarrier needs them all.")
         values, is_left_out = layout.to_subcarriers(received), is_missing
         reference = layout.default_reference(received.shape[1]) if reference is None else reference
     channel_scale, divisors, antenna_gains = scale, None, None
     if reference is not None:
         reference, reference_scale, is_left_out = _usable_reference(layout, reference, is_left_out)
         channel_scale, divisors = scale / reference_scale, reference[None]
+    antennas, columns = np.divmod(overflows, len(is_missing))
+    is_overflow = np.isin(np.arange(len(is_missing)), columns[is_live[antennas]]) if len(overflows) else None
     if positions is not None:
         is_left_out = is_left_out[positions]
+        is_overflow = None if is_overflow is None else is_overflow[positions]
         divisors = None if divisors is None else divisors[:, positions]
     if calibration is not None:
         antenna_gains, shapes = of_live_antennas(calibration, is_live)
@@ -66,7 +72,9 @@ def reduce_frame(
     grid = geometry.grid
     subcarriers, window_s = grid.subcarriers, grid.window_s
     if is_left_out.any():
-        notices.append(_left_out_notice(layout, grid, is_left_out, calibration is not None))
+        notices += _left_out_notices(layout, pattern.places, is_left_out, is_overflow, calibration is not None)
+        if is_overflow is not None and is_overflow.any():
+            notices.append(overflow_notice(antennas, len(is_live), pattern.places.named(is_overflow)))
         kept = np.flatnonzero(~is_left_out)
         subcarriers = subcarriers[kept]
         positions = kept if positions is None else positions[kept]
@@ -101,7 +109,10 @@ def reduce_frame(
         coding = _coding(layout, received.shape[1], positions, weights, divisors[0])
     raw = RawCoefficients(received, positions, coding)
     pilots = Pilots(pattern, np.ascontiguousarray(samples), noise, _ONE_TRANSMITTER, is_live, raw, antenna_gains)
-    return Reduction(pilots, channel_scale, scale, notices)
+    reduction = Reduction(pilots, channel_scale, scale, notices)
+    return (
+        reduction if is_overflow is None else reduction._replace(overflows=geometry.pattern.places.numbers[is_overflow])
+    )
 
 
 def _coding(layout: Layout, count: int, positions: Integers | None, weights: Floats, divisors: Complexes) -> Coding:
@@ -143,15 +154,20 @@ def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Boolean
     return np.where(is_left_out, 1, spectrum / level), peak * level, is_left_out
 
 
-def _left_out_notice(layout: Layout, grid: DelayGrid, is_left_out: Booleans, is_calibrated: bool) -> Notice:
+def _left_out_notices(
+    layout: Layout, places: Places, is_left_out: Booleans, is_overflow: Booleans | None, is_calibrated: bool
+) -> list[Notice]:
+    """Marks of overflow have a warning of their own."""
     count = int(is_left_out.sum())
     cause = "no energy from the reference" if layout.is_transformed else "null on an antenna or zero on all"
     if is_calibrated:
         cause += ", or a calibration of null or zero"
-    if grid.pilots - count < 2:
-        raise RequestError("pilots", f"{count} of the {grid.pilots} pilots have {cause}, but a delay needs at least 2.")
-    where = quoted(layout.indices(grid.subcarriers[is_left_out])[:8].tolist())
-    return Notice("null_pilots", f"Pilots with {cause} were left out, {count} in all: subcarriers {where}.")
+    if len(is_left_out) - count < 2:
+        message = f"{count} of the {len(is_left_out)} pilots have {cause}, but a delay needs at least 2."
+        raise RequestError("pilots", message)
+    is_null = is_left_out if is_overflow is None else is_left_out & ~is_overflow
+    message = f"Pilots with {cause} were left out, {is_null.sum()} in all: {places.named(is_null)}."
+    return [Notice("null_pilots", message)] if is_null.any() else []
 
 
 def _unambiguous_window_s(

@@ -27,6 +27,7 @@ class Reference:
     is_allocated: Booleans  # [subcarriers] where the response is wanted.
     is_data: Booleans  # [symbols, subcarriers] where the ports may send data.
     is_spread: bool = False  # The data of each symbol went through a DFT over its allocated subcarriers.
+    is_nr: bool = False
 
 
 class Signal(WireModel):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from app.numerics.types import Booleans, Complexes
 from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
@@ -39,7 +39,9 @@ class DmrsSignal(NrSignal):
     """2 for double-symbol DMRS."""
     n_scid: Annotated[int, one_of((0, 1))] = 0
     cdm_groups_without_data: Annotated[int, one_of((1, 2, 3))] | None = None
-    """By default all: 2, or 3 in type 2. Its root is the size of the DMRS against that of the data."""
+    """By default all: 2, or 3 in type 2."""
+    dmrs_power_db: Annotated[float, Field(strict=True, ge=-30, le=30)] | None = None
+    """A pilot's power over the data's; by default 10 log₁₀ of `cdm_groups_without_data`."""
     start_resource_block: Annotated[int, one_of(range(_LAST_START_BLOCK + 1))] = 0
     """The grid's first block, counted from point A."""
     allocated_symbols: IntegerSet | None = None
@@ -134,10 +136,11 @@ class DmrsSignal(NrSignal):
         is_used[list(blocks)] = True
         columns, free_groups = _GROUP_COLUMNS[self.config_type], self.cdm_groups_without_data or self._groups
         span = range(blocks[0], blocks[-1] + 1)
+        amplitude = np.sqrt(free_groups) if self.dmrs_power_db is None else 10 ** (self.dmrs_power_db / 20)
         sequences = {group: self._sequences(group, span) for group in set(map(self._group, self.ports))}
         values = np.zeros((len(self.ports), len(self.dmrs_symbols), len(is_used), BLOCK_SUBCARRIERS), complex)
         for row, port in zip(values[:, :, span.start : span.stop], self.ports, strict=True):
-            pilots = sequences[self._group(port)] * (np.sqrt(free_groups) * self._frequency_cover(port, span))
+            pilots = sequences[self._group(port)] * (amplitude * self._frequency_cover(port, span))
             if self._is_negated_in_time(port):
                 pilots[1::2] *= -1
             row[..., columns[self._group(port)]] = pilots.reshape(len(pilots), len(span), -1)

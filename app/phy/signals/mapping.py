@@ -10,6 +10,7 @@ from app.numerics.kernels.cache import remember
 from app.numerics.types import Complexes
 from app.phy.signals.base import Reference, Signal
 from app.signal_model.pilots import PilotPattern, Ports
+from app.signal_model.places import Places
 
 _MOST_PORTS, _MOST_PILOT_SYMBOLS = 64, 64
 _STEP = 2.0**-17  # Covers are rounded to this, 100 dB down, so that those of two slots are equal bit for bit.
@@ -67,5 +68,5 @@ def _pattern(reference: Reference, covers: Complexes) -> PilotPattern:
         key=digest.digest(),
         port_numbers=reference.ports,
         symbol_numbers=reference.pilot_symbols,
-        subcarrier_numbers=reference.subcarriers,
+        places=Places(reference.subcarriers),
     )

@@ -86,4 +86,5 @@ class NrSignal(Signal):
             is_allocated=is_allocated,
             is_data=is_data,
             is_spread=is_spread,
+            is_nr=True,
         )

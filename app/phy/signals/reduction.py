@@ -8,12 +8,14 @@ from scipy.ndimage import binary_opening
 from app.errors import RequestError
 from app.notices import Notice, listed
 from app.numerics.delay.scaling import normalise
+from app.numerics.overflow import drop_overflows
 from app.numerics.types import Booleans, Complexes, Floats
 from app.phy.cdm_groups import groups_of
 from app.phy.layouts.calibration import Calibration, of_live_antennas
-from app.phy.reduction import Reduction, check_scale, dead_antenna_notice, given_noise
+from app.phy.reduction import Reduction, check_scale, dead_antenna_notice, given_noise, overflow_notice
+from app.phy.signals.lost import lost_notice, lost_samples
 from app.phy.signals.mapping import MappedSignal
-from app.signal_model.pilots import Pilots, RawCoefficients
+from app.signal_model.pilots import PilotPattern, Pilots, RawCoefficients
 from chanest.arrays import complex_array
 
 _MOST_ZEROS, _RUN_OF_ZEROS = 0.2, 4  # Zeros were lost if they are under this share of a symbol, or in such runs.
@@ -28,35 +30,48 @@ def reduce_slot(
 ) -> Reduction:
     """Of an [antennas, symbols, subcarriers] grid in any precision. Raises RequestError."""
     pattern, is_used = signal.pattern, signal.descrambling != 0
+    shape = pattern.covers.shape[1:]
     on_pilots = complex_array(grid[:, pattern.symbol_numbers].reshape(len(grid), -1))
     np.copyto(on_pilots, 0, where=~is_used)
+    antennas, elements = np.divmod(drop_overflows(on_pilots, False), len(is_used))
     received, scale, loudest, is_live, is_missing, is_left_out, _ = normalise(on_pilots)
     check_scale("grid", loudest)
     notices = [] if is_live.all() else [dead_antenna_notice(is_live)]
     calibration = calibration and of_live_antennas(calibration, is_live)
+    noise = given_noise(noise_variance, is_live, scale)
 
-    is_lost = _lost(signal, is_missing, is_left_out & is_used, calibration)
-    if is_lost.any() and is_live.any():
-        received[:, is_lost.ravel()] = 0
-        pattern = pattern.times(~is_lost)
-        notices.append(_lost_notice(is_lost, signal))
+    is_null = _null(signal, is_missing, is_left_out & is_used, calibration).ravel()
+    is_unusable, columns = is_null.copy(), np.unique(elements % shape[1])
+    if len(elements):
+        notices.append(overflow_notice(antennas, len(is_live), pattern.places.named(columns)))
+        is_null[elements] = False
+    if (is_lost := lost_samples(grid, signal.reference, is_live)) is not None:
+        notices.append(lost_notice(is_lost, is_live))
+        is_gone = is_lost[:, pattern.symbol_numbers].reshape(received.shape) & is_used
+        is_unusable |= is_gone.all(axis=0)
+        if (is_gone & ~is_unusable).any():
+            noise = noise._replace(weights=1.0 - (is_gone & ~is_unusable))
+    if is_unusable.any() and is_live.any():
+        received[:, is_unusable] = 0
+        pattern = pattern.times(~is_unusable.reshape(shape))
+        if is_null.any():
+            notices.append(_null_notice(is_null.reshape(shape), pattern))
         try:
             groups_of(pattern, signal.ports)
         except RequestError as error:
-            raise RequestError("grid", f"grid lacks {is_lost.sum()} pilots. {error.message}") from None
-    noise = given_noise(noise_variance, is_live, scale)
+            raise RequestError("grid", f"grid lacks {is_unusable.sum()} pilots. {error.message}") from None
     pilots = Pilots(pattern, received * signal.descrambling, noise, transmitters, is_live, RawCoefficients(received))
     if calibration is not None:
         shapes = np.where(calibration.shapes == 0, 1, calibration.shapes)
         pilots = pilots.divided(shapes)._replace(antenna_gains=calibration.gains)
-    return Reduction(pilots, scale / signal.amplitude, scale, notices)
+    return Reduction(pilots, scale / signal.amplitude, scale, notices, pattern.places.numbers[columns], is_lost)
 
 
-def _lost(signal: MappedSignal, is_missing: Booleans, is_empty: Booleans, calibration: Calibration | None) -> Booleans:
+def _null(signal: MappedSignal, is_missing: Booleans, is_empty: Booleans, calibration: Calibration | None) -> Booleans:
     """[pilot symbols, subcarriers], from the [elements] that are NaN on any antenna, and NaN or zero on all."""
     covers = signal.pattern.covers[: len(signal.ports)]
     shape = covers.shape[1:]
-    is_lost = is_missing.reshape(shape).copy()
+    is_null = is_missing.reshape(shape).copy()
     if (is_zero := (is_empty & ~is_missing).reshape(shape)).any():
         for symbol, sent in product(range(shape[0]), covers):
             columns = np.flatnonzero(sent[symbol])
@@ -64,17 +79,16 @@ def _lost(signal: MappedSignal, is_missing: Booleans, is_empty: Booleans, calibr
             # Without noise, a silent port leaves only zeros, and two like ports cancel on every other pilot.
             if not own.all():
                 is_rare = np.count_nonzero(own) < _MOST_ZEROS * len(own)
-                is_lost[symbol, columns] |= own if is_rare else binary_opening(own, np.ones(_RUN_OF_ZEROS))
+                is_null[symbol, columns] |= own if is_rare else binary_opening(own, np.ones(_RUN_OF_ZEROS))
     if calibration is not None:
-        is_lost |= ~calibration.shapes.all(axis=0) & (signal.descrambling != 0).reshape(shape)
-    return is_lost
+        is_null |= ~calibration.shapes.all(axis=0) & (signal.descrambling != 0).reshape(shape)
+    return is_null
 
 
-def _lost_notice(is_lost: Booleans, signal: MappedSignal) -> Notice:
-    symbols = signal.pattern.symbol_numbers[is_lost.any(axis=1)]
-    subcarriers = signal.pattern.subcarrier_numbers[is_lost.any(axis=0)]
+def _null_notice(is_null: Booleans, pattern: PilotPattern) -> Notice:
+    symbols, columns = (np.unique(each) for each in np.nonzero(is_null))
     return Notice(
         "null_pilots",
-        f"Pilots with null on an antenna, zero on all or no calibration were left out, {is_lost.sum()} in all: "
-        f"symbols {listed(symbols)}, subcarriers {listed(subcarriers)}.",
+        f"Pilots with null on an antenna, zero on all or no calibration were left out, {is_null.sum()} in all: "
+        f"symbols {listed(pattern.symbol_numbers[symbols])}, {pattern.places.named(columns)}.",
     )

@@ -36,7 +36,7 @@ def frame_reply(job: Job, reception: Reception) -> Reply:
         "subcarriers": recipe.output_indices.copy() if recipe.is_small else recipe.output_indices,
         "delay_window_s": np.array(channel.grid.window_s),
         "delay_resolution_s": channel.grid.resolution_s,
-        "outlier_subcarriers": reception.outlier_subcarriers,
+        "outlier_subcarriers": reduction.with_overflows(reception.outlier_subcarriers),
         "warnings": warnings_of(reduction.notices + reception.notices),
     }
 

@@ -24,6 +24,8 @@ _PORT_FIELDS = (
     "frequency_offset_range_hz",
     "max_doppler_hz",
     "max_doppler_std_hz",
+    "clock_offset_ppm",
+    "clock_offset_std_ppm",
 )
 
 
@@ -49,8 +51,8 @@ def slot_reply(job: SlotJob, reception: Reception) -> Reply:
             "delay_resolution_s": max((channel.grid.resolution_s for channel in channels.values()), default=np.nan),
             "noise_variance": noise_variance,
             "equalised": data.data.astype(dtype, copy=False) if data and recipe.is_equalised else None,
-            "evm_db": data.evm_db if data and recipe.modulation else None,
-            "outlier_subcarriers": reception.outlier_subcarriers,
+            "evm_db": reception.evm_db if recipe.modulation else None,
+            "outlier_subcarriers": job.reduction.with_overflows(reception.outlier_subcarriers),
             "warnings": warnings_of(_distinct(job.reduction.notices + reception.notices)),
         }
 
@@ -75,7 +77,10 @@ def _noise_variance(job: SlotJob, reception: Reception) -> Floats:
 
 def _response(job: SlotJob, channels: dict[int, ChannelModel], dtype: type) -> Complexes:
     """Zero on a dead antenna, and NaN outside the allocation."""
-    recipe, is_live, is_allocated = job.recipe, job.reduction.pilots.is_live, job.recipe.mapped.reference.is_allocated
+    recipe, is_live, reference = job.recipe, job.reduction.pilots.is_live, job.recipe.mapped.reference
+    is_allocated = reference.is_allocated
+    if channels and len(channels[0].subcarriers) < len(recipe.receiver.subcarriers):
+        is_allocated = np.isin(reference.subcarriers, channels[0].subcarriers)
     shape = len(is_live), len(recipe.transmitters), len(recipe.symbols), len(is_allocated)
     is_whole = is_live.all() and is_allocated.all()
     response: Complexes = np.empty(shape, dtype) if is_whole else np.zeros(shape, dtype)
@@ -152,5 +157,7 @@ def _port_fields(ports: int, channels: dict[int, ChannelModel]) -> Reply:
             doppler.offset_range_hz,
             doppler.doppler_hz,
             doppler.doppler_std_hz,
+            1e6 * channel.timing.clock_offset,
+            1e6 * channel.timing.clock_offset_std,
         )
     return dict(zip(_PORT_FIELDS, table, strict=True))

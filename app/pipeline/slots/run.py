@@ -3,7 +3,7 @@
 from app.pipeline.replies import Reply
 from app.pipeline.slots.prepare import SlotJob
 from app.pipeline.slots.report import slot_reply
-from app.receiver.data import DataGrid
+from app.receiver.data.grid import DataGrid
 from app.receiver.ports.near_miss import SEARCHED_ANTENNAS, mismatch_notice
 from app.receiver.receive import Reception, receive
 from app.receiver.settings import Memory
@@ -12,10 +12,16 @@ from app.receiver.settings import Memory
 def run_slot(job: SlotJob, memory: Memory | None, spared_s: float) -> tuple[Reply, Memory | None]:
     """The reply, and what a tracked stream should remember."""
     recipe, pilots, scale = job.recipe, job.reduction.pilots, job.reduction.received_scale
-    data = None
-    if recipe.reads_data:
-        calibration = None if recipe.calibration is None else recipe.calibration.shapes
-        data = DataGrid(job.grid, scale, calibration, recipe.mapped, recipe.modulation)
+    data = DataGrid(
+        values=job.grid,
+        scale=scale,
+        calibration=None if recipe.calibration is None else recipe.calibration.shapes,
+        is_lost=job.reduction.is_lost,
+        signal=recipe.mapped,
+        modulation=recipe.modulation,
+        is_read=recipe.reads_data,
+        wanted_symbols=recipe.symbols,
+    )
     if not pilots.is_live.any():
         return slot_reply(job, Reception.of_silence(data)), memory
     reception = receive(pilots, recipe.receiver, memory, data, spared_s)

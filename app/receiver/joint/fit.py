@@ -10,7 +10,9 @@ from app.numerics.kernels.lazy import lazy
 from app.receiver import notices
 from app.receiver.joint.channels import channel_models
 from app.receiver.joint.passes import Passes
+from app.receiver.ports.allocation import without_empty_blocks
 from app.receiver.ports.placement import Placement, place_ports
+from app.receiver.ports.transmitters import regrouped
 from app.receiver.settings import Memory, Receiver
 from app.signal_model.channel import ChannelModel
 from app.signal_model.noise import NoiseModel
@@ -26,8 +28,20 @@ class JointFit:
     ignores_weights = False
 
     def __init__(self, pilots: Pilots, receiver: Receiver, memory: Memory | None) -> None:
+        if receiver.is_robust:
+            pilots = without_empty_blocks(pilots)
+        if pilots.allocated is not None:
+            receiver = receiver._replace(subcarriers=np.intersect1d(receiver.subcarriers, pilots.allocated))
         self._receiver, self._earlier = receiver, memory
-        self._passes = _best_passes(place_ports(_balanced(pilots), receiver), receiver, memory)
+        self._passes = passes = _best_passes(place_ports(_balanced(pilots), receiver), receiver, memory)
+        if receiver.is_robust and (transmitters := regrouped(passes.fits, passes.changes, pilots.transmitters)):
+            offsets = {
+                new: pilots.offsets[old]
+                for old, new in zip(pilots.transmitters, transmitters, strict=True)
+                if old in pilots.offsets
+            }
+            pilots = pilots._replace(transmitters=transmitters, offsets=offsets)
+            self._passes = _best_passes(place_ports(_balanced(pilots), receiver), receiver, memory)
         placement = self._passes.placement
         self.pilots = pilots._replace(pattern=pilots.pattern.without_symbols(placement.pilots.pattern.foreign_symbols))
         self.ports, self.silent, self.is_empty = tuple(placement.transmitters), placement.silent, placement.is_empty
@@ -86,7 +100,11 @@ class JointFit:
     def channels(self) -> dict[int, ChannelModel]:
         """Also of the ports that were not asked for."""
         symbols, subcarriers = self.pilots.pattern.symbol_numbers, self._receiver.subcarriers
-        return dict(pair for each in self._finished.fits for pair in channel_models(each, symbols, subcarriers))
+        return {
+            port: channel.with_timing(self._passes.timings[each.family.transmitter], self._receiver.times_s)
+            for each in self._finished.fits
+            for port, channel in channel_models(each, symbols, subcarriers)
+        }
 
 
 def _balanced(pilots: Pilots) -> Pilots:

@@ -18,8 +18,10 @@ from app.receiver.ports.families import Family, families_of
 from app.receiver.ports.placement import Placement
 from app.receiver.ports.separation import Separation
 from app.receiver.settings import Memory, Receiver
+from app.receiver.time.changes import Change, changes_of
 from app.receiver.time.doppler import estimate_doppler
 from app.receiver.time.snapshots import Snapshots, snapshots_of
+from app.receiver.time.timing import estimate_timing
 from app.signal_model.doppler import CfoAndDoppler
 
 _MOST_PASSES, _PASSES_WITHOUT_PROFILE = 8, 3
@@ -36,6 +38,8 @@ class Passes:
 
     Attributes:
         fits: For each family.
+        changes: For each family.
+        timings: By transmitter.
         variance: [rows] of the noise, on an element of weight one.
         residual: [rows, elements]; of use only where a port sends.
         dof: The degrees of freedom that the fit has taken from each row, or zero if that is not known.
@@ -44,7 +48,7 @@ class Passes:
     def __init__(self, placement: Placement, receiver: Receiver, memory: Memory | None) -> None:
         self.placement, self._receiver, self._earlier = placement, receiver, memory
         self._pilots = pilots = placement.pilots
-        self._families = families_of(pilots.pattern, placement.transmitters, placement.windows_s)
+        self._families = list(families_of(pilots.pattern, placement.transmitters, placement.windows_s))
         self._is_used = pilots.pattern.is_used_by(tuple(placement.transmitters))
         self._weights = None if pilots.noise.is_even else pilots.noise.weights
         # Noise over this, if it were even, would do as much harm as each row's own.
@@ -54,7 +58,7 @@ class Passes:
         self._remembered: dict[tuple[int, int], object] = {}
         self.fits: list[FamilyFit] = []
         self._start_noise(placement.separation)
-        self._run()
+        self._run(self._follow_timing())
 
     @property
     def memory(self) -> Memory | None:
@@ -89,8 +93,21 @@ class Passes:
         if not noise.is_known:
             self._most_noise = self.variance * _MOST_MISFIT * np.exp(2 / np.sqrt(max(separation.dof, 0.1)))
 
-    def _run(self) -> None:
-        isolated = [Isolated(None, self._separated(family)) for family in self._families]
+    def _follow_timing(self) -> list[Isolated]:
+        """The families' first values. Those of a transmitter whose timing moves are taken as sent so."""
+        pattern, separated = self._pilots.pattern, [self._separated(family) for family in self._families]
+        self.changes = [changes_of(*each, self.variance) for each in zip(self._families, separated, strict=True)]
+        by_transmitter: dict[int, list[Change]] = defaultdict(list)
+        for family, changes in zip(self._families, self.changes, strict=True):
+            by_transmitter[family.transmitter] += changes
+        self.timings = {key: estimate_timing(changes, pattern) for key, changes in by_transmitter.items()}
+        for index, family in enumerate(self._families):
+            if not (timing := self.timings[family.transmitter]).is_steady:
+                self._families[index] = family.delayed(timing.delays_s(pattern.times_s))
+                separated[index] = self._separated(self._families[index])
+        return [Isolated(None, values) for values in separated]
+
+    def _run(self, isolated: list[Isolated]) -> None:
         for number in range(1, _MOST_PASSES + 1):
             self._fit_families(isolated)
             start_error, before = self._solve(), self.variance
@@ -140,7 +157,11 @@ class Passes:
         for family, own in zip(self._families, isolated, strict=True):
             snapshots[family.transmitter] += snapshots_of(family, pattern.times_s, own.matched(family), self.variance)
         earlier = self._earlier.dopplers if self._earlier else {}
-        return {key: estimate_doppler(own, pattern.spacing_hz, earlier.get(key)) for key, own in snapshots.items()}
+        known = self._pilots.offsets
+        return {
+            key: estimate_doppler(own, pattern.spacing_hz, earlier.get(key), known.get(key))
+            for key, own in snapshots.items()
+        }
 
     def _first_mode(self, family: Family, observation: Observation) -> Estimate:
         """Only the transmitters that were asked for are remembered."""

@@ -30,6 +30,11 @@ class Family(NamedTuple):
         """[antennas, ports, pilot symbols, pilots] conj(sent) x [antennas, elements] values."""
         return values.take(self.elements, axis=1) * self.sent.conj()
 
+    def delayed(self, delays_s: Floats) -> "Family":
+        """As if each of the [pilot symbols] had been sent that much later."""
+        hz = (self.grid.subcarriers + self.shifts[:, None, None]) * self.grid.spacing_hz
+        return self._replace(sent=self.sent * np.exp(-2j * np.pi * hz * delays_s[:, None]))
+
     def take_out(self, values: Complexes, channel: Complexes) -> None:
         """Subtract from [antennas, elements] values what comes through a channel shaped as `matched`."""
         for elements, part in zip(self.elements, (channel * self.sent).swapaxes(0, 1), strict=True):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtri
 
+from app.numerics.delay.synthesis import steering
 from app.numerics.delay.transform import to_delays
 from app.numerics.sparse.window import Cluster, window_around
 from app.numerics.types import Complexes
@@ -21,6 +22,7 @@ _WINDOW_STEPS = 16  # A window grows by such parts of the usual one, so that the
 _FEW_PILOTS = 64  # With fewer, a channel may fill most delays, and no peak need stand out of the rest.
 _SURE_LEVEL = 3.0  # Where the window holds few samples, no level could be proof. A warning would then be mostly false.
 _FEWEST_SPARE_PILOTS = 1.5  # In each instant.
+_NARROW_SAMPLES, _NARROW_NOISE = 0.2, 0.5  # A window so wide is taken instead if it leaves that share of the noise.
 _FALSE_PORT_RATE, _FEWEST_NOISE_VALUES = 1e-4, 4.0
 # Of the strongest port: what taking it out leaves in another's window. Covers over symbols leave more, and so do its
 # paths outside its window, which must not pass for a port that was not asked for.
@@ -42,15 +44,11 @@ class Placement(NamedTuple):
     search_range_s: Window  # No window may leave it.
     silent: Ports
     separation: Separation
+    is_crowded: bool  # Whether the usual windows take up nearly every pilot, and leave none to check the ports by.
 
     @property
     def is_empty(self) -> bool:
         return len(self.silent) == len(self.transmitters)
-
-    @property
-    def is_crowded(self) -> bool:
-        """Whether the windows take up nearly every pilot, so that nothing is left to check the ports by."""
-        return self.separation.spare < _FEWEST_SPARE_PILOTS
 
     def widened(self, transmitters: set[int]) -> "Placement":
         """With the whole search range for these."""
@@ -88,14 +86,36 @@ def place_ports(pilots: Pilots, receiver: Receiver) -> Placement:
         windows_s |= _grown(senders, pattern, seen, usual_s, range_s)
     present = _present(pattern, values, seen, windows_s, asked)
     windows_s = {port: window_s for port, window_s in windows_s.items() if port in asked or port in present}
+    separation = separate(pattern, windows_s, values)
+    is_crowded = separation.spare < _FEWEST_SPARE_PILOTS
+    if is_crowded and receiver.window_s is None and receiver.is_robust:
+        narrow_s = _narrowed(pattern, values, senders, windows_s)
+        rival = separate(pattern, narrow_s, values)
+        if rival.noise_variance.sum() < _NARROW_NOISE * separation.noise_variance.sum():
+            windows_s, separation = narrow_s, rival
     return Placement(
         pilots=pilots,
         transmitters={port: senders[port] if port in present else len(asked) + port for port in windows_s},
         windows_s=windows_s,
         search_range_s=range_s,
         silent=tuple(port for port in asked if port not in present),
-        separation=separate(pattern, windows_s, values),
+        separation=separation,
+        is_crowded=is_crowded,
     )
+
+
+def _narrowed(
+    pattern: PilotPattern, values: Complexes, senders: dict[int, int], windows_s: dict[int, Window]
+) -> dict[int, Window]:
+    """About each transmitter's strongest delay. Windows that fill the pilots cannot tell a channel from noise."""
+    narrow_s: dict[int, Window] = {}
+    for family in families_of(pattern, {port: senders[port] for port in windows_s}, windows_s):
+        grid, matched = family.grid, family.matched(values)
+        delays_s = np.linspace(*grid.window_s, _WINDOW_STEPS * grid.cells)
+        powers = abs(matched @ steering(grid.subcarriers * grid.spacing_hz, delays_s).conj()) ** 2
+        peak_s, half_s = float(delays_s[powers.sum(axis=(0, 1, 2)).argmax()]), _NARROW_SAMPLES * grid.resolution_s / 2
+        narrow_s |= dict.fromkeys(family.ports, (peak_s - half_s, peak_s + half_s))
+    return narrow_s
 
 
 def _grown(

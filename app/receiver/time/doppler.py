@@ -10,29 +10,41 @@ from scipy.special import j0, softmax
 from app.numerics.kernels.cache import remember
 from app.numerics.types import Complexes, Floats
 from app.receiver.time.snapshots import Snapshots
-from app.signal_model.doppler import CfoAndDoppler
+from app.signal_model.doppler import CfoAndDoppler, KnownOffset
 
 _RUNG = 2**0.25
 _LADDER = np.append(0, _RUNG ** np.arange(-43.0, 1))  # Of the highest Doppler. Each rung is as likely beforehand.
 _FIRST_ZERO = 0.383  # Of J₀(2π x). Past it, two instants cannot tell a fade from an offset.
 _HIGHEST_DOPPLER = 0.1  # Of the spacing. Interference between subcarriers is then 18 dB down, and is not modelled.
 _USUAL_OFFSET = 0.02  # Of the spacing: the width of a Cauchy prior, which chooses between aliases.
-_OFFSETS_IN_A_LOBE, _NEWTON_STEPS = 16, 3
+# Unevenly spaced pilot symbols can show an offset past their range: up to this share of the spacing, at a penalty.
+FARTHEST_OFFSET, _FAR_PENALTY = 0.25, 10.0
+NEAR_THE_RANGE = 0.8  # Of the offsets, and of the Dopplers, that the pilot symbols tell apart.
+_OFFSETS_IN_A_LOBE, _NEWTON_STEPS, _RIVAL_PEAKS = 16, 3, 8
 _MEMORY, _LEAST_BELIEF = 0.8, -8.0  # Of the log-odds on each Doppler, from slot to slot; so a change soon wins.
 _UNSTEADINESS = 1e-6  # No radio holds its phase to better than a milliradian, so less must not pass for Doppler.
 
 
 def estimate_doppler(
-    snapshots: list[Snapshots], spacing_hz: float, earlier: CfoAndDoppler | None = None
+    snapshots: list[Snapshots],
+    spacing_hz: float,
+    earlier: CfoAndDoppler | None = None,
+    known: KnownOffset | None = None,
 ) -> CfoAndDoppler:
-    """From all the snapshots of one transmitter, and what was believed of it in the slot before."""
+    """From all the snapshots of one transmitter, and what was believed of it in the slot before.
+
+    A `known` offset chooses among the pilots' aliases, or stands alone if they show none.
+    """
     if not snapshots:
-        return CfoAndDoppler()
+        return CfoAndDoppler() if known is None else CfoAndDoppler(*known, still_std_hz=known.std_hz)
     gap_s = min(float(np.diff(each.times_s).min()) for each in snapshots)
     reach = _FIRST_ZERO if max(len(each.times_s) for each in snapshots) == 2 else 0.5
     dopplers_hz = _LADDER * min(reach / gap_s, _HIGHEST_DOPPLER * spacing_hz)
     constants, products, lags_s = zip(*(_likelihood(each, dopplers_hz) for each in snapshots), strict=True)
-    offsets_hz, variances, log_odds = _best_offsets(np.hstack(products), np.hstack(lags_s), gap_s, spacing_hz)
+    centre_hz, all_lags_s = 0.0 if known is None else known.hz, np.hstack(lags_s)
+    centred = np.hstack(products) * np.exp(-2j * np.pi * centre_hz * all_lags_s)
+    offsets_hz, variances, log_odds = _best_offsets(centred, all_lags_s, gap_s, spacing_hz)
+    offsets_hz += centre_hz
     log_odds += sum(constants)
     if earlier is not None and len(earlier.dopplers_hz) > 1:
         log_odds += _MEMORY * np.interp(dopplers_hz, earlier.dopplers_hz, np.maximum(earlier.log_odds, _LEAST_BELIEF))
@@ -42,7 +54,7 @@ def estimate_doppler(
     return CfoAndDoppler(
         offset_hz=float(offsets_hz[best]),
         offset_std_hz=float(np.sqrt(chances @ (variances + (offsets_hz - offsets_hz[best]) ** 2))),
-        offset_range_hz=0.5 / gap_s,
+        offset_range_hz=max(0.5 / gap_s, 0 if known is None else known.range_hz),
         doppler_hz=doppler_hz,
         doppler_std_hz=doppler_std_hz,
         dopplers_hz=dopplers_hz,
@@ -87,18 +99,25 @@ def _best_offsets(
     """[rungs] the likeliest offset, its variance, and the log-evidence about it by Laplace's approximation."""
     step_hz = 1 / (_OFFSETS_IN_A_LOBE * lags_s.max())
     width_hz, rates = _USUAL_OFFSET * spacing_hz, 2 * np.pi * lags_s
-    half = round(0.5 / gap_s / step_hz)
+    is_even = np.allclose(lags_s / gap_s, np.round(lags_s / gap_s), atol=0.02)
+    half = round(max(0.5 / gap_s, 0 if is_even else FARTHEST_OFFSET * spacing_hz) / step_hz)
     tried_hz = step_hz * np.arange(-half, half + 1)
     scores = (products @ np.exp(-1j * np.outer(rates, tried_hz))).real - np.log1p((tried_hz / width_hz) ** 2)
-    offsets_hz = tried_hz[scores.argmax(axis=1)]
+    scores -= _FAR_PENALTY * (abs(tried_hz) > 0.5 / gap_s)
+    # At a high SNR the peaks are far narrower than a step, so they can be compared only once they are refined.
+    padded = np.pad(scores, ((0, 0), (1, 1)), constant_values=-np.inf)
+    heights = np.where((scores >= padded[:, :-2]) & (scores >= padded[:, 2:]), scores, -np.inf)
+    offsets_hz = tried_hz[np.argsort(-heights, axis=1)[:, : 1 if is_even else _RIVAL_PEAKS]]
     for _ in range(_NEWTON_STEPS):
-        turned = products * np.exp(-1j * np.outer(offsets_hz, rates))
+        turned = products[:, None] * np.exp(-1j * offsets_hz[..., None] * rates)
         prior_curvature = 2 / (width_hz**2 + offsets_hz**2)
         variances = 1 / (np.maximum(turned.real @ rates**2, 0) + prior_curvature)
         gradients = turned.imag @ rates - prior_curvature * offsets_hz
         offsets_hz = offsets_hz + np.clip(gradients * variances, -step_hz, step_hz)
-    scores = (products * np.exp(-1j * np.outer(offsets_hz, rates))).real.sum(axis=1)
-    return offsets_hz, variances, scores - np.log1p((offsets_hz / width_hz) ** 2) + np.log(variances) / 2
+    scores = (products[:, None] * np.exp(-1j * offsets_hz[..., None] * rates)).real.sum(axis=2)
+    scores -= np.log1p((offsets_hz / width_hz) ** 2) + _FAR_PENALTY * (abs(offsets_hz) > 0.5 / gap_s + step_hz)
+    best = np.arange(len(scores)), scores.argmax(axis=1)
+    return offsets_hz[best], variances[best], scores[best] + np.log(variances[best]) / 2
 
 
 def _doppler(dopplers_hz: Floats, log_odds: Floats) -> tuple[float, float]:

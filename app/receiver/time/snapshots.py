@@ -19,6 +19,7 @@ _FALSE_BIN_RATE = 0.1  # For the whole window. A bin of noise that is kept looks
 _STAGGERED_SPAN = 0.75  # Instants on different subcarriers can be compared if each spans so much of the band.
 _FAINTEST = 1e-3
 _HARMLESS = 0.3  # Of the noise.
+_LEAST_PEAK = 10.0  # In noise variances: so much of the channel is kept in sight, to choose among an offset's aliases.
 
 
 class Snapshots(NamedTuple):
@@ -51,8 +52,8 @@ def snapshots_of(family: Family, times_s: Floats, matched: Complexes, noise_vari
         excess = math.inf
         if whole is not None:
             values = _values(whole, matched, noise_variance)
-            excess = whole.mismatch * float(np.mean(abs(values) ** 2, axis=1).max()) / _HARMLESS
             # The mismatch would pass for a fast fade, so it is kept below the noise.
+            excess = min(whole.mismatch / _HARMLESS, 1 / _LEAST_PEAK) * float(np.mean(abs(values) ** 2, axis=1).max())
             found.append(_snapshots(whole, values / math.sqrt(excess) if excess > 1 else values))
         if excess > 1:
             found += [_snapshots(part, _values(part, matched, noise_variance)) for part in parts]

@@ -1,0 +1,30 @@
+"""A slot's whole grid, and its data once the channel is out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.numerics.types import Booleans, Complexes, Floats, Integers
+from app.phy.constellations import Modulation
+from app.phy.signals.mapping import MappedSignal
+
+
+class DataGrid(NamedTuple):
+    values: Complexes  # [the user's antennas, symbols, subcarriers], as they were sent, in any precision.
+    scale: float  # By which the pilots were divided.
+    calibration: Complexes | None  # [the user's antennas, subcarriers], likewise.
+    is_lost: Booleans | None  # [live antennas, symbols, subcarriers]
+    signal: MappedSignal
+    modulation: Modulation | None
+    is_read: bool  # Whether it is to be equalised.
+    wanted_symbols: Integers  # Those of the response.
+
+
+class Equalised(NamedTuple):
+    data: Complexes  # [ports, symbols, subcarriers]; NaN where there is none.
+    error_variance: Floats  # [ports, symbols, subcarriers], from the noise and the channel's error.
+
+    @staticmethod
+    def nothing(signal: MappedSignal) -> "Equalised":
+        shape = len(signal.ports), *signal.reference.is_data.shape
+        return Equalised(np.full(shape, complex(np.nan, np.nan)), np.zeros(shape))

@@ -1,0 +1,1 @@
+"""Random legal requests, each held to the error that its reply claims."""
