@@ -108,7 +108,7 @@ def on_families(fits: list[FamilyFit], placement: Placement) -> Iterator[Notice]
                 f"{doppler.doppler_hz:.0f} Hz or more. Between them, the error may pass error_variance, and the offset "
                 "may be wrong. Send more pilot symbols.",
             )
-        if abs(offset_hz) > NEAR_THE_RANGE * range_hz:
+        if abs(offset_hz) > NEAR_THE_RANGE * range_hz and fit.family.transmitter not in placement.pilots.offsets:
             other_hz = offset_hz - 2 * np.copysign(range_hz, offset_hz)
             yield Notice(
                 "ambiguous_offset",

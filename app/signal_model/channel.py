@@ -55,8 +55,8 @@ class ChannelModel(NamedTuple):
         return moved._replace(timing=timing, delays_s=timing.delays_s(times_s))
 
     def with_more_error(self, shares: Floats) -> "ChannelModel":
-        """By [symbols] shares of its power."""
-        return self._replace(error_variance=self.error_variance + np.outer(np.maximum(self.power, 0), shares))
+        """By [symbols] or [antennas, symbols] shares of its power."""
+        return self._replace(error_variance=self.error_variance + np.maximum(self.power, 0)[:, None] * shares)
 
     @property
     def power(self) -> Floats:

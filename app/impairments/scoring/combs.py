@@ -14,9 +14,10 @@ from app.numerics.delay.grid import DelayGrid
 from app.numerics.kernels.cache import remember
 from app.numerics.types import Floats, Integers
 from app.phy.cdm_groups import groups_of, usual_gap
-from app.signal_model.pilots import PilotPattern, Ports
+from app.signal_model.pilots import PilotPattern, Pilots, Ports
 
 _FEWEST_PILOTS = 6  # With fewer, the paths would absorb any fault.
+_LEAST_KEPT = 0.25
 _LOUDER, _LEVEL_SIGMAS = 1.5, 5.0  # Weighting a symbol that is less loud than this gains under 0.2 dB.
 
 
@@ -36,6 +37,11 @@ class PilotComb(NamedTuple):
     def by_antenna(self, rows: np.ndarray) -> np.ndarray:
         """[antennas, symbols, pilots] of those rows, as `values[:, elements]` has them."""
         return rows.reshape(self.symbols, -1, rows.shape[1]).swapaxes(0, 1)
+
+    def can_be_fitted(self, pilots: Pilots) -> bool:
+        """Not if some row is silent, or has lost most of its pilots."""
+        is_kept = self.rows(np.broadcast_to(pilots.noise.weights > 0, pilots.values.shape))
+        return bool(self.rows(pilots.values).any(axis=1).all() and is_kept.mean(axis=1).min() > _LEAST_KEPT)
 
     def loudest_rows(self, powers: Floats) -> Integers:
         """[antennas] the row of each one's loudest symbol, by [rows] powers."""

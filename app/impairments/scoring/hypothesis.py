@@ -36,7 +36,7 @@ class Hypothesis:
     def of(fit: Fit) -> "Hypothesis | None":
         """That only the noise is at fault. None if the pilots are too few to tell."""
         pilots = fit.pilots
-        combs = [comb for comb in combs_of(pilots.pattern, fit.ports) if comb.rows(pilots.values).any(axis=1).all()]
+        combs = [comb for comb in combs_of(pilots.pattern, fit.ports) if comb.can_be_fitted(pilots)]
         # A slot's reply gives one set of delays for all antennas, whatever the estimator.
         has_common_delays = pilots.pattern.single is None or fit.estimates[0].has_common_delays
         is_shaped = any(code == SHAPED_PULSE.code for each in fit.estimates for code, _ in each.warnings)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.numerics.floors import TINY
-from app.numerics.types import Floats
+from app.numerics.types import Booleans, Floats
 from app.phy.signals.base import Reference
 from app.receiver.data.decisions import Decisions
 from app.signal_model.channel import ChannelModel
@@ -36,6 +36,21 @@ def _growth(decisions: Decisions, lags_s: Floats) -> tuple[float, float] | None:
     centred = lags_s**2 - counts @ lags_s**2 / counts.sum()
     slopes = counts * centred / (counts @ centred**2 + TINY)
     return float(slopes @ errors), float(np.linalg.norm(slopes * errors / np.sqrt(np.maximum(counts, 1))))
+
+
+def with_lost_pilots(channel: ChannelModel, is_lost: Booleans, lags_s: Floats) -> ChannelModel:
+    """With the error of predicting the channel from one pilot symbol, where an antenna has lost others.
+
+    Args:
+        is_lost: [antennas, pilot symbols, subcarriers]. A loss on all antennas is in the channel's error already.
+        lags_s: [symbols, pilot symbols].
+    """
+    is_lost, errors = is_lost & ~is_lost.all(axis=0), 1 - abs(channel.doppler.covariance(lags_s)) ** 2
+    shares = np.zeros((len(is_lost), len(lags_s)))
+    for antenna, own in enumerate(is_lost):
+        least = np.where(own[:, own.any(axis=0)], 1, errors[..., None]).min(axis=1)
+        shares[antenna] = least.sum(axis=1) / own.shape[1]
+    return channel.with_more_error(shares if len(shares) == len(channel.spectra) else shares.max(axis=0))
 
 
 def with_step_placed(channel: ChannelModel, reference: Reference, decisions: Decisions | None) -> ChannelModel:

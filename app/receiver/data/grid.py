@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.numerics.overflow import OVERFLOW_GAP
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.phy.constellations import Modulation
 from app.phy.signals.mapping import MappedSignal
@@ -18,6 +19,15 @@ class DataGrid(NamedTuple):
     modulation: Modulation | None
     is_read: bool  # Whether it is to be equalised.
     wanted_symbols: Integers  # Those of the response.
+
+    def powers(self, antennas: Integers, columns: Integers) -> Floats:
+        """[antennas, symbols, columns] in the pilots' units. Zero where nothing was measured."""
+        values = self.values[antennas]
+        with np.errstate(all="ignore"):
+            sizes = abs(values if len(columns) == values.shape[2] else values[..., columns]) * np.float64(
+                1 / self.scale
+            )
+        return np.where(sizes < OVERFLOW_GAP, sizes, 0) ** 2
 
 
 class Equalised(NamedTuple):

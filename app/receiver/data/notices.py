@@ -63,6 +63,16 @@ def on_power(excess_db: float, grid: DataGrid) -> Notice:
     )
 
 
+def on_late_echo(lag: float, spacing_hz: float) -> Notice:
+    first_s, second_s = lag / spacing_hz, (1 - lag) / spacing_hz
+    return Notice(
+        "energy_outside_window",
+        f"The data's power ripples over the band as with an echo {1e6 * first_s:.3g} or {1e6 * second_s:.3g} µs after "
+        "the main path. The comb of the pilots takes so late an echo for an earlier path or for another port, so the "
+        "response may be wrong between them.",
+    )
+
+
 def on_time(port: int, channel: ChannelModel, grid: DataGrid, pattern: PilotPattern) -> Iterator[Notice]:
     timing, reference, offset_hz = channel.timing, grid.signal.reference, channel.doppler.offset_hz
     if timing.step_s:
@@ -83,11 +93,12 @@ def on_time(port: int, channel: ChannelModel, grid: DataGrid, pattern: PilotPatt
         )
 
 
-def on_carrier_phases(port: int, channel: ChannelModel, pattern: PilotPattern, snr: float) -> Iterator[Notice]:
+def on_carrier_phases(port: int, channel: ChannelModel, pattern: PilotPattern, noise: float) -> Iterator[Notice]:
     """An offset of ε spacings leaks sin²(π ε) / 3 g² of the power of pilots that lie g apart into each other."""
-    offset_hz, gap = channel.doppler.offset_hz, usual_gap(channel.grid.subcarriers)
-    leak = np.sin(np.pi * offset_hz / pattern.spacing_hz) ** 2 / (3 * gap**2)
-    if abs(offset_hz) > _LARGE_OFFSET_HZ and _LESS_THAN_ICI * leak * snr > 1:
+    if not abs(offset_hz := channel.doppler.offset_hz) > _LARGE_OFFSET_HZ:
+        return
+    leak = np.sin(np.pi * offset_hz / pattern.spacing_hz) ** 2 / (3 * usual_gap(channel.grid.subcarriers) ** 2)
+    if noise < _LESS_THAN_ICI * leak * channel.power.sum():
         yield Notice(
             "carrier_phases",
             f"The channel of {pattern.named([port])} turns as with an offset of {offset_hz:.0f} Hz, but lacks the "

@@ -4,10 +4,10 @@ import numpy as np
 
 from app.numerics.floors import TINY
 from app.numerics.types import Floats, Integers
+from app.phy.signals.mapping import MappedSignal
 from app.receiver.data.decisions import Decisions
-from app.receiver.data.grid import DataGrid
 
-_MOST_ANTENNAS = 4
+_LEAST_BOOST = 1.5
 _SURE_SIGMAS, _NEAR_DB = 4.5, 0.5
 _LEAST_GAIN_DB = 0.25  # Less would leave an EVM under -30 dB.
 _GOOD_MISFIT, _BETTER = 2.0, 0.5
@@ -27,33 +27,26 @@ def excess_by_decisions_db(decisions: Decisions) -> float:
     return gain_db if fits and abs(gain_db) > _LEAST_GAIN_DB else 0.0
 
 
-def excess_without_boost_db(grid: DataGrid, antennas: Integers, columns: Integers, noise_variance: Floats) -> float:
+def excess_without_boost_db(signal: MappedSignal, powers: Floats, columns: Integers, noise_variance: float) -> float:
     """The boost that the signal gives its pilots, if the symbols' powers show that they lack just that; else 0.
 
     A boost makes up for the elements that a pilot symbol leaves empty, so all symbols are as loud, whoever else
     sends. Without it, pilot symbols are quieter than those beside them.
 
     Args:
-        noise_variance: [antennas], in the pilots' units.
+        powers: [symbols, columns] as received, summed over some antennas, as `noise_variance` is.
     """
-    reference, boost = grid.signal.reference, grid.signal.amplitude**2
+    reference, boost = signal.reference, signal.amplitude**2
     pilot_symbols = reference.pilot_symbols.tolist()
-    if not reference.is_nr or boost < 1.5:
-        return 0.0
     beside = {symbol + step for symbol in pilot_symbols for step in (-1, 1)}.difference(pilot_symbols)
-    data_symbols = [each for each in beside if 0 <= each < len(reference.is_data) and reference.is_data[each].any()]
-    if not data_symbols:
+    data_symbols = [each for each in beside if 0 <= each < len(powers) and reference.is_data[each, columns[0]]]
+    if boost < _LEAST_BOOST or not data_symbols:
         return 0.0
-    with np.errstate(all="ignore"):
-        values = grid.values[antennas[:_MOST_ANTENNAS, None], pilot_symbols + data_symbols]
-        values = (values if len(columns) == values.shape[2] else values[..., columns]) * (1 / grid.scale)
-        powers = np.sum(values.real**2 + values.imag**2, axis=0)
-        on_pilots, on_data = np.split(powers, [len(pilot_symbols)])
-        gap = on_data.mean() - on_pilots.mean()
-        deviation = np.sqrt(sum(np.vdot(each, each) / each.size**2 for each in (on_pilots, on_data)) / 2)
-        if not gap > _SURE_SIGMAS * deviation:
-            return 0.0
-        signal = on_data.mean() - noise_variance[:_MOST_ANTENNAS].sum()
-        expected = signal * np.mean(reference.values[0][:, columns] != 0) * (boost - 1)
+    on_pilots, on_data = powers[pilot_symbols], powers[data_symbols]
+    gap = on_data.mean() - on_pilots.mean()
+    deviation = np.sqrt(sum(np.vdot(each, each) / each.size**2 for each in (on_pilots, on_data)) / 2)
+    if not gap > _SURE_SIGMAS * deviation:
+        return 0.0
+    expected = (on_data.mean() - noise_variance) * np.mean(reference.values[0][:, columns] != 0) * (boost - 1)
     is_near = abs(gap - expected) < 2 * deviation + expected * (10 ** (_NEAR_DB / 10) - 1)
     return float(10 * np.log10(boost)) if is_near else 0.0

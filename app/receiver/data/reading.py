@@ -6,18 +6,20 @@ import numpy as np
 
 from app.impairments.protocol import Impairment
 from app.notices import Notice
-from app.numerics.floors import TINY
 from app.numerics.types import Floats
 from app.receiver.data import notices
-from app.receiver.data.between_pilots import with_step_placed, with_unseen_change
+from app.receiver.data.between_pilots import with_lost_pilots, with_step_placed, with_unseen_change
 from app.receiver.data.decisions import Decisions
 from app.receiver.data.equalising import equalise_data
 from app.receiver.data.grid import DataGrid, Equalised
+from app.receiver.data.late_echo import late_echo_lag
 from app.receiver.data.offset import offset_from_data
 from app.receiver.data.power import excess_by_decisions_db, excess_without_boost_db
 from app.receiver.joint.fit import JointFit
 from app.signal_model.channel import ChannelModel
 from app.signal_model.doppler import KnownOffset
+
+_MOST_ANTENNAS = 4  # On which the data's power is looked at. More would find little more.
 
 
 class DataReading:
@@ -56,8 +58,12 @@ class DataReading:
 
     def channels(self) -> dict[int, ChannelModel]:
         """As fitted, with the error that the pilots alone cannot show."""
-        channels = dict(self._channels)
+        channels, pattern, is_lost = dict(self._channels), self._pilots.pattern, self._grid.is_lost
         for port in self._asked:
+            if is_lost is not None:
+                own = is_lost[:, pattern.symbol_numbers][..., pattern.covers[port].any(axis=0)]
+                lags_s = self._grid.signal.reference.times_s[:, None] - pattern.times_s
+                channels[port] = with_lost_pilots(channels[port], own, lags_s)
             if np.isnan(channels[port].doppler.doppler_hz):
                 channels[port] = with_unseen_change(channels[port], self._lags_s(port), self._decisions.get(port))
         return channels
@@ -82,27 +88,33 @@ class DataReading:
         yield from notices.on_decisions(self._decisions, pattern)
 
     def _faults(self) -> Iterator[Notice]:
-        grid, pattern, first = self._grid, self._pilots.pattern, self._channels[self._asked[0]]
+        """What the decisions show comes first: it is the surer, and the first warning of each code stands."""
+        grid, pattern = self._grid, self._pilots.pattern
         noise_variance = self._noise.mean_variance(pattern.is_used_by(self._pilots.ports))
-        for port in self._asked:
-            if grid.signal.reference.is_nr and abs((channel := self._channels[port]).doppler.offset_hz) > 0:
-                snr = channel.power.sum() / (noise_variance.sum() + TINY)
-                yield from notices.on_carrier_phases(port, channel, pattern, snr)
-        excess_db = 0.0
         for port, decisions in self._decisions.items():
-            if own_db := excess_by_decisions_db(decisions):
-                excess_db = own_db
+            if excess_db := excess_by_decisions_db(decisions):
+                yield notices.on_power(excess_db, grid)
             else:
-                pilot_count = self._pilot_count(port) * len(noise_variance)
-                yield from notices.on_misfit(port, decisions, pattern, pilot_count)
-        if not (excess_db or grid.is_lost is not None):
-            antennas, columns = (
-                np.flatnonzero(self._pilots.is_live),
-                pattern.subcarriers.searchsorted(first.subcarriers),
-            )
-            excess_db = excess_without_boost_db(grid, antennas, columns, self._noise.on_antennas(noise_variance))
-        if excess_db:
+                yield from notices.on_misfit(port, decisions, pattern, self._pilot_count(port) * len(noise_variance))
+        if not grid.signal.reference.is_nr:
+            return
+        for port in self._asked:
+            yield from notices.on_carrier_phases(port, self._channels[port], pattern, float(noise_variance.sum()))
+        if grid.is_lost is None and grid.signal.reference.is_data.any():
+            yield from self._faults_in_power(self._noise.on_antennas(noise_variance))
+
+    def _faults_in_power(self, noise_variance: Floats) -> Iterator[Notice]:
+        """These need no modulation."""
+        grid, reference = self._grid, self._grid.signal.reference
+        columns = reference.subcarriers.searchsorted(self._channels[self._asked[0]].subcarriers)
+        powers = grid.powers(np.flatnonzero(self._pilots.is_live)[:_MOST_ANTENNAS], columns)
+        noise = float(noise_variance[:_MOST_ANTENNAS].sum())
+        if excess_db := excess_without_boost_db(grid.signal, powers.sum(axis=0), columns, noise):
             yield notices.on_power(excess_db, grid)
+        width_s = max(each.grid.window_s[1] - each.grid.window_s[0] for each in self._channels.values())
+        on_data = reference.is_data[:, columns].all(axis=1) @ powers
+        if lag := late_echo_lag(on_data, columns, width_s * reference.spacing_hz):
+            yield notices.on_late_echo(lag, reference.spacing_hz)
 
     def _lags_s(self, port: int) -> Floats:
         """[symbols] after the middle of the port's pilot symbols."""

@@ -14,6 +14,7 @@ from app.receiver.ports.allocation import without_empty_blocks
 from app.receiver.ports.placement import Placement, place_ports
 from app.receiver.ports.transmitters import regrouped
 from app.receiver.settings import Memory, Receiver
+from app.receiver.time.bridging import with_losses_bridged
 from app.signal_model.channel import ChannelModel
 from app.signal_model.noise import NoiseModel
 from app.signal_model.pilots import Pilots
@@ -25,9 +26,9 @@ _EXACT = 1e-7  # Noise under this share of the power is the fit's own error, whi
 
 
 class JointFit:
-    ignores_weights = False
-
     def __init__(self, pilots: Pilots, receiver: Receiver, memory: Memory | None) -> None:
+        pilots = with_losses_bridged(pilots)
+        self.ignores_weights = pilots.expected is None and not pilots.noise.weights.all()
         if receiver.is_robust:
             pilots = without_empty_blocks(pilots)
         if pilots.allocated is not None:

@@ -71,7 +71,7 @@ def _change(family: Family, before: Complexes, after: Complexes, fill: float) ->
         turns = np.exp(1j * radians_per_s * delay_s)
         sums, first, second = np.moveaxis(products @ (powers * turns).T, 2, 0)
         sizes = abs(sums) + TINY
-        centres = (first * sums.conj()).real / sizes**2
+        centres = (first * sums.conj()).real / sizes / sizes
         curvature = max(float(np.sum((second * sums.conj()).real / sizes - sizes * centres**2)), TINY)
         gradient = -float(np.sum((first * sums.conj()).imag / sizes))
         step_s = min(max(gradient / curvature, -grid.cell_s), grid.cell_s)
