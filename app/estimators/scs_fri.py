@@ -97,15 +97,19 @@ def estimate_from(model: PathModel, observation: Observation) -> Estimate:
     table, amplitudes, error_variance = report_on(model, observation, subcarriers)
     paths = Paths(*table)
     arrival, arrival_notices = first_arrival_of(model, observation, paths)
+    missed_energy = model.assessment.missed_energy if model.assessment.is_residual_white else 0.0
+    precision = model.grid.pilots / model.noise_variance
     return Estimate(
         frequency_response=response(model.grid, model.fit.delays, amplitudes, subcarriers, observation.response_dtype),
-        error_variance=error_variance + residual_test.inside if len(subcarriers) else None,
+        error_variance=error_variance + missed_energy / precision[: model.antennas] + residual_test.inside
+        if len(subcarriers)
+        else None,
         noise_variance=residual_test.floor,
         paths=paths,
         warnings=path_notices(paths) + arrival_notices + fit_notices(model),
         leftover=residual_test,
         first_arrival=arrival,
-        profile=profile_of(model.fit, model.grid.pilots / model.noise_variance) if observation.wants_profile else None,
+        profile=profile_of(model.fit, precision, missed_energy) if observation.wants_profile else None,
     )
 
 

@@ -86,7 +86,7 @@ def check_residual(
         noise_variance: [rows], given by the user if `is_known`, else the fit's estimate.
     """
     bins = grid.bins
-    is_inside, loudest_outside, is_uneven, is_correlated = scan_residual(
+    is_inside, loudest_outside, is_uneven, is_correlated, _ = scan_residual(
         bins, residual, power, noise_variance, is_known
     )
     flags = ResidualFlags(is_uneven, is_correlated)
@@ -111,12 +111,13 @@ def check_residual(
 @kernel
 def scan_residual(
     bins: Bins, residual: Complexes, power: Floats, noise_variance: Floats, is_known: bool
-) -> tuple[bool, int, bool, bool]:
+) -> tuple[bool, int, bool, bool, Floats]:
     """The tests of `check_residual`, in one pass.
 
     Returns:
         Whether energy stands out inside the window; the bin outside it where the most does, or -1; whether the
-        residual is louder somewhere in the band; and whether it is correlated between rows.
+        residual is louder somewhere in the band; whether it is correlated between rows; and its [bins] power, summed
+        over the rows, in noise variances.
     """
     (rows, pilots), is_inside, count = residual.shape, bins.is_inside, len(bins.is_inside)
     pooled, rounding = np.zeros(count), np.empty(rows)
@@ -156,7 +157,7 @@ def scan_residual(
     correlation = count * sum_of_squares / ((sum_inside + sum_outside) ** 2 * (1 + 1 / rows) + TINY)
     is_uneven = is_noise_uneven(residual, bins.weights, rounding, max(correlation, 1.0))
     is_correlated = is_noise_correlated(residual, rounding, max(correlation, 1.0))
-    return is_missed_inside, loudest if is_missed_outside else -1, is_uneven, is_correlated
+    return is_missed_inside, loudest if is_missed_outside else -1, is_uneven, is_correlated, pooled
 
 
 Leftover = ResidualTest

@@ -33,6 +33,8 @@ _WIDTH_MARGIN, _BUMP_MARGIN = 0.8, 1.6
 _PATH_MARGIN = 0.2  # As a share of the threshold that the path has passed.
 _ROUNDS = 7
 _NEGLIGIBLE = 1e-2
+# Taps that take up nearly all pilots cannot tell noise from channel. The paths' own residual then makes up this number.
+_LEAST_DOF = 4.0
 
 # Where the fixed point starts. With so few rounds that matters; `scripts/accuracy mechanisms` shows by how much.
 _CROWD_SHARE = 0.15  # Of the power of crowded paths, given to the bump under them.
@@ -168,6 +170,7 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
     gram, values = grams(tables, prior.delays)[0], project(tables, prior.delays)[0]
     parts, levels, precision = _parts(prior), prior.levels, tables.pilots / model.residual_test.floor
     taps, margins = np.arange(len(prior.delays)), 1 + prior.margins
+    least_dof = max(min(_LEAST_DOF, tables.pilots / 2), 1.0)
     for rounds_left in range(_ROUNDS, -1, -1):
         powers = levels @ parts
         if powers.min(initial=1) < _NEGLIGIBLE:
@@ -184,8 +187,10 @@ def learn(model: PathModel, prior: Prior) -> Posterior:
         levels = _next_levels(levels, parts, margins, powers, amplitudes, determined)
         if not model.prior.is_exact:
             sharp = np.searchsorted(taps, len(model.fit.delays))
-            dof = max(tables.pilots - determined.sum() - 0.5 * determined[:sharp].sum() / rows, 1.0)
-            per_tap = np.minimum(residual / dof, model.prior.variance / tables.pilots)
+            spare = tables.pilots - determined.sum() - 0.5 * determined[:sharp].sum() / rows
+            dof = max(spare, least_dof)
+            per_tap = (residual + (dof - max(spare, 0)) * model.residual_test.floor / tables.pilots) / dof
+            per_tap = np.minimum(per_tap, model.prior.variance / tables.pilots)
             updated = 1 / pool_if_alike(np.maximum(per_tap, ROUNDING * tables.power), dof)
             levels, precision = levels * (updated @ (1 / precision) / rows), updated
     is_sharp, covariance = taps < len(model.fit.delays), root.conj().T @ root

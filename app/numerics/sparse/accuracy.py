@@ -39,11 +39,11 @@ def _shrink(fit: Fit, precision: Floats) -> tuple[Complexes, Complexes]:
     return amplitudes, inverse
 
 
-def profile_of(fit: Fit, precision: Floats) -> PowerDelayProfile:
+def profile_of(fit: Fit, precision: Floats, missed_energy: float) -> PowerDelayProfile:
     """The paths as taps, for [rows] pilots over noise variance. Each delay is half a complex degree of freedom."""
     amplitudes, covariance = _shrink(fit, precision)
     powers = abs(amplitudes) ** 2 @ precision / len(precision) + covariance.diagonal().real
-    return PowerDelayProfile(fit.delays, powers, 0.5 * len(fit.delays) / len(precision))
+    return PowerDelayProfile(fit.delays, powers, 0.5 * len(fit.delays) / len(precision) + missed_energy)
 
 
 @inner

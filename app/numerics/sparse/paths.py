@@ -8,14 +8,15 @@ import numpy as np
 from app.numerics.delay.correlation import Tables
 from app.numerics.delay.detectors import are_paths_unshared, are_splits_alike
 from app.numerics.delay.grid import DelayGrid, KernelGrid, tables_of
-from app.numerics.delay.noise import NoisePrior, noise_variances, path_threshold
+from app.numerics.delay.noise import NoisePrior, detection_level, noise_variances, path_threshold
 from app.numerics.delay.residual import ResidualFlags, ResidualTest, check_residual, scan_residual
 from app.numerics.delay.synthesis import response, synthesise
 from app.numerics.kernels.deadline import check_deadline
-from app.numerics.kernels.jit import kernel
+from app.numerics.kernels.jit import inner, kernel
 from app.numerics.kernels.lazy import lazy
 from app.numerics.kernels.linalg import squared
 from app.numerics.sparse.lobes import Ambiguity, ambiguities, search_lobes
+from app.numerics.sparse.missed import missed_energy
 from app.numerics.sparse.order import gain_over, search
 from app.numerics.sparse.refinement import LEAST_RIDGE, Fit, solve
 from app.numerics.subspace import algorithm4
@@ -34,6 +35,7 @@ class Assessment(NamedTuple):
     noise_variance: Floats  # [rows], never below the rounding of the fit.
     is_residual_white: bool
     flags: ResidualFlags
+    missed_energy: float = 0.0  # On each row, in units of the noise on one tap.
 
 
 @kernel
@@ -44,7 +46,7 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
     for p in range(len(samples)):
         for n in range(samples.shape[1]):
             residual[p, n] = samples[p, n] - residual[p, n]
-    is_inside, loudest, is_uneven, is_correlated = scan_residual(
+    is_inside, loudest, is_uneven, is_correlated, spectrum = scan_residual(
         grid.bins, residual, tables.power, noise_variance, prior.is_exact
     )
 
@@ -59,7 +61,25 @@ def _assess(grid: KernelGrid, samples: Complexes, tables: Tables, fit: Fit, prio
     is_at_edge = before + after < WRAPPED_SHARE * width or (min(before, after) < _EDGE_CELLS and not tables.period)
     are_unlike = are_paths_unshared(energies) or are_splits_alike(fit.delays, fit.amplitudes, tables.sample)
     flags = ResidualFlags(is_uneven, is_correlated, is_at_edge, are_unlike)
-    return Assessment(noise_variance, not is_inside and loudest < 0, flags)
+    missed = _missed_energy(grid, tables, fit, spectrum, energies)
+    return Assessment(noise_variance, not is_inside and loudest < 0, flags, missed)
+
+
+@inner
+def _missed_energy(grid: KernelGrid, tables: Tables, fit: Fit, spectrum: Floats, energies: Floats) -> float:
+    """From the residual's [bins] power and the paths' [paths, rows] energies, both in noise variances."""
+    bins, level = grid.bins, detection_level(tables)
+    first = stop = 0
+    for m in range(len(spectrum)):
+        if bins.is_inside[m]:
+            first, stop = first if stop else m, m + 1
+    bins_in_a_cell = bins.transform.size / grid.to_cells.size
+    places, strengths = np.empty(len(fit.delays)), np.zeros(len(fit.delays))
+    for k in range(len(places)):
+        places[k] = (fit.delays[k] + grid.axes.origin_cell) * bins_in_a_cell - bins.transform.first - first
+        for energy in energies[k]:
+            strengths[k] += energy / level
+    return missed_energy(spectrum[first:stop], len(tables.power), bins.fill, places, strengths, level)
 
 
 @kernel
@@ -110,7 +130,7 @@ class PathModel:
 
     @lazy
     def residual_test(self) -> ResidualTest:
-        noise_variance, is_residual_white, flags = self.assessment
+        noise_variance, is_residual_white, flags, _ = self.assessment
         if is_residual_white:
             return ResidualTest.nothing(noise_variance, flags)
         residual_test = check_residual(self.grid, self.residual, self.tables.power, noise_variance, self.prior.is_exact)

@@ -41,7 +41,7 @@ def late_echo_lag(powers: Floats, columns: Integers, widest_lag: float) -> float
 
 
 def _lags(columns: Integers, widest_lag: float) -> tuple[Floats, Integers, int]:
-    """The taper, the bins to test, and the FFT's size. Other signals' patterns repeat in each block, and are left out."""
+    """The taper, the bins to test, and the FFT's size. Patterns that repeat in each block are left out."""
     size = fft.next_fast_len(int(np.ptp(columns)) + 1, real=True)
     runs = 1 + np.count_nonzero(np.diff(columns) > 1)
     bin_width = runs / len(columns)

@@ -67,7 +67,7 @@ class JointFit:
         for comb in combs:
             rows = comb.rows(residual)
             own = np.vecdot(rows, rows).real.reshape(comb.symbols, -1) / comb.grid.pilots + _EXACT * power + TINY
-            _, _, over_band, between_rows = scan_residual(
+            _, _, over_band, between_rows, _ = scan_residual(
                 comb.grid.bins, rows, np.tile(power, comb.symbols), own.ravel(), False
             )
             is_uneven |= over_band

@@ -85,7 +85,7 @@ def random_frame(rng: np.random.Generator, estimators: Sequence[str]) -> Trial:
     if not model.is_transformed and rng.random() < 0.1:
         settings["calibration"] = scenes.random_filter(rng, antennas, pilot_hz)
     phases = None
-    if antennas >= 4 and rng.random() < 0.2:
+    if antennas >= 4 and scenes.takes_array(settings) and rng.random() < 0.2:
         settings["array"], phases = scenes.random_array(rng, antennas, len(profile.powers))
 
     can_track = settings["estimator"] in ("auto", "scs-fri") and "options" not in settings

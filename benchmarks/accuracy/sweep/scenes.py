@@ -93,6 +93,10 @@ def random_settings(
     return settings
 
 
+def takes_array(settings: dict[str, Any]) -> bool:
+    return settings["estimator"] in ("auto", "scs-fri") and "options" not in settings
+
+
 def random_filter(rng: np.random.Generator, antennas: int, frequencies_hz: Floats) -> Complexes:
     """[1 or antennas, frequencies] of a radio whose band's edges droop."""
     edge = (frequencies_hz - frequencies_hz.mean()) / (np.ptp(frequencies_hz) / 2)

@@ -98,7 +98,7 @@ def random_slot(rng: np.random.Generator, estimators: Sequence[str]) -> Trial:
         settings["delay_window_s"] = [-0.1 * reference.prefix_s, reference.prefix_s]
     if rng.random() < 0.05:
         settings["calibration"] = scenes.random_filter(rng, antennas, hz)
-    has_array = antennas >= 4 and rng.random() < 0.15
+    has_array = antennas >= 4 and scenes.takes_array(settings) and rng.random() < 0.15
 
     # Within what the pilot symbols can follow.
     unit_hz = reference.spacing_hz / 100
