@@ -7,7 +7,7 @@ import numpy as np
 from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Estimator, Paths
 from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s
-from app.notices import Notice
+from app.notices import Note, Notice
 from app.numerics import cost
 from app.numerics.delay.residual import ResidualFlags, ResidualTest
 from app.numerics.delay.spread import FirstArrival
@@ -57,6 +57,8 @@ def _stacked(estimates: list[Estimate]) -> Estimate:
             first_of_each_code.setdefault(
                 notice.code, notice.prefixed("On at least one antenna: " if len(estimates) > 1 else "")
             )
+    if "no_paths" in first_of_each_code and any(each.paths and each.paths.toa_s.size for each in estimates):
+        first_of_each_code["no_paths"] = Note(*first_of_each_code["no_paths"])  # That antenna is in a fade.
     return Estimate(
         frequency_response=joined(estimates, "frequency_response"),
         error_variance=None if estimates[0].error_variance is None else joined(estimates, "error_variance"),

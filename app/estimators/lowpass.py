@@ -3,15 +3,24 @@
 from app.estimators.observation import Observation
 from app.estimators.protocol import Estimate, Estimator, Options, OptionsT
 from app.numerics import cost
+from app.numerics.linear.holes import with_holes_filled
 from app.numerics.linear.wiener import SmoothProfile, TapProfile, filter_channel
 
 
 def filtered(observation: Observation, profile: SmoothProfile | TapProfile, is_lowpass: bool) -> Estimate:
     grid, samples, subcarriers = observation.grid, observation.samples, observation.output_subcarriers
+    noise_variance, dtype = observation.noise_variance, observation.response_dtype
+    filled = with_holes_filled(grid, samples, noise_variance, profile.width_s) if len(subcarriers) else None
     result = filter_channel(
-        grid, samples, observation.noise_variance, profile, subcarriers, is_lowpass, observation.response_dtype
+        grid, samples, noise_variance, profile, subcarriers[:0] if filled else subcarriers, is_lowpass, dtype
     )
-    return Estimate(result.response, result.error_variance, result.noise_variance, leftover=result.residual_test)
+    response, error_variance = result.response, result.error_variance
+    if filled:
+        bridged = filter_channel(
+            filled.grid, filled.samples, result.noise_variance, profile, subcarriers, is_lowpass, dtype
+        )
+        response, error_variance = bridged.response, bridged.error_variance + filled.error_variance
+    return Estimate(response, error_variance, result.noise_variance, leftover=result.residual_test)
 
 
 class LinearFilter(Estimator[OptionsT]):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.numerics.delay.grid import DelayGrid
+from app.numerics.delay.scaling import mean_power
 from app.numerics.delay.transform import to_delays
 from app.numerics.floors import TINY
 from app.numerics.kernels.cache import remember
@@ -19,6 +20,7 @@ _SIDE_LOBE_MARGIN = 3  # Several paths' side lobes add up in amplitude.
 _HIGHEST_SIDE_LOBE = 0.01  # Above this, gaps between the pilots hide too much.
 _PLAIN_ARRIVAL = 0.1  # Of the peak. A lower one may be a filter's ripple.
 _HANN_LOSS = 2.0  # The deviation of a tapered peak's delay, over the Cramér-Rao bound.
+_SURE_SIGMAS, _WIDTHS_TO_THE_EDGE = 2.0, 2.0
 _FINEST_COMB = 16  # Steps of the lattice in the usual gap between pilots. The standards have up to 12.
 
 
@@ -105,6 +107,25 @@ def spectrum_statistics(
         return statistics, None
     bound_s = grid.cell_s / (math.sqrt(2) * grid.rms_radians * (here + TINY))
     # Paths within the taper's pulse merge into one peak.
+    widths_s = spread_s.copy()
+    if len(narrow := np.flatnonzero(spread_s < grid.resolution_s / 2)):
+        hidden_s = _hidden_width_s(grid, samples[narrow], noise_variance[narrow], first_s[narrow])
+        widths_s[narrow] = np.fmax(spread_s[narrow], hidden_s)
     return statistics, FirstArrival(
-        first_s, np.hypot(_HANN_LOSS * bound_s, np.minimum(spread_s, grid.resolution_s / 2))
+        first_s, np.hypot(_HANN_LOSS * bound_s, np.minimum(widths_s, grid.resolution_s / 2))
     )
+
+
+def _hidden_width_s(grid: DelayGrid, samples: Complexes, noise_variance: Floats, delays_s: Floats) -> Floats:
+    """[rows] of a peak that one path at these delays does not explain. Paths that partly cancel make a peak no wider.
+
+    A cluster of width w leaves the share (2π w)² times the pilots' variance in frequency.
+    """
+    turns = np.exp(2j * np.pi * grid.spacing_hz * np.outer(delays_s, grid.subcarriers - grid.centre_subcarrier))
+    power = mean_power(samples, grid.weights)
+    left = (
+        power
+        - abs((samples * turns) @ grid.weights) ** 2
+        - noise_variance * (1 + _SURE_SIGMAS / math.sqrt(grid.pilots))
+    )
+    return _WIDTHS_TO_THE_EDGE * np.sqrt(np.maximum(left, 0) / (power + TINY)) * grid.cell_s / grid.rms_radians

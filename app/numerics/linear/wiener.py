@@ -33,6 +33,11 @@ class SmoothProfile:
     decay_s: float = math.inf
 
     @property
+    def width_s(self) -> float:
+        """Of nearly all its power."""
+        return min(self.stop_s - self.start_s, 5 * self.decay_s)
+
+    @property
     def widest_band_hz(self) -> float:
         return _MOST_SAMPLES / (self.stop_s - self.start_s)
 
@@ -50,7 +55,7 @@ class TapProfile:
 
     delays_s: tuple[float, ...]
     powers: tuple[float, ...]
-    widest_band_hz = math.inf
+    width_s, widest_band_hz = 0.0, math.inf
 
     def taps(self, span_hz: float) -> tuple[Floats, Floats]:
         return np.array(self.delays_s), np.array(self.powers)

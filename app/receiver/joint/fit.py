@@ -35,7 +35,8 @@ class JointFit:
             receiver = receiver._replace(subcarriers=np.intersect1d(receiver.subcarriers, pilots.allocated))
         self._receiver, self._earlier = receiver, memory
         self._passes = passes = _best_passes(place_ports(_balanced(pilots), receiver), receiver, memory)
-        if receiver.is_robust and (transmitters := regrouped(passes.fits, passes.changes, pilots.transmitters)):
+        may_regroup = receiver.is_robust and not passes.placement.is_empty
+        if may_regroup and (transmitters := regrouped(passes.fits, passes.changes, pilots.transmitters)):
             offsets = {
                 new: pilots.offsets[old]
                 for old, new in zip(pilots.transmitters, transmitters, strict=True)
