@@ -1,5 +1,7 @@
 """The fit of one port on one symbol. With nothing to separate or to interpolate, the estimator's answer is final."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from app.estimators.completion import completed, estimate_of_silence
@@ -7,6 +9,7 @@ from app.estimators.observation import Observation
 from app.impairments.scoring.robust_fit import imputed_samples
 from app.notices import Notice
 from app.receiver.estimating import Started, run_estimator
+from app.receiver.row_weights import evened
 from app.receiver.settings import Memory, Receiver
 from app.signal_model.channel import ChannelModel
 from app.signal_model.doppler import CfoAndDoppler
@@ -35,6 +38,7 @@ class DirectFit:
     ports: Ports = (0,)
     silent: Ports = ()
     is_empty, is_clear = False, True  # Its port is taken as given.
+    ignores_weights = False
 
     def __init__(
         self,
@@ -47,20 +51,31 @@ class DirectFit:
         single = pilots.pattern.single
         assert single is not None
         self.pilots, self.memory = pilots, memory
-        self._observation = observation = observation or observation_of(pilots, receiver)
+        observation, noise, even = observation or observation_of(pilots, receiver), pilots.noise, None
+        if len(noise.weights) > 1 and pilots.expected is None and receiver.is_robust:
+            even = evened(single.grid, pilots.values, noise, observation.most_paths)
+            given = noise.variance / even.mean_weights if noise.is_known else None
+            observation, started = (
+                replace(observation, grid=even.grid, samples=even.samples, noise_variance=given),
+                None,
+            )
+        self._observation = observation
         if len(pilots.values):
             estimate, remembered = run_estimator(receiver, observation, memory, started=started)
             self.memory = None if memory is None else Memory({(0, 0): remembered})
         else:
             estimate = estimate_of_silence(observation)
         self.estimates = [completed(estimate, observation, single.is_outside_explained)]
-        self.residual_test = test = self.estimates[0].residual_test
+        test, variance = self.estimates[0].residual_test, self.estimates[0].noise_variance
         if test.flags.is_at_edge and single.is_window_fixed:
-            self.residual_test = test._replace(flags=test.flags._replace(is_at_edge=False))
-        # The rows have weights of their own, and nothing to impute from.
-        self.ignores_weights = len(pilots.noise.weights) > 1 and pilots.expected is None
-        noise = pilots.noise
-        self.noise = noise if noise.has_variance else NoiseModel(self.estimates[0].noise_variance, *noise[1:])
+            test = test._replace(flags=test.flags._replace(is_at_edge=False))
+        if even is not None:
+            test, variance = (
+                test._replace(flags=test.flags._replace(is_uneven=even.is_uneven)),
+                variance * even.mean_weights,
+            )
+        self.residual_test, self.noise = test, noise if noise.has_variance else NoiseModel(variance, *noise[1:])
+        self._sample_noise = self.noise.variance if even is None else self.noise.variance / even.mean_weights
 
     def notices(self) -> list[Notice]:
         return self.estimates[0].warnings
@@ -79,6 +94,6 @@ class DirectFit:
             doppler=_UNKNOWN_DOPPLER,
             grid=observation.grid,
             samples=observation.samples[:, None],
-            sample_noise=self.noise.variance,
+            sample_noise=self._sample_noise,
         )
         return {0: channel}

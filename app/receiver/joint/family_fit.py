@@ -83,6 +83,11 @@ class FamilyFit(NamedTuple):
         return first / self.modes.shares[:, 0]
 
 
+def modes_of(family: Family, doppler: CfoAndDoppler, times_s: Floats, pilot_times_s: Floats) -> TimeModes:
+    most_modes = np.array([len(each) for each in family.instants])
+    return time_modes(doppler, times_s, pilot_times_s, family.energies.sum(axis=2), most_modes)
+
+
 def fit_family(
     family: Family,
     isolated: Isolated,
@@ -94,8 +99,7 @@ def fit_family(
 ) -> FamilyFit:
     """For the [antennas] noise variance of an element."""
     check_deadline()
-    most_modes = np.array([len(each) for each in family.instants])
-    modes = time_modes(doppler, receiver.times_s, pattern.times_s, family.energies.sum(axis=2), most_modes)
+    modes = modes_of(family, doppler, receiver.times_s, pattern.times_s)
     basis = modes.basis[:, pattern.symbol_numbers]
     measured = isolated.by_mode(family, basis)
     row_noise = np.outer(noise_variance, 1 / family.energies.sum(axis=1).mean(axis=1)).ravel()

@@ -12,8 +12,9 @@ from app.numerics.delay.noise import pool_if_alike
 from app.numerics.floors import LEAST_VARIANCE
 from app.numerics.types import Complexes, Floats
 from app.receiver.estimating import run_estimator
-from app.receiver.joint.family_fit import FamilyFit, Isolated, Spectra, fit_family, with_array
+from app.receiver.joint.family_fit import FamilyFit, Isolated, Spectra, fit_family, modes_of, with_array
 from app.receiver.joint.solver import solve_jointly
+from app.receiver.joint.start import decoupled
 from app.receiver.ports.families import Family, families_of
 from app.receiver.ports.placement import Placement
 from app.receiver.ports.separation import Separation
@@ -30,6 +31,7 @@ _LEAK_MARGIN = 2.0  # It is worked out for channels that fill their windows even
 _GOOD_START = 0.5  # As `Solution.start_error`. The rows that the profile was learnt from were then worth 2 dB less.
 _NOISE_MOVED = 1.2
 _MOST_MISFIT = 1.3  # A residual that is louder than this times the noise outside the windows holds channel.
+_LOUD_IMAGE = 1e5  # Its energy in noise variances. Its skirts in the window are some 40 dB less.
 _QUIETEST = 1e-9  # Of the power received. Below it, the rounding of the covers would show.
 
 
@@ -108,11 +110,12 @@ class Passes:
         return [Isolated(None, values) for values in separated]
 
     def _run(self, isolated: list[Isolated]) -> None:
+        isolated = self._decoupled(isolated)
         for number in range(1, _MOST_PASSES + 1):
             self._fit_families(isolated)
             start_error, before = self._solve(), self.variance
             if any(each.taps is None for each in self.fits):
-                is_coupled = self._are_modes_coupled() or bool((before > self._floor).any())
+                is_coupled = self._weights is not None or self._are_modes_coupled() or (before > self._floor).any()
                 self.variance = self._floor
                 is_settled = number >= (_PASSES_WITHOUT_PROFILE if is_coupled else 1)
             else:
@@ -127,6 +130,20 @@ class Passes:
                 return
             isolated = self._isolated()
 
+    def _decoupled(self, isolated: list[Isolated]) -> list[Isolated]:
+        """Only where an image would stand out of the noise."""
+        values, times_s = self._pilots.imputed * self._is_used, self._pilots.pattern.times_s
+        energy = np.max(np.vecdot(values, values).real / self._floor)
+        if energy < _LOUD_IMAGE or not self._are_modes_coupled():
+            return isolated
+        dopplers = self._dopplers(isolated)
+        modes = [modes_of(each, dopplers[each.transmitter], times_s, times_s) for each in self._families]
+        second_share = max(each.shares[:, 1:].max(initial=0) for each in modes)
+        learns_profile = self._receiver.estimator.learns_profile(self._receiver.options)
+        if not second_share or (learns_profile and second_share * energy < _LOUD_IMAGE):
+            return isolated
+        return decoupled(self._families, isolated, modes, values, self._floor)
+
     def _separated(self, family: Family) -> Complexes:
         alone = self.placement.separation.alone
         each = [alone[port].take(own, axis=1) for port, own in zip(family.ports, family.elements, strict=True)]
@@ -137,8 +154,8 @@ class Passes:
         return [Isolated(each.channel, each.family.matched(weighted)) for each in self.fits]
 
     def _are_modes_coupled(self) -> bool:
-        """By covers over several symbols, by pilots that differ from symbol to symbol, or by weights."""
-        return self._weights is not None or any(
+        """By covers over several symbols, or by pilots that differ from symbol to symbol."""
+        return any(
             max(map(len, family.instants[0])) > 1 or np.ptp(family.energies, axis=2).max() > 0.01
             for family in self._families
         )

@@ -26,6 +26,12 @@ class Family(NamedTuple):
     instants: tuple[Instants, ...]  # For each port, as in `CdmGroup`.
     key: object  # Equal for equal families.
 
+    @staticmethod
+    def of_frame(grid: DelayGrid) -> "Family":
+        """One port on one symbol, with its reference divided out. The grid's weights must be equal."""
+        ones, elements = np.ones((1, 1, grid.pilots)), np.arange(grid.pilots)[None, None]
+        return Family((0,), 0, grid, np.zeros(1, np.int64), elements, ones + 0j, ones, (((0,),),), grid.key)
+
     def matched(self, values: Complexes) -> Complexes:
         """[antennas, ports, pilot symbols, pilots] conj(sent) x [antennas, elements] values."""
         return values.take(self.elements, axis=1) * self.sent.conj()
