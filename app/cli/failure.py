@@ -1,4 +1,4 @@
-"""How a command fails: one line on standard error, and exit status 1."""
+"""How a command fails: one line on standard error, and an exit status that is not 0."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,9 +9,9 @@ import typer
 from app.errors import RequestError
 
 
-def fail(message: str) -> NoReturn:
+def fail(message: str, status: int = 1) -> NoReturn:
     typer.echo(f"Error: {' '.join(message.splitlines())}", err=True)
-    raise typer.Exit(1)
+    raise typer.Exit(status)
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from app.cli.failure import failures_reported
-from app.runtime.compiling import compile_in_child
+from app.cli.failure import fail, failures_reported
+from app.runtime.compiling import WARM_UP_FAILED, compile_in_child
 
 
 def _is_loopback(host: str) -> bool:
@@ -48,7 +48,9 @@ def serve(
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
             if CACHE_FOLDER:  # It may be a copy of a read-only one, which the workers must share.
                 os.environ["CHANEST_CACHE_DIR"] = str(CACHE_FOLDER)
-                compile_in_child()  # Once for all workers.
+                # Once for all workers. Should they fail to start, uvicorn would end with status 0.
+                if compile_in_child() == WARM_UP_FAILED:
+                    raise typer.Exit(WARM_UP_FAILED)
         uvicorn.run(
             "app.main:app",
             host=host,
@@ -70,8 +72,14 @@ def serve(
 def compile_kernels() -> None:
     """Compile the numerical kernels now, so that the first start is as quick as later ones."""
     from app.estimators.registry import load_registry
-    from app.numerics.kernels.cache_folder import CACHE_FOLDER
-    from app.runtime.warmup import warm_up
+    from app.numerics.kernels.cache_folder import CHOSEN_FOLDER
+    from app.numerics.kernels.jit import why_unsaved
+    from app.runtime.warmup import WarmUpError, warm_up
 
-    warm_up(load_registry())
-    typer.echo(f"The kernels are compiled, in {CACHE_FOLDER}.")
+    try:
+        warm_up(load_registry())
+    except WarmUpError as error:
+        fail(str(error), WARM_UP_FAILED)
+    if cause := why_unsaved():
+        fail(f"The kernels cannot be saved in {CHOSEN_FOLDER}. {cause}. CHANEST_CACHE_DIR chooses another.")
+    typer.echo(f"The kernels are compiled, in {CHOSEN_FOLDER}.")

@@ -1,7 +1,6 @@
 """Compile every kernel, or load it from the cache, so that no request waits for a compiler."""
 
 import gc
-from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from app.bounds.multipath import exact_bounds
 from app.errors import RequestError
-from app.estimators.registry import Registry
+from app.estimators.registry import Registry, is_plug_in
 from app.numerics.delay.synthesis import steering
 from app.numerics.kernels.cache_folder import CACHE_FOLDER
 from app.numerics.kernels.interpreted import IS_INTERPRETED
@@ -24,6 +23,10 @@ from chanest.encoding import Encoding
 _SPACING_HZ = 1e5
 _FREQUENCIES_HZ = _SPACING_HZ * np.arange(24)
 _DELAYS_S = np.array([1e-6, 3e-6])
+
+
+class WarmUpError(RuntimeError):
+    """The installation cannot answer even the simplest requests."""
 
 
 def _requests() -> list[dict[str, Any]]:
@@ -51,9 +54,12 @@ def _requests() -> list[dict[str, Any]]:
 
 
 def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
-    """Run each estimator, plug-ins too, on a few small frames. One that fails has been logged, and stays listed.
+    """Run each estimator, plug-ins too, on a few small frames. A plug-in that fails is logged, and stays listed.
 
     With `stay_small`, a child process does any compiling, which takes a few seconds longer.
+
+    Raises:
+        WarmUpError: If a built-in estimator fails.
     """
     if IS_INTERPRETED:
         return
@@ -63,9 +69,12 @@ def warm_up(registry: Registry, *, stay_small: bool = False) -> None:
     # The operator's limits might refuse even this frame.
     pipeline = Pipeline(registry, Limits.model_construct())
     for name in registry:
-        with suppress(RequestError):
+        try:
             for request, options in product(_requests(), ({}, *registry[name].warm_up_options)):
                 pipeline.estimate(request | {"estimator": name, "options": options})
+        except RequestError as error:
+            if not is_plug_in(registry[name]):
+                raise WarmUpError(f"The warm-up failed with the estimator {name}. {error.message}") from error
     exact_bounds(_FREQUENCIES_HZ, _DELAYS_S, np.ones((1, 2), complex), 1.0)
     decode(b"[]".center(3 * PIECE_BYTES), Encoding.JSON, pipeline.limits)
     gc.collect()

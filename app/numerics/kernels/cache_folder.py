@@ -7,10 +7,13 @@ import tempfile
 from pathlib import Path
 
 
-def _cache_folder() -> Path | None:
-    """A writable folder for compiled kernels. Numba cannot even read a read-only one, so that is copied."""
+def _chosen_folder() -> Path:
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "chanest"
-    folder = Path(os.path.expanduser(os.environ.get("CHANEST_CACHE_DIR") or user_cache))  # noqa: PTH111
+    return Path(os.path.expanduser(os.environ.get("CHANEST_CACHE_DIR") or user_cache))  # noqa: PTH111
+
+
+def _writable(folder: Path) -> Path | None:
+    """Numba cannot even read a read-only folder, so that is copied."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -32,5 +35,6 @@ def _scratch_copy(folder: Path) -> Path | None:
     return scratch
 
 
-CACHE_FOLDER = _cache_folder()
+CHOSEN_FOLDER = _chosen_folder()
+CACHE_FOLDER = _writable(CHOSEN_FOLDER)
 """Holds a folder for each digest. None where nothing can be written."""

@@ -11,7 +11,8 @@ from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
 import app.numerics
-from app.numerics.kernels.cache_folder import CACHE_FOLDER
+from app.numerics.kernels.cache_files import CheckedFiles
+from app.numerics.kernels.cache_folder import CACHE_FOLDER, CHOSEN_FOLDER
 from app.numerics.kernels.deadline import deadline_paused
 from app.numerics.kernels.interpreted import IS_INTERPRETED, interpreted
 from app.numerics.kernels.machine_code import sources_digest
@@ -23,6 +24,7 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 # Higher levels optimise each callee again in every caller: a quarter more time to compile, and no faster kernels.
 _OPTIMISATION = type(numba.config.OPT)(1)
 _compiler = partial(numba.njit, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
+_kernels_files: list[CheckedFiles] = []
 
 logger = logging.getLogger("chanest")
 
@@ -41,6 +43,9 @@ def _cached(function: Function, sources: list[Path]) -> Function:
         dispatcher = _compiler(cache=bool(folder), nogil=True)(function)
     finally:
         numba.config.CACHE_DIR = others_folder
+    if folder:
+        dispatcher._cache._cache_file = files = CheckedFiles(dispatcher._cache._cache_file)
+        _kernels_files.append(files)
     dispatcher.compile = partial(_load_or_compile, dispatcher.compile)
     return cast(Function, dispatcher)
 
@@ -89,8 +94,16 @@ def _compiled_probe() -> Any:
 
 
 def is_cache_cold() -> bool:
-    """Whether the kernels have yet to be compiled for the cache. Asking marks it as warm, so go on to compile them."""
+    """Whether kernels have yet to be compiled for the cache, or again. Asking marks it as warm, so go on to compile."""
     probe = _compiled_probe()
     is_first_call = not probe.signatures
+    damaged = sum(files.discard_damaged() for files in _kernels_files)
     probe()
-    return is_first_call and bool(probe.stats.cache_misses)
+    return damaged > 0 or (is_first_call and bool(probe.stats.cache_misses))
+
+
+def why_unsaved() -> str | None:
+    """Why the chosen folder lacks a kernel that this process compiled. None if it lacks none."""
+    if CACHE_FOLDER != CHOSEN_FOLDER and (CACHE_FOLDER is None or any(files.has_compiled for files in _kernels_files)):
+        return "The folder cannot be written"
+    return next((str(files.write_error.strerror) for files in _kernels_files if files.write_error), None)
