@@ -85,10 +85,11 @@ def estimate(
     ] = None,
 ) -> None:
     """Estimate the channel of each frame or slot in a file."""
+    from app.cli.notices import print_notices
     from app.cli.outputs import Outputs
     from app.cli.running import run_all
     from app.cli.sources import Options, file_source, recording_source
-    from app.cli.tables import print_replies, print_warnings
+    from app.cli.tables import print_replies
     from app.files.hints import Hints
     from app.files.recordings.opening import Sampling, is_recording
 
@@ -127,7 +128,7 @@ def estimate(
             _print_json(replies)
         else:
             print_replies(replies, numbers)
-        print_warnings(replies, numbers)
+        print_notices(replies, numbers)
 
 
 def _advice(error: RequestError) -> str:

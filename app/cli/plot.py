@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from app.cli.notices import warning_codes
 from app.cli.plot_parts import MOST_ROWS, around, decibels, draw_directions, draw_paths, rows_of, with_legend
 from app.cli.plot_slot import draw_slot
 from app.files.text import printable
@@ -32,7 +33,7 @@ def picture(request: dict[str, Any], reply: Reply, title: str, file_format: str,
         shown = draw_slot(figure, pipeline.prepare_slot(plain), reply)
     else:
         shown = _draw_frame(figure, pipeline.prepare_frame(plain), reply)
-    codes = ", ".join(dict.fromkeys(warning["code"] for warning in reply["warnings"]))
+    codes = ", ".join(warning_codes(reply))
     title = printable(f"{title}, {reply['estimator']}, {shown}") + f"\nWarnings: {printable(codes)}" * bool(codes)
     figure.suptitle(title, parse_math=False)
     with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):

@@ -31,6 +31,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Make seeded frames, ready to post to /estimate, with their true channels."""
+    from app.cli.notices import print_notice
     from app.settings import Limits
     from app.simulation import simulator
     from app.wire.decoding import decode, sniff
@@ -57,8 +58,8 @@ def simulate(
         if "channel" not in message or not message.keys() & {"layout", "signal"}:
             fail("Give a layout (--layout, or --spacing-hz and --start) and a channel (--profile or --path).")
         reply = simulator.simulate(message, limits)
-        for warning in reply["warnings"]:
-            typer.echo(f"Warning: {warning['message']}", err=True)
+        for entry in reply["warnings"]:
+            print_notice(entry)
         if out is None:
             typer.echo(encode(reply, Encoding.JSON))
             return

@@ -1,23 +1,21 @@
 """Replies for a person to read."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from app.cli.notices import warning_codes
 from app.files.text import printable
 from app.files.writing import (
     Reply,
     angle_columns,
     angles_of,
-    codes_of,
     is_slot_reply,
     of_antenna,
     paths_of,
@@ -48,22 +46,6 @@ def print_replies(replies: list[Reply], numbers: list[int]) -> None:
     else:
         console.print(_paths(first, "Antenna"))
     console.print(_slots(replies, numbers) if is_slot else _antennas(first))
-
-
-def print_warnings(replies: list[Reply], numbers: list[int]) -> None:
-    """Each kind once, with the first frame's words."""
-    found = defaultdict(list)
-    for frame, reply in zip(numbers, replies, strict=True):
-        for warning in reply["warnings"]:
-            found[warning["code"]].append((frame, warning["message"]))
-    for code, cases in found.items():
-        if len(replies) > 1:
-            frame, message = cases[0]
-            where = f" in {len(dict(cases))} of {len(replies)} frames, first in frame {frame}"
-            typer.echo(printable(f"Warning ({code}){where}: {message}"), err=True)
-        else:
-            for _, message in cases:
-                typer.echo(printable(f"Warning ({code}): {message}"), err=True)
 
 
 def _heading(reply: Reply) -> str:
@@ -127,6 +109,10 @@ def _median(values: Any) -> float:
     return math.nan if np.isnan(values).all() else float(np.nanmedian(values))
 
 
+def _warnings(reply: Reply) -> str:
+    return printable(" ".join(warning_codes(reply)))
+
+
 def _frames(replies: list[Reply], numbers: list[int]) -> Table:
     has_ids = any(reply["id"] is not None for reply in replies)
     id_title = ["Id"] if has_ids else []
@@ -134,7 +120,7 @@ def _frames(replies: list[Reply], numbers: list[int]) -> Table:
     for frame, reply in zip(numbers, replies, strict=True):
         label = [printable("" if reply["id"] is None else reply["id"])[:40]] if has_ids else []
         cells = _cells(reply, _STATISTICS, _median)
-        table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, printable(codes_of(reply)))
+        table.add_row(str(frame), *label, f"{_median(reply['num_paths']):g}", *cells, _warnings(reply))
     return table
 
 
@@ -158,6 +144,6 @@ def _slots(replies: list[Reply], numbers: list[int]) -> Table:
         for layer, paths in enumerate(reply["num_paths"]):
             cells = [*head, str(layer), str(paths), *_cells(reply, columns, itemgetter(layer))]
             if is_many:
-                cells = [str(frame), *cells, printable(codes_of(reply))]
+                cells = [str(frame), *cells, _warnings(reply)]
             table.add_row(*cells)
     return table

@@ -9,6 +9,7 @@ from matplotlib.image import imread
 from scipy.io import loadmat
 
 from app.cli.layout_flags import key_and_value
+from app.pipeline import Pipeline
 from chanest.encoding import Encoding, encode
 from tests.channels import DELAYS_S, GAINS, PAPER, vectors
 from tests.cli.command import run
@@ -87,6 +88,22 @@ def test_a_failure_is_one_line_and_leaves_no_file(flags, cause):
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (1, "", 1)
     assert cause in result.stderr
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"in.csv": EXAMPLE.read_bytes()}
+
+
+def test_a_note_is_quiet_and_an_entry_with_no_level_is_a_warning(batch, monkeypatch):
+    entries = [
+        {"code": "of_old", "message": "Old."},
+        {"code": "a_fact", "message": "Fact.", "level": "note"},
+        {"code": "a_fault", "message": "Fault.", "level": "warning"},
+    ]
+    estimate = Pipeline.estimate
+    monkeypatch.setattr(Pipeline, "estimate", lambda *given: estimate(*given) | {"warnings": entries})
+    one, both = run(batch, "--frame", 0), run(batch, "--plot", "out.svg", "--out", "out.csv")
+    assert one.stderr == "Note (a_fact): Fact.\nWarning (of_old): Old.\nWarning (a_fault): Fault.\n"
+    assert both.stderr.startswith("Note (a_fact) in 2 of 2 frames")
+    for shown in (both.stdout, Path("out.svg").read_text()):
+        assert [entry["code"] in shown for entry in entries] == [True, False, True]
+    assert "of_old a_fact a_fault" in Path("out.csv").read_text()
 
 
 def test_through_a_service(batch, server):

@@ -80,6 +80,24 @@ def test_a_pilot_that_was_set_aside_is_marked_at_its_frequency(user):
     expect(user.page.locator("#warning-count")).to_have_text("1 warning")
 
 
+def test_a_note_is_shown_last_and_plainly_and_is_not_counted(user):
+    entries = [
+        {"code": "a_fact", "message": "Fact.", "level": "note"},
+        {"code": "of_old", "message": "Old."},
+        {"code": "a_fault", "message": "Fault.", "level": "warning"},
+    ]
+    show = """async (entries) => {
+        const { src } = document.querySelector("script[type=module]");
+        (await import(new URL("views/notices.js", src))).showMainWarnings(entries);
+    }"""
+    user.page.evaluate(show, entries)
+    items = user.warnings.locator("li")
+    expect(items).to_have_text(["Of old. Old.", "A fault. Fault.", "A fact. Fact."])
+    expect(items.first).to_have_css("border-left-style", "solid")
+    expect(items.last).to_have_css("border-left-style", "none")
+    expect(user.page.locator("#warning-count")).to_have_text("2 warnings")
+
+
 def test_a_files_frames_are_stepped_through_and_tracked(user):
     page, delays_ns = user.page, np.add.outer(5 * np.arange(12), DELAYS_NS)
     requests = [request(response(delays_ns=row, seed=seed)) for seed, row in enumerate(delays_ns)]

@@ -2,7 +2,7 @@
 import { chosenEstimators, tracker } from "../controls/estimators.js";
 import { byId } from "../dom.js";
 import { sweep } from "../sweep.js";
-import { noticesOf, showWarnings } from "./notices.js";
+import { isNote, noticesOf, showWarnings } from "./notices.js";
 import { chosenPlace } from "./result.js";
 import { showWaterfall } from "./waterfall.js";
 import { worded } from "./wording.js";
@@ -17,7 +17,7 @@ let run = null;
 // Each kind once, in the words of the first frame that has it.
 function warningsOf(swept) {
   const all = swept.flatMap(({ reply }, number) => noticesOf(reply).map((notice) => ({ ...notice, number })));
-  return [...Map.groupBy(all, ({ code }) => code).values()].map((same) => {
+  return [...Map.groupBy(all, (entry) => `${isNote(entry)} ${entry.code}`).values()].map((same) => {
     const count = new Set(same.map(({ number }) => number)).size;
     return { ...same[0], source: `${count} of ${swept.length} frames, first in frame ${same[0].number}` };
   });

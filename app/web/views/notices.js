@@ -1,4 +1,4 @@
-// Errors and warnings.
+// Errors, warnings and notes.
 import { markOnly } from "../controls/fields.js";
 import { byId, element } from "../dom.js";
 import { counted } from "../numbers.js";
@@ -20,15 +20,19 @@ export function clearError() {
 
 export const noticesOf = (reply) => reply.warnings ?? [{ code: "failed", message: reply.error.message }];
 
-// Each warning is {code, message}, with `source` to say whose it is.
+// An entry with no level is a warning.
+export const isNote = ({ level }) => level === "note";
+
+// Each entry is {code, message, level}, with `source` to say whose it is. Notes come last.
 export function showWarnings(id, warnings) {
-  const items = warnings.map(({ code, message, source }) => {
+  const items = warnings.toSorted((a, b) => isNote(a) - isNote(b)).map((entry) => {
+    const { code, message, source } = entry;
     const title = element(
       "b",
       {},
       code.replaceAll("_", " ").replace(/^evm|^./, (start) => start.toUpperCase()),
     );
-    return element("li", {}, title, source ? ` (${source}). ` : ". ", ...worded(message).nodes);
+    return element("li", isNote(entry) ? { className: "note" } : {}, title, source ? ` (${source}). ` : ". ", ...worded(message).nodes);
   });
   byId(id).replaceChildren(...items);
 }
@@ -36,13 +40,14 @@ export function showWarnings(id, warnings) {
 // The list scrolls out of sight, but the bar that holds this count does not.
 export function showMainWarnings(warnings) {
   showWarnings("warnings", warnings);
-  byId("warning-count").textContent = warnings.length ? counted(warnings.length, "warning") : "";
+  const count = warnings.filter((entry) => !isNote(entry)).length;
+  byId("warning-count").textContent = count ? counted(count, "warning") : "";
 }
 
 // Estimators often give the same warning, which is then shown once.
 export function warningsOf(outcomes) {
   const all = outcomes.flatMap(({ name, reply }) => noticesOf(reply).map((notice) => ({ ...notice, name })));
-  return [...Map.groupBy(all, ({ message }) => message).values()].map((same) => ({
+  return [...Map.groupBy(all, (entry) => `${isNote(entry)} ${entry.message}`).values()].map((same) => ({
     ...same[0],
     source: same.map(({ name }) => name).join(", "),
   }));
