@@ -2,7 +2,15 @@ import os
 import subprocess
 import sys
 
+import pytest
+from fastapi.testclient import TestClient
+from typer.testing import CliRunner
+
+from app.cli.main import cli
+from app.estimators.lowpass import Lowpass
+from app.main import create_app
 from app.numerics.kernels.cache_folder import CACHE_FOLDER
+from app.runtime.warmup import WarmUpError
 from tests.servers import ROOT
 
 SCRIPT = """
@@ -84,3 +92,21 @@ def test_a_first_start_leaves_the_compiling_to_a_child(tmp_path):
     compiled, loaded = run.stdout.splitlines()
     assert compiled == "['_probe']", run.stderr
     assert int(loaded) > 0
+
+
+def test_a_failed_warm_up_is_never_ready(monkeypatch):
+    monkeypatch.setattr(Lowpass, "estimate", lambda *_: 1 / 0)
+    with pytest.raises(WarmUpError, match="lowpass"), TestClient(create_app()):
+        pass
+    result = CliRunner().invoke(cli, ["compile"])
+    assert (result.exit_code, result.stdout) == (3, "")
+    assert "lowpass" in result.stderr
+
+
+def test_compile_fails_if_it_cannot_save(monkeypatch):
+    monkeypatch.setattr("app.runtime.warmup.warm_up", lambda _: None)
+    assert CliRunner().invoke(cli, ["compile"]).exit_code == 0
+    monkeypatch.setattr("app.numerics.kernels.jit.CACHE_FOLDER", None)
+    result = CliRunner().invoke(cli, ["compile"])
+    assert result.exit_code == 1
+    assert "CHANEST_CACHE_DIR" in result.stderr
