@@ -79,7 +79,9 @@ def intel_record(values: Complexes, antennas: Sequence[int] = (0, 1, 2), is_wide
     return struct.pack(">HB", 21 + size, 0xBB) + header + bits.to_bytes(size, "little")
 
 
-def nexmon_capture(reports: Iterable[tuple[int, int, int, Complexes]], chip: str, power: int = 0) -> bytes:
+def nexmon_capture(
+    reports: Iterable[tuple[int, int, int, Complexes]], chip: str, power: int = 0, chip_id: int = 0, chanspec: int = 0
+) -> bytes:
     """Each report is a sequence number, a core, a stream, and a whole FFT of whole numbers, times 2 to the `power`."""
     parts = [struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 1 << 18, 1)]
     for sequence, core, stream, bins in reports:
@@ -89,7 +91,8 @@ def nexmon_capture(reports: Iterable[tuple[int, int, int, Complexes]], chip: str
             data = (real << exponent + width | imaginary << exponent | power % 2**exponent).astype("<u4").tobytes()
         else:
             data = np.stack([bins.real, bins.imag], 1).astype("<i2").tobytes()
-        header = b"\x11" * 4 + bytes([2, 0, 0, 0, 0, 1]) + struct.pack("<HHHH", sequence, core | stream << 3, 0, 0)
+        header = b"\x11" * 4 + bytes([2, 0, 0, 0, 0, 1])
+        header += struct.pack("<HHHH", sequence, core | stream << 3, chanspec, chip_id)
         packet = b"\xff" * 6 + b"NEXMON\x08\x00\x45" + bytes(27) + header + data
         parts += [struct.pack("<IIII", 0, 0, len(packet), len(packet)), packet]
     return b"".join(parts)

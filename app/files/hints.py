@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from app.notices import Notice
+from app.notices import Note, Notice
 from app.settings import Limits
 
 Request = dict[str, Any]
@@ -39,10 +39,16 @@ class Reading:
     notices: list[Notice] = field(default_factory=list)
 
     def warn(self, code: str, message: str) -> None:
+        self._add(Notice(code, message))
+
+    def note(self, code: str, message: str) -> None:
+        self._add(Note(code, message))
+
+    def _add(self, new: Notice) -> None:
         """Each frame of a file may give the same warning, in the same words or in its own."""
-        alike = [notice.message for notice in self.notices if notice.code == code]
-        if message not in alike and len(alike) < _MOST_ALIKE:
-            self.notices.append(Notice(code, message))
+        alike = [notice for notice in self.notices if notice.code == new.code]
+        if new not in alike and len(alike) < _MOST_ALIKE:
+            self.notices.append(new)
 
     def check_unpacked(self, size_bytes: int) -> None:
         self.limits.check("max_body_bytes", size_bytes, "file", "bytes once unpacked")

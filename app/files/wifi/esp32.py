@@ -1,43 +1,57 @@
 """The CSI_DATA lines that an ESP32 prints, with ESP32-CSI-Tool or Espressif's esp-csi."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from app.files.formats import text_of
 from app.files.hints import Reading, Request
-from app.files.wifi.packets import Packet, check_count, requests_of, subcarriers_of
+from app.files.wifi.esp32_bins import LENGTHS, packet_of
+from app.files.wifi.packets import Packet, check_count, requests_of
 
-_BINS = 64
-_LINE = re.compile(r"CSI_DATA([^\r\n]*)")
-_VALUES = re.compile(r"\[([-\d, ]{1,8192})]")
-_BYTE = re.compile(r"-?\d{1,3}")
+_MARK = "CSI_DATA"
+_HEADER = re.compile(r"\blen\b", re.IGNORECASE)  # ESP32-CSI-Tool names its last column by the mark.
+_CUT_AT_ITS_START = re.compile(r"(\d[, \t]+-?\d+[, \t]+-?\d+[, \t]*])")
+_VALUES = re.compile(r"\[([-\d, \t]{1,8192})]")
+_VALUE = re.compile(r"-?\d{1,5}")  # esp-csi may scale the bytes by the receiver's gain.
 _SENDER = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}", re.IGNORECASE)
-_MIDDLE, _ENDS = np.r_[28:37], np.r_[2:5, 60:64]  # Guards, in the FFT's order and by rising frequency.
-_QUIET = 0.3  # A guard's size, against that of the bins which would be guards in the other order.
+_LEGACY_VALUES = 128  # ESP32-CSI-Tool prints only these, whatever length it gives.
 
 
 def esp32_requests(content: bytes, reading: Reading) -> list[Request]:
-    """A frame for each line, from the legacy training field, which every packet has and which comes first."""
-    subcarriers = subcarriers_of("a", 20e6)
-    damaged = 0
+    """A frame for each line."""
+    damaged = values = 0
     packets: list[Packet] = []
-    for line in (found[1] for found in _LINE.finditer(text_of(content))):
-        if not re.search(r"\d", line):  # A header.
-            continue
-        numbers = found[1].replace(",", " ").split() if (found := _VALUES.search(line)) else []
-        if len(numbers) < 2 * _BINS or len(numbers) % 2 or not all(map(_BYTE.fullmatch, numbers)):
+    for record in _records(text_of(content)):
+        if (packet := _packet(record)) is None:
             damaged += 1
             continue
-        bins = np.array(numbers[: 2 * _BINS], float).reshape(_BINS, 2) @ np.array([1j, 1])  # The imaginary part first.
-        middle = np.median(abs(bins[_MIDDLE]))
-        ends = np.median(abs(bins[_ENDS]))
-        if not min(middle, ends) < _QUIET * max(middle, ends):
-            damaged += 1
-            continue
-        bins[:2] = np.nan  # The chip may overwrite the first four bytes.
-        # On a channel with a secondary one, the bins run by rising frequency.
-        values = bins[subcarriers] if middle < ends else bins[subcarriers + _BINS // 2]
-        packets.append(Packet(values[None], "a", 20e6, sender[0] if (sender := _SENDER.search(line)) else None))
-        check_count(len(packets), len(packets) * len(subcarriers), reading)
+        packets.append(packet)
+        values += packet.values.size
+        check_count(len(packets), values, reading)
     return requests_of(packets, damaged, reading)
+
+
+def _records(text: str) -> Iterator[str]:
+    """What follows each mark; nothing for a line that has lost its mark. A cut line runs into the next."""
+    for line in text.splitlines():
+        before, *records = line.split(_MARK)
+        if _CUT_AT_ITS_START.search(before) or (before.startswith(_MARK[:3]) and _MARK.startswith(before)):
+            yield ""
+        if "[" in line or not _HEADER.search(line):
+            yield from records
+
+
+def _packet(record: str) -> Packet | None:
+    if (found := _VALUES.search(record)) is None:
+        return None
+    numbers = found[1].replace(",", " ").split()
+    if len(numbers) % 2 or not all(map(_VALUE.fullmatch, numbers)):
+        return None
+    # The length comes last, or before a flag for rubbish in the first four bytes.
+    last_fields = [float(field) for field in re.findall(r"\d{1,12}(?:\.\d+)?", record[: found.start()])[-2:]]
+    if len(numbers) not in (_LEGACY_VALUES, *last_fields) and LENGTHS.intersection(last_fields):
+        return None  # With some of its values lost, it might pass for another kind of packet.
+    packet = packet_of(np.array(numbers, int), starts_with_rubbish=last_fields == [len(numbers), 1])
+    return packet and packet._replace(sender=sender[0] if (sender := _SENDER.search(record)) else None)

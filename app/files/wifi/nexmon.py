@@ -11,10 +11,13 @@ from app.files.formats import unreadable
 from app.files.hints import Reading, Request
 from app.files.wifi.packets import Packet, check_count, library, requests_of, subcarriers_of
 from app.numerics.types import Complexes
+from app.phy.wifi_reports import occupied_band, roughness, subchannel_tones
 
 CHIPS = ("4339", "43455c0", "4358", "4366c0")
 
 _FORMATS = {"43455c0": "4339", "4339": "4339", "4358": "4358", "4366c0": "4366c0"}  # The first two pack alike.
+# By nexmon's numbers for them, and then by what older firmwares leave in that field.
+_CHIP_OF_ID = {1: "4339", 3: "4358", 101: "43455c0", 106: "4366c0", 0xDEAD: "4358", 0xA6DC: "43455c0", 0xE834: "4366c0"}
 _EXPONENT_BITS = {"4358": 5, "4366c0": 6}
 _PARSERS_SHIFT = 10
 _FILE_HEADER_BYTES = 24
@@ -29,6 +32,7 @@ _BANDWIDTHS_HZ = {64: 20e6, 128: 40e6, 256: 80e6}
 _STANDARDS = {20e6: "a", 40e6: "ac", 80e6: "ac"}
 # These subcarriers carry the same sequence on all streams, so the chip cannot tell a stream's channel on them.
 _TRACKING_PILOTS = {20e6: (7, 21), 40e6: (11, 25, 53), 80e6: (11, 39, 75, 103)}
+_STATUS_SUBCARRIER = 2  # The chips that pack integers write a status word over it, in reports of 40 and 80 MHz.
 _TRIED_PACKETS = 32
 _CLEAR_LEAD = 1.5  # In roughness. Values that are unpacked wrongly are nearly noise.
 
@@ -43,6 +47,21 @@ class _Report(NamedTuple):
         return (len(self.payload) - _HEADER_BYTES) // _BYTES_PER_BIN // 64 * 64
 
     @property
+    def header(self) -> bytes:
+        """It ends in the core and stream, the channel and the chip. Some firmwares put more before those."""
+        usual, longer = self.payload[:_HEADER_BYTES], self.payload[: len(self.payload) - _BYTES_PER_BIN * self.bins]
+        return longer if _named_chip(longer) and not _named_chip(usual) else usual
+
+    @property
+    def chip(self) -> str | None:
+        return _named_chip(self.header)
+
+    @property
+    def primary(self) -> int:
+        """Which 20 MHz of the report is the primary channel, from the lowest."""
+        return self.header[-3] & 7
+
+    @property
     def frame(self) -> tuple[bytes, int]:
         """The sender and its sequence number, and the width."""
         return self.payload[4:12], self.bins
@@ -50,8 +69,12 @@ class _Report(NamedTuple):
     @property
     def row(self) -> tuple[int, int]:
         """The core and the stream. Firmwares differ in which of two bytes holds them."""
-        both = self.payload[12] | self.payload[13]
+        both = self.header[-6] | self.header[-5]
         return both & 7, both >> 3 & 7
+
+
+def _named_chip(header: bytes) -> str | None:
+    return _CHIP_OF_ID.get(int.from_bytes(header[-2:], "little"))
 
 
 def nexmon_requests(content: bytes, reading: Reading) -> list[Request]:
@@ -68,6 +91,9 @@ def nexmon_requests(content: bytes, reading: Reading) -> list[Request]:
     check_count(len(frames), sum(report.bins for report in reports), reading)
     chip = _chip(reports[:_TRIED_PACKETS], reading)
     packets = [_packet([frame[row] for row in sorted(frame)], chip) for frame in frames]
+    if parts := sum(packet.is_part for packet in packets):
+        message = f"{parts} of {len(packets)} frames are narrower than their reports, and were read on their own tones."
+        reading.note("narrow_frames", message)
     return requests_of(packets, len(every) - len(reports), reading)
 
 
@@ -86,25 +112,35 @@ def _payloads(content: bytes) -> Iterator[bytes]:
         at = start + kept
         if (payload := content[start + _LINK_BYTES[link] + _IP_AND_UDP_BYTES : at]).startswith(_MARK):
             yield payload if at <= len(content) and kept >= whole else b""
+        elif at > len(content):
+            yield b""
+    if at < len(content):
+        yield b""
 
 
 def _packet(reports: list[_Report], chip: str) -> Packet:
-    values = np.array([_tones(report, chip) for report in reports])
-    bandwidth_hz = _BANDWIDTHS_HZ[reports[0].bins]
+    """On the tones of the frame, which may be narrower than the report."""
+    bins = np.array([_bins(report, chip) for report in reports])
+    band = occupied_band(bins, reports[0].primary)
+    bandwidth_hz = _BANDWIDTHS_HZ[band.bins]
     standard = _STANDARDS[bandwidth_hz]
+    if chip not in _EXPONENT_BITS and reports[0].bins > min(_BANDWIDTHS_HZ):
+        bins[:, _STATUS_SUBCARRIER] = np.nan
+    subcarriers = subcarriers_of(standard, bandwidth_hz)
+    values = bins[:, band.centre + subcarriers]
     if any(stream for _, stream in (report.row for report in reports)):
-        values[:, np.isin(abs(subcarriers_of(standard, bandwidth_hz)), _TRACKING_PILOTS[bandwidth_hz])] = np.nan
-    return Packet(values, standard, bandwidth_hz, reports[0].payload[4:10].hex(":"))
+        values[:, np.isin(abs(subcarriers), _TRACKING_PILOTS[bandwidth_hz])] = np.nan
+    return Packet(values, standard, bandwidth_hz, reports[0].payload[4:10].hex(":"), band.bins < reports[0].bins)
 
 
-def _tones(report: _Report, chip: str) -> Complexes:
-    """Without the null bins, and in the chip's own scale, so that cores can be compared.
+def _bins(report: _Report, chip: str) -> Complexes:
+    """The whole FFT, in the chip's own scale, so that cores can be compared.
 
     csiread either scales each packet to its own peak or overflows on a large exponent. So it gets the least exponent
     on every bin, and the true ones are applied here.
     """
     bandwidth_hz = _BANDWIDTHS_HZ[report.bins]
-    words = np.frombuffer(report.payload, "<u4", report.bins, _HEADER_BYTES)
+    words = np.frombuffer(report.payload, "<u4", report.bins, len(report.header))
     scales = np.ones(report.bins)
     if half := (1 << _EXPONENT_BITS.get(chip, 0)) // 2:
         exponents = (words.astype(int) + half) % (2 * half) - half
@@ -112,32 +148,32 @@ def _tones(report: _Report, chip: str) -> Complexes:
         scales = 2.0 ** (exponents - _PARSERS_SHIFT)
     parser = library().NexmonPull46(None, chip, round(bandwidth_hz / 1e6), if_report=False)
     parser.pmsg(report.payload[:_HEADER_BYTES] + words.astype("<u4").tobytes())
-    return (parser.csi[0] * scales)[subcarriers_of(_STANDARDS[bandwidth_hz], bandwidth_hz)]
+    return np.asarray(parser.csi[0] * scales, complex)
 
 
-def _roughness(tones: Complexes) -> float:
-    """Near 0 where each tone is the one before it turned by one angle, and near 1 for noise."""
-    powers = abs(tones[1:]) ** 2 + abs(tones[:-1]) ** 2
-    return float(1 - abs(np.mean(2 * tones[1:] * tones[:-1].conj() / np.where(powers > 0, powers, 1))))
+def _roughness(report: _Report, chip: str) -> float:
+    """Of its smoothest 20 MHz, since the frame may fill no more."""
+    return min(map(roughness, _bins(report, chip)[subchannel_tones(report.bins)]))
 
 
 def _chip(reports: list[_Report], reading: Reading) -> str:
-    """The one whose packing makes neighbouring tones alike."""
+    """The one that the packets name, or else the one whose packing makes neighbouring tones alike."""
     tried = dict.fromkeys(_FORMATS.values())
-    roughness = {chip: np.mean([_roughness(_tones(report, chip)) for report in reports]) for chip in tried}
-    best, second, _ = sorted(roughness, key=roughness.__getitem__)
-    is_clear = _CLEAR_LEAD * roughness[best] < roughness[second]
+    rough = {chip: np.mean([_roughness(report, chip) for report in reports]) for chip in tried}
+    best, second, _ = sorted(rough, key=rough.__getitem__)
+    seen = best if _CLEAR_LEAD * rough[best] < rough[second] else None
+    named = reports[0].chip
     if (given := reading.hints.chip) is None:
-        if not is_clear:
-            raise RequestError(
-                "chip", f"The values do not show which chip packed them. Give --chip: {', '.join(CHIPS)}."
-            )
-        return best
+        if named and seen and _FORMATS[named] != seen:
+            fault = f"The packets name the chip {named}, but their values look like those of a {seen}"
+        elif chip := named or seen:
+            return chip
+        else:
+            fault = "Neither the packets nor their values show which chip packed them"
+        raise RequestError("chip", f"{fault}. Give --chip: {', '.join(CHIPS)}.")
     number = given.lower().removeprefix("bcm").removesuffix("c0")
     if not (chip := next((name for name in CHIPS if name.removesuffix("c0") == number), "")):
         raise RequestError("chip", f"--chip is {quoted(given)}, but should be one of {', '.join(CHIPS)}.")
-    if is_clear and _FORMATS[chip] != best:
-        reading.warn(
-            "file_overridden", f"--chip is {chip}, which was used, but the values look like those of a {best}."
-        )
+    if (own := seen or named) and _FORMATS[own] != _FORMATS[chip]:
+        reading.warn("file_overridden", f"--chip is {chip}, which was used, but the packets look like a {own}'s.")
     return chip

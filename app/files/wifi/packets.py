@@ -17,6 +17,7 @@ class Packet(NamedTuple):
     standard: str
     bandwidth_hz: float
     sender: str | None = None
+    is_part: bool = False  # Of a wider report.
 
 
 def library() -> ModuleType:
@@ -40,14 +41,14 @@ def requests_of(packets: list[Packet], damaged: int, reading: Reading) -> list[R
         reading.warn("part_of_file", f"{damaged} packets are damaged or cut short, and were left out.")
     alike = defaultdict(list)
     for packet in packets:
-        alike[packet.standard, packet.bandwidth_hz].append(packet.values)
-    for (standard, bandwidth_hz), frames in alike.items():
-        undo_rotation(frames, subcarriers_of(standard, bandwidth_hz), bandwidth_hz)
+        alike[packet.standard, packet.bandwidth_hz, packet.is_part].append(packet.values)
+    for (standard, bandwidth_hz, is_part), frames in alike.items():
+        undo_rotation(frames, subcarriers_of(standard, bandwidth_hz), bandwidth_hz, is_part)
     has_senders = len({packet.sender for packet in packets}) > 1
     return [
         {"pilots": values, "layout": {"type": "wifi", "standard": standard, "bandwidth_hz": bandwidth_hz}}
         | ({"id": sender} if has_senders else {})
-        for values, standard, bandwidth_hz, sender in packets
+        for values, standard, bandwidth_hz, sender, _ in packets
     ]
 
 
