@@ -9,12 +9,13 @@ from app.errors import RequestError, quoted
 from app.files.formats import text_of, unreadable
 from app.files.hints import Reading, Request
 from app.files.sweeps import frequency_layout
+from app.files.touchstone_text import Network, mixed_modes, network_of, standard_text
 
 _BYTES_PER_NUMBER = 32  # As a Python float in a list.
-_MOST_PORTS = 64
-_NOISE_COLUMNS = 5
-_OPTIONS = ("hz khz mhz ghz", "s y z g h", "ri ma db")
-_USUAL_OPTIONS = ("ghz", "s", "ma")
+_PARAMETER = re.compile(r"s(?:([dcs])([dcs]))?(?:(\d)(\d)|(\d{1,2})_(\d{1,2}))")
+
+Port = dict[str, int]
+"""scikit-rf's row for each of its modes: `s` of a single-ended port, or `d` and `c` of a balanced one."""
 
 
 def touchstone_requests(content: bytes, reading: Reading) -> list[Request]:
@@ -23,59 +24,65 @@ def touchstone_requests(content: bytes, reading: Reading) -> list[Request]:
 
     text = text_of(content)
     reading.check_unpacked(_BYTES_PER_NUMBER * (len(text) // 8 + text.count("\n")))
-    lines = [own for line in text.splitlines() if (own := line.partition("!")[0].strip())]
-    ports = _ports(lines)
-    stream = io.StringIO("\n".join(map(_standard, lines)))
-    stream.name = f"file.s{ports}p"
+    network = network_of(text)
+    ports = _ports(network)
+    stream = io.StringIO(standard_text(network))
+    stream.name = f"file.s{network.ports}p"
     file = Touchstone(stream)
-    if not len(file.f):
-        raise unreadable("The Touchstone file holds no frequencies.")
-    if file.noise is not None and file.noise.shape[1] != _NOISE_COLUMNS:
+    if network.is_version_1 and network.ports == 2 and (np.diff(file.f) < 0).any():  # That would start noise data.
         raise unreadable("The frequencies of the Touchstone file do not rise.")
     if file.frequency_nb not in (None, len(file.f)):
         raise unreadable(f"The Touchstone file declares {file.frequency_nb} frequencies, but holds {len(file.f)}.")
-    if not any(line[0] == "#" for line in lines):
-        reading.warn("units_assumed", "The file has no option line, so it was read as GHz, magnitudes and degrees.")
+    _tell_what_was_assumed(network, ports, reading)
     reading.limits.check("max_pilots", len(file.f), "pilots", "pilots")
-    names = (reading.hints.variable or ("S21" if ports > 1 else "S11")).split(",")
+    names = (reading.hints.variable or ("S21" if len(ports) > 1 else "S11")).split(",")
     reading.limits.check("max_antennas", len(names), "variable", "antennas")
     pilots = np.array([file.s[:, *_place(name, ports)] for name in names])
     return [{"pilots": pilots, "layout": frequency_layout(file.f, reading)}]
 
 
-def _standard(line: str) -> str:
-    """scikit-rf wants the options in one order, though the format does not; and some locales write decimal commas."""
-    if line[0] != "#":
-        return line if line[0] == "[" or "." in line else line.replace(",", ".")
-    words = line[1:].lower().split()
-    resistances = words[words.index("r") + 1 :] if "r" in words else []
-    resistances = [word.replace(",", ".") for word in resistances if word[0].isdigit()]
-    if strange := [word for word in words if word[0].isalpha() and word not in " ".join((*_OPTIONS, "r")).split()]:
-        raise unreadable(f"The option line holds {quoted(strange[0])}, which is no Touchstone option.")
-    options = [
-        next((word for word in words if word in known.split()), usual)
-        for known, usual in zip(_OPTIONS, _USUAL_OPTIONS, strict=True)
-    ]
-    return " ".join(["#", *options, "r", *(resistances or ["50"])])
+def _tell_what_was_assumed(network: Network, ports: list[Port], reading: Reading) -> None:
+    if network.option_line is None:
+        reading.warn("units_assumed", "The file has no option line, so it was read as GHz, magnitudes and degrees.")
+    needs_order = network.ports == 2 and not network.is_version_1 and not network.is_half
+    if needs_order and "two-port data order" not in network.keywords:
+        reading.warn("units_assumed", "The file has no [Two-Port Data Order], so S21 was taken to come before S12.")
+    if mixed_modes(network):
+        listed = "; ".join(" and ".join(str(row + 1) for row in port.values()) for port in ports[:8])
+        reading.note(
+            "mixed_mode",
+            f"The file is in mixed mode, and its ports count in this order: {listed}. A pair is read in its "
+            "differential mode, unless --variable names another, such as Scd11.",
+        )
 
 
-def _ports(lines: list[str]) -> int:
-    """From the numbers of the first frequency, which are 1 + 2 ports². A further line of them holds only pairs."""
-    declared = next((found for line in lines if (found := re.match(r"\[number of ports]\s*(\d+)", line, re.I))), None)
-    counts = [len(line.split()) for line in lines if line[0] not in "#["]
-    following = next((index for index, count in enumerate(counts[1:], 1) if count % 2), len(counts))
-    ports = int(declared[1]) if declared else (sum(counts[:following]) // 2) ** 0.5
-    if ports != int(ports) or not 1 <= ports <= _MOST_PORTS or not (declared or counts[0] % 2):
-        raise unreadable(f"The Touchstone file does not hold the parameters of 1 to {_MOST_PORTS} ports.")
-    return int(ports)
+def _ports(network: Network) -> list[Port]:
+    """A balanced pair counts as one. scikit-rf puts its differential mode in the row of its lower port."""
+    if not (modes := mixed_modes(network)):
+        return [{"s": row} for row in range(network.ports)]
+    ports: dict[tuple[int, ...], Port] = {}
+    for mode in modes:
+        if not re.fullmatch(r"[dc]\d{1,2},\d{1,2}|s\d{1,2}", mode):
+            raise unreadable(f"[Mixed-Mode Order] holds {quoted(mode)}, but should list such as D1,2 C1,2 S3.")
+        rows = tuple(sorted(int(number) - 1 for number in mode[1:].split(",")))
+        ports.setdefault(rows, {})[mode[0]] = rows[mode[0] == "c"]
+    taken = sorted(row for port in ports.values() for row in port.values())
+    if taken != list(range(len(modes))) or not len(modes) == sum(map(len, ports)) == network.ports:
+        raise unreadable(f"[Mixed-Mode Order] should name each of the {network.ports} ports: alone, or in a D and a C.")
+    return [dict(sorted(ports[rows].items(), key=lambda item: item[1])) for rows in sorted(ports)]
 
 
-def _place(name: str, ports: int) -> tuple[int, int]:
-    """S21 is row 1 and column 0. Past nine ports, S10_2 keeps the numbers apart."""
-    found = re.fullmatch(r"s(\d)(\d)|s(\d{1,2})_(\d{1,2})", name.strip(), re.IGNORECASE)
-    row, column = [int(number) for number in found.groups() if number] if found else (0, 0)
-    if not (0 < row <= ports and 0 < column <= ports):
-        last = f"S{ports}_{ports}" if ports > 9 else f"S{ports}{ports}"
-        known = "only S11" if ports == 1 else f"S11 to {last}"
-        raise RequestError("variable", f"--variable names {quoted(name)}, but the file holds {known}.")
-    return row - 1, column - 1
+def _place(name: str, ports: list[Port]) -> tuple[int, int]:
+    """S21 is row 1 and column 0. Past nine ports, S10_2 keeps the numbers apart. Sdc21 names the modes as well."""
+    if found := _PARAMETER.fullmatch(name.strip().lower()):
+        numbers = [int(number) for number in found.groups()[2:] if number]
+        if all(0 < number <= len(ports) for number in numbers):
+            ends = (ports[number - 1] for number in numbers)
+            row, column = (port.get(mode or next(iter(port))) for port, mode in zip(ends, found.groups(), strict=False))
+            if row is not None and column is not None:
+                return row, column
+    count = len(ports)
+    known = "only S11" if count == 1 else f"S11 to S{count}{'_' * (count > 9)}{count}"
+    if any("d" in port for port in ports):
+        known += ", with the modes d and c of a pair and s of a single port, as in Sdc11"
+    raise RequestError("variable", f"--variable names {quoted(name)}, but the file holds {known}.")

@@ -134,6 +134,7 @@ def touchstone(head, unit_hz, parts, *parameters):
 
 TWO_PORTS = touchstone("! bench\n# MHz S DB R 50", 1e6, "db,deg", BACK, THROUGH, 2 * THROUGH, 2 * BACK)
 VERSION_2 = "[Version] 2.0\n# Hz S RI\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n[Number of Frequencies] 33\n"
+ASIDES = "[Reference]\n50\n75\n[Begin Information]\n[Number of Ports] 9\n# 1 of 2\n1 2 3\n[End Information]\n"
 
 
 @pytest.mark.parametrize(
@@ -143,9 +144,12 @@ VERSION_2 = "[Version] 2.0\n# Hz S RI\n[Number of Ports] 2\n[Two-Port Data Order
         TWO_PORTS.replace("# MHz S DB R 50", "#R 50 db MHZ ! any order"),
         TWO_PORTS.replace(".", ",").replace("\n", "\r").encode("utf-16"),
         TWO_PORTS + "! noise\n2400 1.2 0.5 30 0.2\n2450 1.3 0.5 31 0.2\n",
+        TWO_PORTS + "2480 1.2 0.5 30 0.2\n2490 1.3 0.5 31 0.2\n",
         touchstone(f"{VERSION_2}[Network Data]", 1, "re,im", BACK, 2 * THROUGH, THROUGH, 2 * BACK) + "[End]",
+        touchstone(f"{VERSION_2}{ASIDES}[Network  Data]", 1, "re,im", BACK, 2 * THROUGH, THROUGH, 2 * BACK)
+        + "[Noise Data]\n2.48e9 1.2 0.5 30 0.2\n[End]\nSaved by hand",
     ],
-    ids=["1.0", "options", "windows", "noise", "2.0"],
+    ids=["1.0", "options", "windows", "noise", "noise at the end", "2.0", "2.0 with more"],
 )
 def test_touchstone_gives_s21_unless_told(content):
     assert_sweep(content, name="run.s2p")
@@ -159,6 +163,59 @@ def test_touchstone_of_one_port_or_of_rows_on_several_lines():
     wrapped = [" ".join(line.split()[a:b]) for line in lines[1:] for a, b in ((0, 7), (7, 13), (13, 19))]
     assert_sweep("\n".join([lines[0], *wrapped]), name="hybrid.s3p")
     assert warned(touchstone("", 1e9, "mag,deg", THROUGH), name="bare.s1p") == ["units_assumed"]
+
+
+@pytest.mark.parametrize("order", ["21_12", "12_21"])
+@pytest.mark.parametrize("half", ["Upper", "Lower"])
+def test_touchstone_with_half_a_matrix(half, order):
+    head = f"{VERSION_2.replace('12_21', order)}[Matrix Format] {half}\n[Network Data]"
+    content = touchstone(head, 1, "re,im", BACK, THROUGH, 2 * BACK)
+    assert_sweep(content, [THROUGH, THROUGH, 2 * BACK], variable="S21,S12,S22")
+    three = touchstone(head.replace("Ports] 2", "Ports] 3"), 1, "re,im", *(n * THROUGH for n in range(1, 7)))
+    assert_sweep(three, [(3 if half == "Upper" else 4) * THROUGH] * 2, variable="S31,S13")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("kind", "ZYHG")
+def test_touchstone_of_other_parameters_than_s(kind, version):
+    """From the waves' definition: V = a + b and I = a - b, in units of the reference."""
+    scattering = np.moveaxis([[BACK, 0.3 * THROUGH], [THROUGH, 2 * BACK]], 2, 0)
+    root_ohms = 1 if version == 1 else 75**0.5
+    volts, amperes = (np.eye(2) + scattering) * root_ohms, (np.eye(2) - scattering) / root_ohms
+    gives_volts = np.array({"Z": [1, 1], "Y": [0, 0], "H": [1, 0], "G": [0, 1]}[kind], bool)[:, None]
+    matrices = np.where(gives_volts, volts, amperes) @ np.linalg.inv(np.where(gives_volts, amperes, volts))
+    head = f"# Hz {kind} RI R 75"
+    if version == 2:
+        head = f"[Version] 2.0\n{head}\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n[Network Data]"
+    content = touchstone(head, 1, "re,im", *matrices.T.reshape(4, -1))
+    assert_sweep(content, [THROUGH, 0.3 * THROUGH, BACK], variable="S21,S12,S11")
+
+
+@pytest.mark.parametrize(
+    ("order", "rows"),
+    [
+        ("D1,2 D3,4 C1,2 C3,4", {"S21": (1, 0), "Sdd12": (0, 1), "Scd21": (3, 0), "scc11": (2, 2)}),
+        ("D1,3 C1,3\nD2, 4 C2,4", {"S21": (2, 0), "Sdc21": (2, 1)}),
+        ("C4,3 D4,3 C1,2 D1,2", {"S21": (1, 3), "Scc21": (0, 2)}),
+        ("D2,3 C2,3 S1 S4", {"S21": (0, 2), "Scs21": (1, 2), "Ssd32": (3, 0)}),
+    ],
+)
+def test_touchstone_in_mixed_mode(order, rows):
+    head = f"[Version] 2.0\n# Hz S RI\n[Number of Ports] 4\n[Mixed-Mode Order] {order}\n[Network Data]"
+    matrix = np.arange(1, 17).reshape(4, 4, 1) * THROUGH
+    content = touchstone(head, 1, "re,im", *matrix.reshape(16, -1))
+    assert_sweep(content, matrix[rows["S21"]])
+    assert_sweep(content, [matrix[place] for place in rows.values()], variable=",".join(rows))
+    assert warned(content) == ["mixed_mode"]
+    assert "modes d and c" in refusal(content, variable="Sss21")
+    assert "each of the 4 ports" in refusal(content.replace(order, "D1,2 D3,4 C1,2 C2,4"))
+
+
+def test_a_sweep_of_20001_points(estimate, rng):
+    hz = np.linspace(1e9, 3e9, 20001)
+    values = vectors(hz, [31e-9, 97e-9]) @ [0.4, 0.1j] + 1e-3 * gaussian(rng, len(hz))
+    (request,) = read(table("# Hz S RI R 50", hz, values.real, values.imag, separator=" "))
+    assert_allclose(estimate(request)["toa_s"][0], [31e-9, 97e-9], atol=1e-12)
 
 
 def test_broken_touchstone_is_refused_and_no_pickle_is_opened(tmp_path):

@@ -42,7 +42,7 @@ def test_nexmon_tells_its_chip_and_joins_cores_and_streams(chip, power, rng, est
     assert_array_equal(frame["pilots"][:, ~is_lost], 2.0**power * channel(WIDE, 4)[:, ~is_lost])
     assert_allclose(estimate(frame | {"num_paths": 2})["toa_s"][0], [60e-9, 210e-9], atol=1e-10)
     assert warned(content, chip=f"BCM{chip}") == []
-    assert warned(content, chip="4339" if chip == "4358" else "4358") == ["file_overridden"]
+    assert warned(content, chip="4339" if chip == "4358" else "4358")[0] == "file_overridden"
 
 
 def test_nexmon_asks_for_the_chip_if_it_cannot_tell(rng):

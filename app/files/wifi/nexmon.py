@@ -92,7 +92,7 @@ def nexmon_requests(content: bytes, reading: Reading) -> list[Request]:
     chip = _chip(reports[:_TRIED_PACKETS], reading)
     packets = [_packet([frame[row] for row in sorted(frame)], chip) for frame in frames]
     if parts := sum(packet.is_part for packet in packets):
-        message = f"{parts} of {len(packets)} frames are narrower than their reports, and were read on their own tones."
+        message = f"Frames that are narrower than their reports were read on their own tones: {parts} in all."
         reading.note("narrow_frames", message)
     return requests_of(packets, len(every) - len(reports), reading)
 
