@@ -25,7 +25,7 @@ class Limits(BaseSettings):
     max_body_bytes: PositiveInt = 64 << 20
     max_depth: PositiveInt = 16
     max_antennas: PositiveInt = 1024
-    max_pilots: PositiveInt = 32768  # A network analyser's sweep often has 20001 or 32001 points.
+    max_pilots: PositiveInt = 16384
     max_span_subcarriers: PositiveInt = 1 << 18
     max_paths: PositiveInt = 128
     max_output_values: PositiveInt = 4_000_000

@@ -15,7 +15,8 @@ from app.files.text import printable
 if TYPE_CHECKING:
     from app.settings import Limits
 
-_MOST_FRAMES = 1 << 16  # Unless the user sets the limit: the service's own is meant for a machine that many share.
+# Unless the user sets them: the service's own are meant for a machine that many share. A sweep may have 200001 points.
+_OWN_LIMITS: dict[str, Any] = {"max_batch_frames": 1 << 16, "max_pilots": 1 << 18}
 _FLAG_OF_FIELD = {"layout.subcarrier_spacing_hz": "--spacing-hz", "layout.start": "--start"}
 _FLAG_OF_FIELD |= {"delay_window_s": "--window-s", "layout.type": "--layout or --signal"}
 _SAMPLES = "Time samples"
@@ -143,8 +144,7 @@ def _advice(error: RequestError) -> str:
 def _limits() -> "Limits":
     from app.settings import Limits
 
-    limits = Limits()
-    return limits if "max_batch_frames" in limits.model_fields_set else Limits(max_batch_frames=_MOST_FRAMES)
+    return Limits(**{name: _OWN_LIMITS[name] for name in _OWN_LIMITS.keys() - Limits().model_fields_set})
 
 
 def _places(

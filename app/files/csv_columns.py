@@ -25,6 +25,8 @@ _ROLES = {
 }
 _REFERENCE = {"reference", "ref"}
 _BEYOND_SUBCARRIERS = 1e6
+_FAR_FROM_THE_CARRIER = 100  # Lists of subcarriers mostly start near 0 or below it, and radio sweeps above 100 MHz.
+_LARGEST_FFT = 4096  # Of NR and of Wi-Fi.
 
 
 def csv_variables(cells: Cells, reading: Reading) -> tuple[Variables, str | None]:
@@ -107,10 +109,29 @@ def _first_role(cells: Cells, chosen: list[int], reading: Reading) -> dict[str, 
     if reading.hints.frequency_unit or (is_sweep and (not is_whole or abs(first).max() >= _BEYOND_SUBCARRIERS)):
         return {"frequencies": column}
     if is_spare and is_whole and len(np.unique(first)) == len(first):
+        if is_sweep:
+            _doubt_subcarriers(np.sort(first), column, reading)
         return {"index": column}
     if not chosen and is_whole and len(first) > 4 and np.sum(steps <= 0) <= len(first) // 8:
         raise unclear(cells, column)  # It counts something, so it is hardly a real part.
     return {}
+
+
+def _doubt_subcarriers(rising: NDArray[Any], column: int, reading: Reading) -> None:
+    """Whole megahertz or kilohertz look much like subcarriers, and taken for those they give false delays."""
+    layout, step = reading.hints.layout or {}, np.diff(rising).min()
+    is_settled = layout.keys() & {"start", "subcarriers", "indexing"} or layout.get("type", "dft") != "dft"
+    if is_settled or rising[0] < 0 or (rising[0] <= 1 and step == 1):
+        return
+    spacing_hz = layout.get("subcarrier_spacing_hz")
+    is_far, is_round = rising[0] >= _FAR_FROM_THE_CARRIER, step % 5 == 0  # No standard's comb has such a step.
+    is_spaced_twice = step > 1 and spacing_hz in (1e3 * step, 1e6 * step)
+    found = f"Column {column + 1} runs from {rising[0]:g} to {rising[-1]:g}, and has no header."
+    if spacing_hz is None or is_spaced_twice or (is_far and (is_round or rising[-1] > _LARGEST_FFT)):
+        advice = "If it holds subcarriers, give --spacing-hz and --param indexing=signed."
+        raise RequestError("frequency_unit", f"{found} If it holds frequencies, give --frequency-unit. {advice}")
+    if is_far or is_round:
+        reading.warn("units_assumed", f"{found} It was read as subcarriers. For frequencies, give --frequency-unit.")
 
 
 def _counts_rows(index: NDArray[Any]) -> bool:

@@ -24,6 +24,7 @@ SAMPLE_FORMAT_OF_SUFFIX = {
 HEAD_BYTES = 1 << 16
 """Enough of a file to tell its format."""
 
+_MOSTLY = 0.9  # Of a table's characters are ASCII's, whatever its title. Of bytes of samples, half at most.
 _PCAP_MARKS = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\n\r\r\n")
 _MARKS = {b"\x93NUMPY": "npy", b"\x89HDF": "mat73", b"MATLAB 7.3": "mat73", b"\xd0\xcf\x11\xe0": "xls"}
 _MARKS |= dict.fromkeys(_PCAP_MARKS, "nexmon")
@@ -79,6 +80,11 @@ def text_of(content: bytes) -> str:
         if b"\xb0" in content and text_encoding(content) == "utf-8-sig":  # Windows' degree sign.
             text = content.decode("cp1252", "replace")
     return plain(text).rstrip("\x1a")
+
+
+def is_text(head: bytes) -> bool:
+    text = text_of(head)
+    return len(re.findall(r"[ -~\s]", text, re.ASCII)) > _MOSTLY * len(text)
 
 
 def plain(text: str) -> str:

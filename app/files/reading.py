@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from app.errors import RequestError
+from app.files.bin_order import settle_bin_order
 from app.files.csv_cells import Cells, read_cells
 from app.files.csv_columns import csv_variables
 from app.files.formats import HEAD_BYTES, refused_if_damaged, sniff_format, unreadable
@@ -92,12 +93,16 @@ def content_of(path: Path, limits: Limits) -> bytes:
         return stream.read(size_bytes if size_bytes and path.is_file() else limits.max_body_bytes + 1)
 
 
-def format_of(path: Path) -> str:
-    """From its start. A pipe can be read only once, so it is told by its name alone."""
+def head_of(path: Path) -> bytes:
+    """Nothing of a pipe, which can be read only once."""
     if not path.is_file():
-        return sniff_format(b"", path.name)
+        return b""
     with path.open("rb") as stream:
-        return sniff_format(stream.read(HEAD_BYTES), path.name)
+        return stream.read(HEAD_BYTES)
+
+
+def format_of(path: Path) -> str:
+    return sniff_format(head_of(path), path.name)
 
 
 def read_file(content: bytes, name: str, limits: Limits, hints: Hints) -> Capture:
@@ -122,4 +127,6 @@ def read_file(content: bytes, name: str, limits: Limits, hints: Hints) -> Captur
                 )
             if hints.layout:
                 request["layout"] = merged_layout(request.get("layout"), request["pilots"].shape[1], reading)
+        if file_format in (*ARRAY_READERS, "csv", "xlsx") and hints.signal is None:
+            settle_bin_order(requests, reading)
     return Capture(requests, reading.notices)

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 from app.cli.layout_flags import key_and_value
 from app.pipeline import Pipeline
 from chanest.encoding import Encoding, encode
-from tests.channels import DELAYS_S, GAINS, PAPER, vectors
+from tests.channels import DELAYS_S, GAINS, PAPER, gaussian, vectors
 from tests.cli.command import run
 from tests.servers import ROOT
 
@@ -104,6 +104,15 @@ def test_a_note_is_quiet_and_an_entry_with_no_level_is_a_warning(batch, monkeypa
     for shown in (both.stdout, Path("out.svg").read_text()):
         assert [entry["code"] in shown for entry in entries] == [True, False, True]
     assert "of_old a_fact a_fault" in Path("out.csv").read_text()
+
+
+def test_a_sweep_of_20001_points(rng, monkeypatch):
+    hz = np.linspace(1e9, 3e9, 20001)
+    values = vectors(hz, [31e-9, 97e-9]) @ [0.4, 0.1j] + 1e-3 * gaussian(rng, len(hz))
+    np.savetxt("long.s1p", np.c_[hz, values.real, values.imag], header="Hz S RI R 50")
+    np.testing.assert_allclose(json.loads(run("long.s1p", "--json").stdout)["toa_s"][0], [31e-9, 97e-9], atol=1e-12)
+    monkeypatch.setenv("CHANEST_MAX_PILOTS", "20000")
+    assert "CHANEST_MAX_PILOTS" in run("long.s1p").stderr
 
 
 def test_through_a_service(batch, server):

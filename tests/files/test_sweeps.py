@@ -86,6 +86,21 @@ def test_doubt_names_the_flag_that_settles_it(content, settling):
     assert_sweep(content, **settling)
 
 
+@pytest.mark.parametrize("spacing_hz", [None, 5e6, 312.5e3])
+def test_whole_megahertz_with_no_header_are_not_taken_for_subcarriers(spacing_hz):
+    content = table("", mhz := 3400 + 5 * np.arange(33), *PARTS)
+    layout = {"subcarrier_spacing_hz": spacing_hz} if spacing_hz else {}
+    assert "--frequency-unit" in refusal(content, layout=layout)
+    assert_allclose(read(content, frequency_unit="MHz")[0]["layout"]["frequencies_hz"], 1e6 * mhz)
+    assert_allclose(read(content, layout=layout | {"indexing": "signed"})[0]["layout"]["subcarriers"], mhz)
+
+
+def test_a_first_column_that_may_well_be_subcarriers_is_read_as_those():
+    layout = {"subcarrier_spacing_hz": 30e3}
+    assert warned(table("", 2 * np.arange(33), *PARTS), layout=layout) == []
+    assert warned(table("", 2400 + 2 * np.arange(33), *PARTS), layout=layout) == ["units_assumed"]
+
+
 def test_listed_columns_keep_the_units_of_their_header():
     content = table("Hz,time,phase_deg,mag_db", HZ, TONES, *POLAR[::-1])
     for variable in ("mag_db,phase_deg", "3,4"):
@@ -209,13 +224,6 @@ def test_touchstone_in_mixed_mode(order, rows):
     assert warned(content) == ["mixed_mode"]
     assert "modes d and c" in refusal(content, variable="Sss21")
     assert "each of the 4 ports" in refusal(content.replace(order, "D1,2 D3,4 C1,2 C2,4"))
-
-
-def test_a_sweep_of_20001_points(estimate, rng):
-    hz = np.linspace(1e9, 3e9, 20001)
-    values = vectors(hz, [31e-9, 97e-9]) @ [0.4, 0.1j] + 1e-3 * gaussian(rng, len(hz))
-    (request,) = read(table("# Hz S RI R 50", hz, values.real, values.imag, separator=" "))
-    assert_allclose(estimate(request)["toa_s"][0], [31e-9, 97e-9], atol=1e-12)
 
 
 def test_broken_touchstone_is_refused_and_no_pickle_is_opened(tmp_path):

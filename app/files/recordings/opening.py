@@ -2,7 +2,6 @@
 
 import json
 import re
-import tarfile
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +12,16 @@ import numpy as np
 from app.errors import RequestError, quoted
 from app.files.axes import ORDER, arranged, name_axes
 from app.files.choosing import choose
-from app.files.formats import SAMPLE_FORMAT_OF_SUFFIX, refused_if_damaged, text_of, unreadable
+from app.files.formats import SAMPLE_FORMAT_OF_SUFFIX, is_text, refused_if_damaged, sniff_format, text_of, unreadable
 from app.files.hints import Reading
 from app.files.layouts import warn_of_changes
-from app.files.reading import ARRAY_READERS, content_of, format_of
+from app.files.reading import ARRAY_READERS, content_of, format_of, head_of
+from app.files.recordings.archive import in_archive
 from app.phy.recording import Recording
 
 _SAMPLE_FORMAT = re.compile(r"c(f32|f64|[iu]32|[iu]16)_[lb]e|c[iu]8")
 _OTHER_NAMES = {"complex64": "cf32_le", "complex128": "cf64_le", "int16": "ci16_le", "int8": "ci8", "uint8": "cu8"}
+_NO_SAMPLES = {"nexmon": "a packet capture", "xlsx": "a workbook", "xls": "a workbook"}
 _FLAGS = {"core:sample_rate": "--sample-rate-hz", "core:datatype": "--sample-format", "core:num_channels": "--antennas"}
 _FLAGS |= {"core:frequency": "--carrier-hz"}
 
@@ -49,8 +50,12 @@ def is_recording(path: Path, sampling: Sampling) -> bool:
 
 def open_recording(path: Path, sampling: Sampling, reading: Reading) -> Recording:
     """Only an array is read whole. Raises RequestError."""
-    given, file_format = sampling.in_sigmf, format_of(path)
-    if file_format in ARRAY_READERS and sampling.sample_format is None:
+    given = sampling.in_sigmf
+    # With a sample format, the name no longer counts.
+    file_format = format_of(path) if sampling.sample_format is None else sniff_format(head_of(path), "")
+    if file_format in ARRAY_READERS:
+        if sampling.sample_format is not None:
+            reading.warn("flag_unused", "The file gives the type of its array, so --sample-format played no part.")
         with refused_if_damaged(file_format):
             return _from_array(path, file_format, given, reading)
     with refused_if_damaged("time samples"), warnings.catch_warnings(record=True) as doubts:
@@ -85,32 +90,30 @@ def _described(path: Path, reading: Reading) -> tuple[dict[str, Any], dict[str, 
     if re.search(r"\.sigmf\.\w+$", path.name, re.IGNORECASE):
         raise unreadable("The SigMF archive is compressed, and cannot be read piece by piece. Unpack it first.")
     if path.suffix.lower() == ".sigmf":
-        return _in_archive(path, reading)
+        return in_archive(path, reading)
     meta_path = path if path.suffix.lower() == ".sigmf-meta" else path.with_suffix(".sigmf-meta")
     if not path.suffix.lower().startswith(".sigmf") or not meta_path.exists():
+        _require_raw(path)
         own = SAMPLE_FORMAT_OF_SUFFIX.get(path.suffix.lower())
         return {"global": {"core:datatype": own} if own else {}}, {"data_file": path}
     meta = json.loads(text_of(content_of(meta_path, reading.limits)))
+    if (dataset := meta["global"].get("core:dataset")) and not (meta_path.parent / dataset).is_file():
+        del meta["global"]["core:dataset"]  # The samples may since have been given the usual name.
+        if not meta_path.with_suffix(".sigmf-data").is_file():
+            raise unreadable(f"The samples are missing. They should be in {quoted(dataset)}, in the same folder.")
     if (data_path := sigmffile.get_dataset_filename_from_metadata(meta_path, meta)) is None:
         raise unreadable(f"The samples are missing. They should be in {meta_path.stem}.sigmf-data, in the same folder.")
     return meta, {"data_file": data_path}
 
 
-def _in_archive(path: Path, reading: Reading) -> tuple[dict[str, Any], dict[str, Any]]:
-    with tarfile.open(path, "r:") as archive:
-        members = {Path(member.name).suffix: member for member in archive if member.isreg() and not member.issparse()}
-        if not members.keys() >= {".sigmf-meta", ".sigmf-data"}:
-            raise unreadable("The SigMF archive lacks its .sigmf-meta or its .sigmf-data.")
-        meta, data = members[".sigmf-meta"], members[".sigmf-data"]
-        if Path(meta.name).stem != Path(data.name).stem or sum(n.endswith("-data") for n in archive.getnames()) > 1:
-            raise unreadable("The SigMF archive holds several recordings. Unpack it, and name one.")
-        reading.check_unpacked(meta.size)
-        with archive.extractfile(meta) as stream:  # type: ignore[union-attr]
-            return json.loads(text_of(stream.read())), {
-                "data_file": path,
-                "offset": data.offset_data,
-                "size_bytes": data.size,
-            }
+def _require_raw(path: Path) -> None:
+    """Any bytes pass for samples, so what is known to be something else is refused."""
+    head = head_of(path)
+    if kind := "text" if is_text(head) else _NO_SAMPLES.get(sniff_format(head, "")):
+        raise unreadable(
+            f"The file is {kind}, but time samples must be binary: raw, SigMF, or an array of NumPy or MATLAB. "
+            "For a table of pilots, leave out --sample-rate-hz and --sample-format."
+        )
 
 
 def _from_sigmf(meta: dict[str, Any], place: dict[str, Any], given: dict[str, Any], reading: Reading) -> Recording:
