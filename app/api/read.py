@@ -98,6 +98,7 @@ def _values_in(frames: list[dict[str, Any]]) -> int:
 
 def _in_fields(message: str) -> str:
     """The readers speak of the command's flags, which here are fields."""
+    message = re.sub(r"--param (indexing|fft_size)=", r"`layout.\1` ", message)
     return re.sub(
         r"--[a-z][a-z-]+", lambda flag: f"`{own}`" if (own := _FIELD_OF_FLAG.get(flag[0])) else flag[0], message
     )

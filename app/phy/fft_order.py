@@ -1,12 +1,16 @@
 """Signs that pilots are numbered as an FFT's bins, whose upper half are the negative frequencies."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from app.numerics.types import Complexes, Floats, Integers
 
 _SMALLEST_FFT = 16
-_NARROWEST_GUARD = 16  # The guards of Wi-Fi, LTE and NR take at least this part of an FFT; 802.11ac's a 23rd of it.
+_NARROWEST_GUARD = 1 / 32  # Of an FFT. 802.11ax leaves 11 of 256 bins null, and LTE and NR far more.
 _QUIET = 0.1  # In power. The bottom of a fade is as quiet, but has no such sharp edges.
+_ROUNDING = 1e-8  # In power, of values that were saved with a few digits.
+_PREDICTED_FROM = 4  # Tones. A few strong paths are then predicted, and each half of 32 tones still fits them.
+_BREAK = 20  # In the power of a prediction's error. Noise alone does not reach half of that.
 
 
 def fft_size_of_bins(subcarriers: Integers) -> int | None:
@@ -19,7 +23,7 @@ def fft_size_of_bins(subcarriers: Integers) -> int | None:
     slack = 2 * step + 1
     size = _nearest_fft_size(rising[0] + rising[-1])
     is_mirrored = max(abs(rising[0] + rising[-1] - size), abs(rising[at] + rising[at + 1] - size)) <= slack
-    is_split = gaps[at] > max(2 * step, size / _NARROWEST_GUARD / 2) and rising[0] <= max(slack, size / 64)
+    is_split = gaps[at] > max(2 * step, size * _NARROWEST_GUARD) and rising[0] <= max(slack, size / 64)
     return size if is_mirrored and is_split and rising[-1] <= size else None
 
 
@@ -30,10 +34,32 @@ def has_guards_in_the_middle(pilots: Complexes) -> bool:
         return False
     powers: Floats = np.nan_to_num(abs(pilots) ** 2, posinf=0).mean(axis=0)
     outwards = powers[size // 2 + 1 :] + powers[size // 2 - 1 : 0 : -1]  # The two bins at each distance.
-    halves = np.arange(max(size // _NARROWEST_GUARD // 3, 2), len(outwards) - 3)
+    halves = np.arange(max(int(size * _NARROWEST_GUARD / 2), 2), len(outwards) - 3)
     # A band that has one more tone below the carrier than above it blurs the edge by a bin.
     edges = halves[outwards[halves - 1] < _QUIET * np.maximum(outwards[halves], outwards[halves + 1]) / 2]
-    return any(outwards[:half].mean() < _QUIET * np.median(outwards[half:]) for half in edges[:_NARROWEST_GUARD])
+    inside = np.cumsum(outwards)[edges - 1] / edges
+    outside = np.cumsum(outwards[::-1])[::-1][edges] / (len(outwards) - edges)
+    return bool((inside < _QUIET * outside).any())
+
+
+def has_swapped_halves(pilots: Complexes) -> bool:
+    """Of [antennas, evenly spaced tones]: whether the response breaks in the middle, but runs on from end to start."""
+    if (count := pilots.shape[1]) % 2 or count < 2 * _SMALLEST_FFT or not np.isfinite(abs(pilots) ** 2).all():
+        return False
+    first, second = np.split(pilots, 2, axis=1)
+    runs = sliding_window_view(np.r_[first, second], _PREDICTED_FROM + 1, axis=1).reshape(-1, _PREDICTED_FROM + 1)
+    weights = np.linalg.lstsq(runs[:, :-1], runs[:, -1])[0]
+
+    def error(before: Complexes, after: Complexes, lacks_carrier: bool = False) -> float:
+        before = before[:, -_PREDICTED_FROM:]
+        if lacks_carrier:
+            before = np.c_[before[:, 1:], before @ weights]
+        across = sliding_window_view(np.c_[before, after[:, :_PREDICTED_FROM]], _PREDICTED_FROM + 1, axis=1)
+        return float(np.mean(abs(across[..., :-1] @ weights - across[..., -1]) ** 2))
+
+    usual = np.mean(abs(runs[:, :-1] @ weights - runs[:, -1]) ** 2) + _ROUNDING * np.mean(abs(runs) ** 2)
+    as_given, swapped = error(first, second), min(error(second, first), error(second, first, lacks_carrier=True))
+    return bool(as_given > _BREAK * usual and as_given > _BREAK / 2 * swapped)
 
 
 def _nearest_fft_size(count: int) -> int:

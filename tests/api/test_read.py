@@ -58,6 +58,11 @@ def test_a_sweep_comes_with_its_carrier(http):
     assert_allclose(hz, 2.4e9 + 5e6 * np.arange(9), rtol=1e-15)
 
 
+def test_bins_in_fft_order_name_the_layouts_fields(http):
+    content = "bin,re,im\n" + "".join(f"{place},1,0\n" for place in (*range(1, 27), *range(38, 64)))
+    assert "`layout.indexing` fft and `layout.fft_size` 64" in posted(http, content.encode())["error"]["message"]
+
+
 def test_messages_name_fields_and_not_flags(http):
     (warning,) = posted(http, SWEEP, frequency_unit="GHz")["warnings"]
     error = posted(http, SWEEP.replace(b"MHz", b"freq"))["error"]

@@ -28,7 +28,7 @@ def response(tones):
 def test_listed_bins(tones, size, first, estimate):
     values, bins = response(tones), tones % size + first
     for content in (table("bin,re,im", bins, values.real, values.imag), written(np.savez, h=values, subcarriers=bins)):
-        assert f"--param indexing=fft --param fft_size={size}" in refusal(content, layout=SPACING)
+        assert f"--param indexing=fft and --param fft_size={size}" in refusal(content, layout=SPACING)
         assert_allclose(read(content, layout=SPACING | {"indexing": "signed"})[0]["layout"]["subcarriers"], bins)
     (request,) = read(content, layout=SPACING | {"indexing": "fft", "fft_size": size})
     assert_allclose(estimate(request | {"delay_window_s": [100e-9, 600e-9]})["toa_s"][0], DELAYS_S, atol=1e-12)
@@ -40,7 +40,9 @@ def test_a_whole_fft(tones, size, null, rng):
     bins = null * gaussian(rng, size)
     bins[tones] = response(tones)
     layout = SPACING | {"start": -size // 2}
-    assert f"--start 0 --param indexing=fft --param fft_size={size}" in refusal(written(np.save, bins), layout=layout)
+    assert f"--start 0, --param indexing=fft and --param fft_size={size}" in refusal(
+        written(np.save, bins), layout=layout
+    )
     assert "FFT" in refusal(table("k,re,im", np.arange(size), bins.real, bins.imag), layout=SPACING)
     assert warned(written(np.save, np.fft.fftshift(bins)), layout=layout) == []
 
@@ -59,3 +61,10 @@ def test_a_fade_in_the_middle_is_no_guard(rng):
         values = vectors(312.5e3 * tones, [0, rng.uniform(20e-9, 300e-9)]) @ [1, -1]
         values += 10 ** rng.uniform(-3, -1) * gaussian(rng, 64)
         assert warned(written(np.save, values), layout=SPACING | {"start": -32}) == []
+
+
+@pytest.mark.parametrize("tones", [np.r_[1:27, -26:0], np.r_[0:32, -32:0], np.r_[0:300, -300:0]], ids=len)
+def test_swapped_halves_with_no_guards_and_no_numbers(tones, rng):
+    values, layout = response(tones) + 0.02 * gaussian(rng, len(tones)), SPACING | {"start": -len(tones) // 2}
+    assert warned(written(np.save, values), layout=layout) == ["maybe_fft_order"]
+    assert warned(written(np.save, response(np.arange(len(tones)))), layout=layout) == []

@@ -11,7 +11,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
+from app.errors import RequestError
+from app.files.hints import Hints, Reading
+from app.files.recordings.opening import Sampling, open_recording
 from app.phy.synchronisation.matching import match
+from app.settings import Limits
 from benchmarks.sample_files import written
 from tests.channels import codes, gaussian
 from tests.cli.command import run
@@ -138,6 +142,41 @@ def test_every_container_of_samples(slot_on_air):
         (reply,) = replies_to(name, PUSCH, "--resource-blocks", 8, "--modulation", "qpsk", *flags)
         assert (reply["start_sample"], round(reply["frequency_offset_hz"][0], -1)) == (777, 1500), name
         assert reply["evm_db"][0] < -25
+
+
+@pytest.mark.parametrize(
+    ("dataset", "data_name", "others"),
+    [
+        (None, "x-data.sigmf-data", ["._x-data.sigmf-meta", "._x-data.sigmf-data", "notes-data", "README"]),
+        ("raw.bin", "raw.bin", []),
+        ("raw.bin", "x-data.sigmf-data", []),
+    ],
+)
+def test_sigmf_with_other_members_or_a_named_dataset(dataset, data_name, others, rng):
+    meta = json.loads(Path(save_sigmf(samples := gaussian(rng, 1, 50), 3.84e6)).read_text())
+    meta["global"] |= {"core:dataset": dataset} if dataset else {}
+    (folder := Path("x-data")).mkdir()
+    (folder / "x-data.sigmf-meta").write_text(json.dumps(meta))
+    Path("air.sigmf-data").rename(folder / data_name)
+    for name in others:
+        (folder / name).write_bytes(bytes(16))
+    with tarfile.open("x-data.sigmf", "w") as archive:
+        archive.add(folder)
+    for path in (Path("x-data.sigmf"), folder / "x-data.sigmf-meta"):
+        opened = open_recording(path, Sampling(), Reading(Hints(), Limits()))
+        assert_allclose(opened.read(0, opened.count), samples, rtol=1e-6)
+
+
+def test_a_sample_format_makes_nothing_else_pass_for_samples(rng):
+    samples, sampling = gaussian(rng, 1, 50), Sampling(1e6, "ci16_le")
+    for encoding in ("ascii", "utf-16"):
+        np.savetxt("air.txt", samples.T.view(float), header="I Q", encoding=encoding)
+        with pytest.raises(RequestError, match="is text"):
+            open_recording(Path("air.txt"), sampling, Reading(Hints(), Limits()))
+    np.save("air.npy", samples)
+    opened = open_recording(Path("air.npy"), sampling, reading := Reading(Hints(), Limits()))
+    assert_array_equal(opened.read(0, opened.count), samples)
+    assert [notice.code for notice in reading.notices] == ["flag_unused"]
 
 
 def test_what_is_missing_or_wrong_is_named(slot_on_air):
