@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from app.numerics.types import Complexes, Floats, Integers
 
 _SMALLEST_FFT = 16
+_SMALLEST_GUARDED_FFT = 64  # In a smaller one, two fades side by side can pass for guards.
 _NARROWEST_GUARD = 1 / 32  # Of an FFT. 802.11ax leaves 11 of 256 bins null, and LTE and NR far more.
 _QUIET = 0.1  # In power. The bottom of a fade is as quiet, but has no such sharp edges.
 _ROUNDING = 1e-8  # In power, of values that were saved with a few digits.
@@ -30,7 +31,7 @@ def fft_size_of_bins(subcarriers: Integers) -> int | None:
 def has_guards_in_the_middle(pilots: Complexes) -> bool:
     """Of [rows, a whole FFT]. By rising frequency, its null bins would be at the ends."""
     size = pilots.shape[1]
-    if size != _nearest_fft_size(size):
+    if size != _nearest_fft_size(size) or size < _SMALLEST_GUARDED_FFT:
         return False
     powers: Floats = np.nan_to_num(abs(pilots) ** 2, posinf=0).mean(axis=0)
     outwards = powers[size // 2 + 1 :] + powers[size // 2 - 1 : 0 : -1]  # The two bins at each distance.
@@ -46,6 +47,8 @@ def has_swapped_halves(pilots: Complexes) -> bool:
     """Of [antennas, evenly spaced tones]: whether the response breaks in the middle, but runs on from end to start."""
     if (count := pilots.shape[1]) % 2 or count < 2 * _SMALLEST_FFT or not np.isfinite(abs(pilots) ** 2).all():
         return False
+    if np.mean(abs(pilots[:, [0, 1, -2, -1]]) ** 2) < _QUIET * np.mean(abs(pilots) ** 2):
+        return False  # Guards run on into each other.
     first, second = np.split(pilots, 2, axis=1)
     runs = sliding_window_view(np.r_[first, second], _PREDICTED_FROM + 1, axis=1).reshape(-1, _PREDICTED_FROM + 1)
     weights = np.linalg.lstsq(runs[:, :-1], runs[:, -1])[0]
@@ -58,7 +61,8 @@ def has_swapped_halves(pilots: Complexes) -> bool:
         return float(np.mean(abs(across[..., :-1] @ weights - across[..., -1]) ** 2))
 
     usual = np.mean(abs(runs[:, :-1] @ weights - runs[:, -1]) ** 2) + _ROUNDING * np.mean(abs(runs) ** 2)
-    as_given, swapped = error(first, second), min(error(second, first), error(second, first, lacks_carrier=True))
+    as_given = min(error(first, second), error(first, second[:, 1:], lacks_carrier=True))  # That bin may be null.
+    swapped = min(error(second, first), error(second, first, lacks_carrier=True))
     return bool(as_given > _BREAK * usual and as_given > _BREAK / 2 * swapped)
 
 
