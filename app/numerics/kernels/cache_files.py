@@ -19,11 +19,11 @@ _CHECKSUM_BYTES = 4
 logger = logging.getLogger("chanest")
 
 
-class CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+class CheckedFiles(IndexDataCacheFile):
     """A damaged file counts as missing, so its kernel is compiled and saved again."""
 
     def __init__(self, numbas_own: IndexDataCacheFile) -> None:
-        vars(self).update(vars(numbas_own))
+        self.__dict__.update(vars(numbas_own))
         self.has_compiled = False
         self.write_error: OSError | None = None
 
