@@ -16,7 +16,7 @@ _CUT_AT_ITS_START = re.compile(r"(\d[, \t]+-?\d+[, \t]+-?\d+[, \t]*])")
 _VALUES = re.compile(r"\[([-\d, \t]{1,8192})]")
 _VALUE = re.compile(r"-?\d{1,5}")  # esp-csi may scale the bytes by the receiver's gain.
 _SENDER = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}", re.IGNORECASE)
-_LEGACY_VALUES = 128  # ESP32-CSI-Tool prints only these, whatever length it gives.
+_FIELD_VALUES = 128  # ESP32-CSI-Tool prints only the first training field, whatever length it gives.
 
 
 def esp32_requests(content: bytes, reading: Reading) -> list[Request]:
@@ -51,7 +51,7 @@ def _packet(record: str) -> Packet | None:
         return None
     # The length comes last, or before a flag for rubbish in the first four bytes.
     last_fields = [float(field) for field in re.findall(r"\d{1,12}(?:\.\d+)?", record[: found.start()])[-2:]]
-    if len(numbers) not in (_LEGACY_VALUES, *last_fields) and LENGTHS.intersection(last_fields):
+    if len(numbers) % _FIELD_VALUES and len(numbers) not in last_fields and LENGTHS.intersection(last_fields):
         return None  # With some of its values lost, it might pass for another kind of packet.
     packet = packet_of(np.array(numbers, int), starts_with_rubbish=last_fields == [len(numbers), 1])
     return packet and packet._replace(sender=sender[0] if (sender := _SENDER.search(record)) else None)
