@@ -54,7 +54,9 @@ def network_of(text: str) -> Network:
     if keywords.get("matrix format", "full") not in ("full", "upper", "lower"):
         raise unreadable(f"[Matrix Format] is {quoted(keywords['matrix format'])}, but should be Full, Upper or Lower.")
     ports = _ports(keywords, data)
-    return Network(keywords, option_line, _without_noise(data) if ports == 2 else data, ports)
+    network = Network(keywords, option_line, _without_noise(data) if ports == 2 else data, ports)
+    _check_counts(network)
+    return network
 
 
 def standard_text(network: Network) -> str:
@@ -78,6 +80,21 @@ def standard_text(network: Network) -> str:
 def mixed_modes(network: Network) -> list[str]:
     """Such as d1,2, c1,2 and s3: the mode and the ports of each row. Empty if the file is single-ended."""
     return re.sub(r"\s*,\s*", ",", network.keywords.get("mixed-mode order", "")).split()
+
+
+def _check_counts(network: Network) -> None:
+    """Each frequency starts a line."""
+    wanted = 1 + network.ports * (network.ports + 1 if network.is_half else 2 * network.ports)
+    count, first = 0, ""
+    for words in map(str.split, network.data):
+        if count + len(words) > wanted and count:
+            break
+        count, first = count + len(words), first if count else words[0]
+        if count > wanted:
+            break
+        count %= wanted
+    if count:
+        raise unreadable(f"The frequency {quoted(first)} has {count - 1} numbers, but should have {wanted - 1}.")
 
 
 def _continues(line: str, keyword: str, keywords: dict[str, str]) -> bool:

@@ -233,7 +233,8 @@ def test_broken_touchstone_is_refused_and_no_pickle_is_opened(tmp_path):
 
     head, *lines = TWO_PORTS.splitlines()[1:]
     assert "do not rise" in refusal("\n".join([head, *lines[::-1]]))
-    assert "cannot be read" in refusal(TWO_PORTS[:-40])
+    assert "'2480' has 6 numbers, but should have 8" in refusal(TWO_PORTS.rsplit(" ", 2)[0])
+    assert "'2405' has 9 numbers" in refusal(TWO_PORTS.replace("\n2405 ", "\n2405 1 "))
     assert "touchstone" in refusal(pickle.dumps(Trap()), name="trap.s2p").lower()
     assert not (tmp_path / "opened").exists()
 
