@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.errors import RequestError, quoted
-from app.notices import Notice, on_antennas
+from app.notices import Note, Notice, on_antennas
 from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.signal_model.noise import NoiseModel
 from app.signal_model.pilots import Pilots
@@ -50,6 +50,13 @@ def given_noise(variance: Floats | None, is_live: Booleans, received_scale: floa
 def dead_antenna_notice(is_live: Booleans) -> Notice:
     dead = quoted(np.flatnonzero(~is_live).tolist())
     return Notice("dead_antenna", f"Antennas {dead} are all zeros or NaN, and take no part in the fit.")
+
+
+def null_notice(cause: str, count: int, places: str, has_zeros: bool) -> Notice:
+    """A null is the user's own word, and gets a note. A zero may be a radio's fault."""
+    return (Notice if has_zeros else Note)(
+        "null_pilots", f"Pilots with {cause} were left out, {count} in all: {places}."
+    )
 
 
 def overflow_notice(antennas: Integers, count: int, places: str) -> Notice:

@@ -13,9 +13,8 @@ from app.numerics.types import Booleans, Complexes, Floats, Integers
 from app.phy.layouts.base import Layout
 from app.phy.layouts.calibration import Calibration, of_live_antennas
 from app.phy.layouts.geometry import Geometry, default_window_s
-from app.phy.reduction import Reduction, check_scale, dead_antenna_notice, given_noise, overflow_notice
+from app.phy.reduction import Reduction, check_scale, dead_antenna_notice, given_noise, null_notice, overflow_notice
 from app.signal_model.pilots import Coding, Pilots, RawCoefficients
-from app.signal_model.places import Places
 
 _EMPTY_BIN = 1e-9  # Of the reference's largest magnitude: an exact zero of its spectrum, after rounding.
 _UNLIKE_FILTERS = 1.05  # What weights for each antenna must gain over common ones: 0.2 dB.
@@ -59,10 +58,13 @@ def reduce_frame(
         reference, reference_scale, is_left_out = _usable_reference(layout, reference, is_left_out)
         channel_scale, divisors = scale / reference_scale, reference[None]
     antennas, columns = np.divmod(overflows, len(is_missing))
-    is_overflow = np.isin(np.arange(len(is_missing)), columns[is_live[antennas]]) if len(overflows) else None
+    is_overflow, has_zeros = (
+        np.zeros(len(is_missing), bool),
+        not layout.is_transformed and (is_left_out > is_missing).any(),
+    )
+    is_overflow[columns[is_live[antennas]]] = True
     if positions is not None:
-        is_left_out = is_left_out[positions]
-        is_overflow = None if is_overflow is None else is_overflow[positions]
+        is_left_out, is_overflow = is_left_out[positions], is_overflow[positions]
         divisors = None if divisors is None else divisors[:, positions]
     if calibration is not None:
         antenna_gains, shapes = of_live_antennas(calibration, is_live)
@@ -72,8 +74,10 @@ def reduce_frame(
     grid = geometry.grid
     subcarriers, window_s = grid.subcarriers, grid.window_s
     if is_left_out.any():
-        notices += _left_out_notices(layout, pattern.places, is_left_out, is_overflow, calibration is not None)
-        if is_overflow is not None and is_overflow.any():
+        cause = _checked_cause(layout, is_left_out, calibration is not None)
+        if (is_null := is_left_out & ~is_overflow).any():
+            notices.append(null_notice(cause, int(is_null.sum()), pattern.places.named(is_null), has_zeros))
+        if is_overflow.any():
             notices.append(overflow_notice(antennas, len(is_live), pattern.places.named(is_overflow)))
         kept = np.flatnonzero(~is_left_out)
         subcarriers = subcarriers[kept]
@@ -109,10 +113,7 @@ def reduce_frame(
         coding = _coding(layout, received.shape[1], positions, weights, divisors[0])
     raw = RawCoefficients(received, positions, coding)
     pilots = Pilots(pattern, np.ascontiguousarray(samples), noise, _ONE_TRANSMITTER, is_live, raw, antenna_gains)
-    reduction = Reduction(pilots, channel_scale, scale, notices)
-    return (
-        reduction if is_overflow is None else reduction._replace(overflows=geometry.pattern.places.numbers[is_overflow])
-    )
+    return Reduction(pilots, channel_scale, scale, notices, geometry.pattern.places.numbers[is_overflow])
 
 
 def _coding(layout: Layout, count: int, positions: Integers | None, weights: Floats, divisors: Complexes) -> Coding:
@@ -154,10 +155,8 @@ def _usable_reference(layout: Layout, reference: Complexes, is_left_out: Boolean
     return np.where(is_left_out, 1, spectrum / level), peak * level, is_left_out
 
 
-def _left_out_notices(
-    layout: Layout, places: Places, is_left_out: Booleans, is_overflow: Booleans | None, is_calibrated: bool
-) -> list[Notice]:
-    """Marks of overflow have a warning of their own."""
+def _checked_cause(layout: Layout, is_left_out: Booleans, is_calibrated: bool) -> str:
+    """Why pilots are left out. Raises RequestError if too few remain."""
     count = int(is_left_out.sum())
     cause = "no energy from the reference" if layout.is_transformed else "null on an antenna or zero on all"
     if is_calibrated:
@@ -165,9 +164,7 @@ def _left_out_notices(
     if len(is_left_out) - count < 2:
         message = f"{count} of the {len(is_left_out)} pilots have {cause}, but a delay needs at least 2."
         raise RequestError("pilots", message)
-    is_null = is_left_out if is_overflow is None else is_left_out & ~is_overflow
-    message = f"Pilots with {cause} were left out, {is_null.sum()} in all: {places.named(is_null)}."
-    return [Notice("null_pilots", message)] if is_null.any() else []
+    return cause
 
 
 def _unambiguous_window_s(

@@ -12,7 +12,7 @@ from app.numerics.overflow import drop_overflows
 from app.numerics.types import Booleans, Complexes, Floats
 from app.phy.cdm_groups import groups_of
 from app.phy.layouts.calibration import Calibration, of_live_antennas
-from app.phy.reduction import Reduction, check_scale, dead_antenna_notice, given_noise, overflow_notice
+from app.phy.reduction import Reduction, check_scale, dead_antenna_notice, given_noise, null_notice, overflow_notice
 from app.phy.signals.lost import lost_notice, lost_samples
 from app.phy.signals.mapping import MappedSignal
 from app.signal_model.pilots import PilotPattern, Pilots, RawCoefficients
@@ -55,7 +55,9 @@ def reduce_slot(
         received[:, is_unusable] = 0
         pattern = pattern.times(~is_unusable.reshape(shape))
         if is_null.any():
-            notices.append(_null_notice(is_null.reshape(shape), pattern))
+            notices.append(
+                _null_notice(is_null.reshape(shape), pattern, bool((is_null & is_left_out & ~is_missing).any()))
+            )
         try:
             groups_of(pattern, signal.ports)
         except RequestError as error:
@@ -85,10 +87,7 @@ def _null(signal: MappedSignal, is_missing: Booleans, is_empty: Booleans, calibr
     return is_null
 
 
-def _null_notice(is_null: Booleans, pattern: PilotPattern) -> Notice:
+def _null_notice(is_null: Booleans, pattern: PilotPattern, has_zeros: bool) -> Notice:
     symbols, columns = (np.unique(each) for each in np.nonzero(is_null))
-    return Notice(
-        "null_pilots",
-        f"Pilots with null on an antenna, zero on all or no calibration were left out, {is_null.sum()} in all: "
-        f"symbols {listed(pattern.symbol_numbers[symbols])}, {pattern.places.named(columns)}.",
-    )
+    places = f"symbols {listed(pattern.symbol_numbers[symbols])}, {pattern.places.named(columns)}"
+    return null_notice("null on an antenna, zero on all or no calibration", int(is_null.sum()), places, has_zeros)
