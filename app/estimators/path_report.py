@@ -22,7 +22,8 @@ _CROWDED_SAMPLES = 1.5
 _FEWEST_CROWDED_PATHS = 8
 # Of the mean power, at the band's edges. A few true paths can cancel at both, by chance; many seldom do.
 _SHAPED_WITH_MANY, _SHAPED_WITH_FEW = 0.15, 0.025
-# A path with a neighbour this near is likely a cluster. One that is twice its bound wide still fits as a single path.
+# A path with a neighbour this near is likely a cluster, and so is any in a window of so few samples. One that is twice
+# its bound wide still fits as a single path, and on one antenna one that is twice as wide again.
 _NEIGHBOUR_SAMPLES, _HIDDEN_WIDTH = 4.0, 2.0
 _PIECE_SAMPLES = 3.0  # The paths that make up one such pulse are no farther apart.
 SHAPED_PULSE = Notice(
@@ -77,9 +78,13 @@ def _first_path(model: PathModel, least_share: float, toa_std_s: Floats) -> tupl
     for ambiguity in model.ambiguities:
         if abs(model.fit.delays[ambiguity.path] - delay) < 1 or ambiguity.other_delay < delay:
             extra_std = math.hypot(extra_std, math.sqrt(ambiguity.chance) * (ambiguity.other_delay - delay))
-    bound = toa_std_s[path] / model.grid.cell_s
-    if sum(abs(other - delay) < _NEIGHBOUR_SAMPLES * model.tables.sample for other in model.fit.delays.tolist()) > 1:
-        extra_std = math.hypot(extra_std, min(_HIDDEN_WIDTH * bound, model.tables.sample / 4))
+    bound, tables, delays = toa_std_s[path] / model.grid.cell_s, model.tables, sorted(model.fit.delays.tolist())
+    has_neighbour = sum(abs(other - delay) < _NEIGHBOUR_SAMPLES * tables.sample for other in delays) > 1
+    if has_neighbour or tables.latest - tables.earliest < 2 * _NEIGHBOUR_SAMPLES * tables.sample:
+        hidden_width = _HIDDEN_WIDTH * (1 + 1 / len(model.samples)) * bound
+        extra_std = math.hypot(extra_std, min(hidden_width, tables.sample / 4))
+    if path + 1 < len(delays) and 0 < (gap := delays[path + 1] - delay) < 2 * _RESOLVED_SIGMAS * bound:
+        delay += gap / 2 / (1 + (gap / bound) ** 2)  # A fit pushes the weaker of two such paths outwards.
     # Paths that their bounds cannot tell apart still begin within the resolution.
     return delay, math.hypot(min(bound, model.tables.sample / 2), extra_std)
 

@@ -26,6 +26,7 @@ _SMEAR_REACH = 0.5  # For each piece. A path further ahead may be a true one, to
 _WIDEST_SMEAR = 0.35  # Σ c t² / Σ c. Past this the gain has nulls inside the band.
 _MOST_TILT = 0.15  # Of the gain, between the band's middle and its edge.
 _PHASE_RIPPLE = 1e-3  # Share of the power that a real filter leaves in quadrature: 2° rms.
+_WIDTHS_TO_THE_EDGE = 1.5  # From a cluster's middle to its start.
 _CROWD, _CROWD_STD = 1.5, 0.15  # Three paths this close each stand for several, and the first is late by about that.
 
 
@@ -163,6 +164,24 @@ def _is_ripple(tables: Tables, delays: Floats, amplitudes: Complexes, roots: Flo
     return False
 
 
+@inner
+def _width(fit: Fit, roots: Floats, k: int) -> float:
+    """In cells, of the cluster that path k stands for: from what the rows leave of its derivative, beyond noise."""
+    paths, rows = fit.amplitudes.shape
+    bend = fit.curvature[k, k].real
+    for i in range(paths):
+        for j in range(paths):
+            bend -= (fit.cross[i, k].conjugate() * fit.inverse[i, j] * fit.cross[j, k]).real
+    bend, left, energy = max(bend, 1e-12), 0.0, TINY
+    for p in range(rows):
+        derivative = fit.derivatives[k, p]
+        for j in range(paths):
+            derivative -= fit.cross[j, k].conjugate() * fit.amplitudes[j, p]
+        left += squared(derivative * roots[p]) / bend
+        energy += squared(fit.amplitudes[k, p] * roots[p])
+    return math.sqrt(max(left - (rows - 0.5) - math.sqrt(rows - 0.5), 0.0) / energy / bend)
+
+
 @kernel
 def first_arrival(tables: Tables, fit: Fit, noise_variance: Floats, least_share: float) -> Arrival:
     """Of a fit with [rows] noise variances, among the paths with at least `least_share` of the strongest's power."""
@@ -172,12 +191,12 @@ def first_arrival(tables: Tables, fit: Fit, noise_variance: Floats, least_share:
     for p in range(rows):
         roots[p] = math.sqrt(tables.pilots / noise_variance[p])
         received += tables.power[p] * roots[p] ** 2
-    strongest = 0.0
+    strongest, order = 0.0, np.empty(paths, np.int64)
     for k, delay in enumerate(fit.delays):
         rank = 0
         for j, other in enumerate(fit.delays):
             rank += other < delay or (other == delay and j < k)
-        delays[rank] = delay / tables.sample
+        delays[rank], order[rank] = delay / tables.sample, k
         for p in range(rows):
             amplitudes[rank, p] = fit.amplitudes[k, p] * roots[p]
             energies[rank] += squared(amplitudes[rank, p])
@@ -198,7 +217,8 @@ def first_arrival(tables: Tables, fit: Fit, noise_variance: Floats, least_share:
                         return Arrival(_nearest(delays, centre), centre * tables.sample, extra_std * tables.sample)
         if not _is_ripple(tables, delays, amplitudes, roots, energies, k):
             is_crowded = k + 2 < paths and delays[k + 2] - delays[k] < 2 * _CROWD
-            return Arrival(k, delays[k] * tables.sample, is_crowded * _CROWD_STD * tables.sample)
+            width = min(_WIDTHS_TO_THE_EDGE * _width(fit, roots, order[k]), tables.sample / 4)
+            return Arrival(k, delays[k] * tables.sample, math.hypot(is_crowded * _CROWD_STD * tables.sample, width))
     return Arrival(-1, np.nan, np.nan)
 
 

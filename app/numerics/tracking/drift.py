@@ -14,6 +14,7 @@ from app.numerics.types import Floats
 
 _KEPT = 31 / 32  # Of the evidence on q, from frame to frame: two lengths of the memory.
 _SURE_SIGMAS = 3.0  # Successive fits share most of their frames, so this is only about 1.5 true deviations.
+_LONE_DRIFT_VARIANCES = 2.0  # What a slope has beyond this counts as its error. Still paths then claim 25 % more.
 _MOST_CROWDING = 2.0  # A path whose neighbours raise its variance by more has no slope of its own.
 
 
@@ -56,4 +57,6 @@ def drifts_of(fit: Fit, precision: Floats, ages: Floats, applied_s: Floats, spre
     weights = is_apart / (spread.variance_s2 + noise_s2) ** 2
     spread = Spread(_KEPT * spread.excess + weights @ (slopes_s**2 - noise_s2), _KEPT * spread.weight + weights.sum())
     gains = is_apart * spread.variance_s2 / (spread.variance_s2 + noise_s2)
-    return Drifts(gains * slopes_s, (1 - gains) * spread.variance_s2, lags, spread)
+    # One path may drift while all others keep still, long before q shows it.
+    left_s2 = is_apart * np.maximum(((1 - gains) * slopes_s) ** 2 - _LONE_DRIFT_VARIANCES * noise_s2, 0)
+    return Drifts(gains * slopes_s, (1 - gains) * spread.variance_s2 + left_s2, lags, spread)

@@ -60,7 +60,7 @@ def reduce_frame(
     antennas, columns = np.divmod(overflows, len(is_missing))
     is_overflow, has_zeros = (
         np.zeros(len(is_missing), bool),
-        not layout.is_transformed and (is_left_out > is_missing).any(),
+        not layout.is_transformed and bool((is_left_out > is_missing).any()),
     )
     is_overflow[columns[is_live[antennas]]] = True
     if positions is not None:

@@ -32,7 +32,7 @@ _LEAK, _WIDE_LEAK = 1e-5, 0.02
 class _Level(NamedTuple):
     level: float  # The power inside a port's window, over the noise.
     threshold: float  # What noise seldom passes.
-    sure_threshold: float  # What a wrong reference seldom passes: it has the same bumps on every antenna.
+    sure_threshold: float  # What a wrong reference seldom passes: its bumps are more alike on the antennas than noise.
 
 
 class Placement(NamedTuple):
@@ -173,5 +173,8 @@ def _level(pattern: PilotPattern, port: int, window_s: Window, separation: Separ
     if outside.shape[1] >= _FEWEST_NOISE_VALUES:
         independent_rows = effective_rows(outside, outside.shape[1] * bins.fill)
     values = np.array([max(inside.shape[1] * bins.fill, 1), max(separation.dof, _FEWEST_NOISE_VALUES)])
-    thresholds = (float(fdtri(*2 * count * values, 1 - _FALSE_PORT_RATE)) for count in (independent_rows, 1))
+    thresholds = (
+        float(fdtri(*2 * count * values, 1 - _FALSE_PORT_RATE))
+        for count in (independent_rows, max(independent_rows / 2, 1))
+    )
     return _Level(float(np.sum(abs(inside) ** 2) / max(inside.size, 1)), *thresholds)
