@@ -29,6 +29,11 @@ class Spread(NamedTuple):
         """q, less what noise could have made of it."""
         return max(self.excess / self.weight - _SURE_SIGMAS / math.sqrt(self.weight), 0.0) if self.weight else 0.0
 
+    @property
+    def most_variance_s2(self) -> float:
+        """q, with what noise could have hidden. The error allows for this much."""
+        return max(self.excess / self.weight + 1 / math.sqrt(self.weight), 0.0) if self.weight else 0.0
+
 
 class Drifts(NamedTuple):
     per_frame_s: Floats  # [paths]
@@ -57,6 +62,7 @@ def drifts_of(fit: Fit, precision: Floats, ages: Floats, applied_s: Floats, spre
     weights = is_apart / (spread.variance_s2 + noise_s2) ** 2
     spread = Spread(_KEPT * spread.excess + weights @ (slopes_s**2 - noise_s2), _KEPT * spread.weight + weights.sum())
     gains = is_apart * spread.variance_s2 / (spread.variance_s2 + noise_s2)
+    unseen_s2 = spread.most_variance_s2 / (1 + is_apart * spread.most_variance_s2 / noise_s2)
     # One path may drift while all others keep still, long before q shows it.
     left_s2 = is_apart * np.maximum(((1 - gains) * slopes_s) ** 2 - _LONE_DRIFT_VARIANCES * noise_s2, 0)
-    return Drifts(gains * slopes_s, (1 - gains) * spread.variance_s2 + left_s2, lags, spread)
+    return Drifts(gains * slopes_s, unseen_s2 + left_s2, lags, spread)

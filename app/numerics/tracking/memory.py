@@ -102,10 +102,10 @@ def _remembered(
     )
 
 
-def _afresh(alone: PathModel, labels: Floats) -> tuple[PathModel, Memory]:
+def _afresh(alone: PathModel, labels: Floats, spread: Spread) -> tuple[PathModel, Memory]:
     none = np.zeros(len(alone.fit.delays))
     return alone, _remembered(
-        alone, np.zeros(alone.antennas), labels, Timing(), Drifts(none, none, none, Spread()), none
+        alone, np.zeros(alone.antennas), labels, Timing(), Drifts(none, none, none, spread), none
     )
 
 
@@ -131,7 +131,7 @@ def follow(
     labels = np.zeros((alone.antennas, 3)) if labels is None else labels
     grid, samples, noise_variance = alone.grid, alone.samples, alone.residual_test.floor
     if memory is None or len(memory.delays_s) > most or memory.resolution_s > _MOST_WIDENING * grid.resolution_s:
-        return _afresh(alone, labels)
+        return _afresh(alone, labels, Spread())
 
     precision, expected_s = grid.pilots / noise_variance, memory.delays_s + memory.drifts_s
     remembered = Evidence(alone.tables, precision, grid.to_cells(expected_s), _powers(memory.amplitudes, grid.pilots))
@@ -141,7 +141,7 @@ def follow(
     residuals, expected_s = _residuals_on(memory, grid, shift * grid.cell_s), expected_s + shift * grid.cell_s
     is_kept = ~_is_repeated(residuals, alone)
     if own - _PATH_PENALTY * len(own_powers) > remembered.at(shift) + _RESTART_MARGIN or not is_kept.any():
-        return _afresh(alone, labels)
+        return _afresh(alone, labels, memory.spread)  # Drift may be the very cause.
 
     level = float(np.median(noise_variance))
     earlier = _paths_on(grid, expected_s, memory.amplitudes) + residuals / np.sqrt(grid.weights * grid.pilots)
