@@ -47,7 +47,9 @@ def noise_notices(pilots: Pilots) -> list[Notice]:
 
 def _on_rows(is_marked: Booleans, pilots: Pilots) -> str:
     """A whitened row is a mixture of all antennas."""
-    return on_marked_antennas(is_marked if pilots.noise.whitening is None else np.ones(1, bool), pilots.is_live)
+    if pilots.noise.whitening is not None:
+        return "on one or more antennas"
+    return on_marked_antennas(is_marked, pilots.is_live)
 
 
 def _uneven_notice(pilots: Pilots, is_uneven: Booleans, is_pilot: Booleans) -> Notice:

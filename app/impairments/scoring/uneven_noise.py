@@ -96,11 +96,15 @@ def _piecewise_variances(powers: Floats, is_counted: Booleans, penalty: float) -
 def _stand_out(ratios: Floats, dof: float, alike_rows: float) -> Booleans:
     """Of [rows, pilots] powers over a level with so many degrees of freedom: by F tests, on one row or on most."""
 
-    def limit(values: float, tests: int) -> float:
+    def limit(values: Floats | float, tests: Floats | int) -> Floats:
         share = betainccinv(values, values * dof, _FALSE_OUTLIER_RATE / 2 / tests)
-        return float(dof * share / (1 - share))
+        return dof * share / (1 - share)
 
     rows, pilots = ratios.shape
-    on_one_row = limit(1, rows * pilots)
-    is_loud_together = np.minimum(ratios, on_one_row).mean(axis=0) > limit(rows / alike_rows, pilots)
-    return (ratios > on_one_row) | (is_loud_together & (np.median(ratios, axis=0) > 2))
+    is_alone = ratios > limit(1, rows * pilots)
+    # Where some rows stand out, the place is given, and the others must be loud by themselves.
+    others = np.maximum(rows - is_alone.sum(axis=0), 1)
+    counts, kinds = np.unique(others, return_inverse=True)
+    limits = limit(np.maximum(counts / alike_rows, 1), np.where(counts < rows, 1.0, pilots))[kinds]
+    is_loud_together = np.sum(ratios, axis=0, where=~is_alone) / others > limits
+    return is_alone | (is_loud_together & (np.median(ratios, axis=0) > 2))

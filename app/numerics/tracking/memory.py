@@ -104,9 +104,7 @@ def _remembered(
 
 def _afresh(alone: PathModel, labels: Floats, spread: Spread) -> tuple[PathModel, Memory]:
     none = np.zeros(len(alone.fit.delays))
-    return alone, _remembered(
-        alone, np.zeros(alone.antennas), labels, Timing(), Drifts(none, none, none, spread), none
-    )
+    return alone, _remembered(alone, np.zeros(alone.antennas), labels, Timing(), Drifts(none, none, none, spread), none)
 
 
 def _inherited_s(memory: Memory, expected_s: Floats, model: PathModel) -> Floats:
