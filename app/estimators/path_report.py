@@ -83,7 +83,8 @@ def _first_path(model: PathModel, least_share: float, toa_std_s: Floats) -> tupl
     if has_neighbour or tables.latest - tables.earliest < 2 * _NEIGHBOUR_SAMPLES * tables.sample:
         hidden_width = _HIDDEN_WIDTH * (1 + 1 / len(model.samples)) * bound
         extra_std = math.hypot(extra_std, min(hidden_width, tables.sample / 4))
-    if path + 1 < len(delays) and 0 < (gap := delays[path + 1] - delay) < 2 * _RESOLVED_SIGMAS * bound:
+    gap = delays[path + 1] - delay if path + 1 < len(delays) and math.isclose(delay, delays[path]) else 0.0
+    if 0 < gap < 2 * _RESOLVED_SIGMAS * bound:
         delay += gap / 2 / (1 + (gap / bound) ** 2)  # A fit pushes the weaker of two such paths outwards.
     # Paths that their bounds cannot tell apart still begin within the resolution.
     return delay, math.hypot(min(bound, model.tables.sample / 2), extra_std)

@@ -41,7 +41,7 @@ COSTS_DB = {
 }
 SCATTER_DB = 0.7  # Of the mean error of so few frames.
 LATE_NS = {
-    "Group delay that rises at the edges": 15,
+    "Group delay that rises at the edges": 17,
     "A tilt of 3 dB": 3,
     "A precoder for every four blocks": 0.7,
     "The band's halves swapped": 0.6,

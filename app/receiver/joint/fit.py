@@ -10,9 +10,9 @@ from app.numerics.kernels.lazy import lazy
 from app.receiver import notices
 from app.receiver.joint.channels import channel_models
 from app.receiver.joint.passes import Passes
+from app.receiver.joint.transmitters import regrouped
 from app.receiver.ports.allocation import without_empty_blocks
 from app.receiver.ports.placement import Placement, place_ports
-from app.receiver.ports.transmitters import regrouped
 from app.receiver.settings import Memory, Receiver
 from app.receiver.time.bridging import with_losses_bridged
 from app.signal_model.channel import ChannelModel
@@ -35,8 +35,7 @@ class JointFit:
             receiver = receiver._replace(subcarriers=np.intersect1d(receiver.subcarriers, pilots.allocated))
         self._receiver, self._earlier = receiver, memory
         self._passes = passes = _best_passes(place_ports(_balanced(pilots), receiver), receiver, memory)
-        may_regroup = receiver.is_robust and not passes.placement.is_empty
-        if may_regroup and (transmitters := regrouped(passes.fits, passes.changes, pilots.transmitters)):
+        if receiver.is_robust and (transmitters := regrouped(passes, pilots.transmitters)):
             offsets = {
                 new: pilots.offsets[old]
                 for old, new in zip(pilots.transmitters, transmitters, strict=True)

@@ -8,6 +8,7 @@ from scipy.special import gammaincinv
 
 from app.numerics.floors import TINY
 from app.receiver.joint.family_fit import FamilyFit
+from app.receiver.joint.passes import Passes
 from app.receiver.time.changes import Change, Measured
 
 _LEAST_TURN_RAD = 0.05  # Between two pilot symbols. Less passes for a little Doppler, and does no harm.
@@ -16,10 +17,11 @@ _EMPTY_SHARE = 0.03  # Of that. A precoder's beam may turn away from a path, but
 _FALSE_RATE = 1e-3
 
 
-def regrouped(fits: list[FamilyFit], changes: list[list[Change]], given: tuple[int, ...]) -> tuple[int, ...] | None:
+def regrouped(passes: Passes, given: tuple[int, ...]) -> tuple[int, ...] | None:
     """A transmitter for each port that was asked for, or None if the `given` ones will do."""
-    unlike = _unlike_in_offset(changes) | {pair for fit in fits for pair in _unlike_in_timing(fit)}
-    unlike = {(a, b) for a, b in unlike if max(a, b) < len(given) and given[a] == given[b]}
+    unlike = _unlike_in_offset(passes.changes) | {pair for fit in passes.fits for pair in _unlike_in_timing(fit)}
+    sending = set(range(len(given))).difference(passes.placement.silent)
+    unlike = {(a, b) for a, b in unlike if {a, b} <= sending and given[a] == given[b]}
     if not unlike:
         return None
     groups: list[list[int]] = []
