@@ -27,11 +27,14 @@ def with_unseen_change(channel: ChannelModel, lags_s: Floats, decisions: Decisio
 
 
 def _growth(decisions: Decisions, lags_s: Floats) -> tuple[float, float] | None:
-    """The slope of the error power over t², by weighted least squares, and its deviation."""
+    """The slope of the error power over t², by weighted least squares, and its deviation.
+
+    The decisions show only the change along the channel's own direction over the antennas. The rest is unexplained.
+    """
     weights = decisions.weights.sum(axis=1)
     if np.count_nonzero(weights) < 3:
         return None
-    errors = np.vecdot(decisions.weights, decisions.error_powers) / (weights + TINY)
+    errors = np.vecdot(decisions.weights, decisions.error_powers) / (weights + TINY) + decisions.unexplained
     counts = decisions.is_data.sum(axis=1)
     centred = lags_s**2 - counts @ lags_s**2 / counts.sum()
     slopes = counts * centred / (counts @ centred**2 + TINY)

@@ -20,13 +20,14 @@ class Decisions(NamedTuple):
     points: Complexes
     weights: Floats  # One over the expected error power.
     modulation: Modulation
+    unexplained: Floats  # [symbols], as in `Equalised`.
 
     @staticmethod
     def of(equalised: Equalised, port: int, modulation: Modulation) -> "Decisions":
         is_data = np.isfinite(equalised.data[port])
         weights = np.where(is_data, 1 / (equalised.error_variance[port] + _LEAST_VARIANCE), 0)
         data = np.where(is_data, equalised.data[port], 0)
-        return Decisions(data, nearest_points(data, modulation) * is_data, weights, modulation)
+        return Decisions(data, nearest_points(data, modulation) * is_data, weights, modulation, equalised.unexplained)
 
     def times(self, gains: Complexes | float) -> "Decisions":
         """Decided again, after gains that broadcast."""

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy import fft
 
 from app.impairments.protocol import GainImpairment, Impairment
+from app.numerics.floors import TINY
 from app.numerics.overflow import OVERFLOW_GAP
 from app.receiver.data.equaliser import lmmse_equalise
 from app.receiver.data.grid import DataGrid, Equalised
@@ -57,6 +59,12 @@ def equalise_data(
             received = noise.whiten(np.where(is_measured, received, np.nan) * inverse_gains)
             data, errors = lmmse_equalise(
                 received[:, is_data], channel[..., is_data], total[:, is_data], reference.is_spread
+            )
+            sent = fft.fft(data, norm="ortho") if reference.is_spread else data
+            left = abs(received[:, is_data] - np.einsum("rpn,pn->rn", channel[..., is_data], sent)) ** 2
+            powers = np.sum(abs(channel[..., is_data]) ** 2, axis=1)
+            result.unexplained[symbol] = np.nansum(left / total[:, is_data]) / (
+                np.sum(powers / total[:, is_data]) + TINY
             )
         at = np.ix_(asked, columns[is_data])
         result.data[:, symbol][at], result.error_variance[:, symbol][at] = data[: len(asked)], errors[: len(asked)]

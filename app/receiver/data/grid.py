@@ -33,8 +33,9 @@ class DataGrid(NamedTuple):
 class Equalised(NamedTuple):
     data: Complexes  # [ports, symbols, subcarriers]; NaN where there is none.
     error_variance: Floats  # [ports, symbols, subcarriers], from the noise and the channel's error.
+    unexplained: Floats  # [symbols] what no data could make of the antennas' values, as a share of the channel's power.
 
     @staticmethod
     def nothing(signal: MappedSignal) -> "Equalised":
         shape = len(signal.ports), *signal.reference.is_data.shape
-        return Equalised(np.full(shape, complex(np.nan, np.nan)), np.zeros(shape))
+        return Equalised(np.full(shape, complex(np.nan, np.nan)), np.zeros(shape), np.zeros(shape[1]))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import stdtrit
 
+from app.numerics.delay.noise import peak_threshold
 from app.numerics.floors import TINY
 from app.numerics.types import Complexes, Floats
 from app.receiver.ports.families import Family
@@ -19,6 +20,9 @@ _MOST_VALUES, _MOST_ANTENNAS = 4096, 8  # Of one symbol. More would cost time, a
 _FEWEST_PILOTS = 6
 _NEWTON_STEPS = 3
 _FALSE_RATE = 1e-4
+_CLEAR_PEAK = (
+    2.0  # Times the threshold of detection. Nearer to it, a delay's error has far longer tails than its bound.
+)
 _LEAKAGE = 1.5  # On a variance. A path between two bins makes their terms add up in phase.
 _ROUNDING = 1e-12  # Of a row's power.
 
@@ -57,16 +61,21 @@ def changes_of(family: Family, separated: Complexes, noise_variance: Floats) -> 
             is_shared = is_sent[index] & is_sent_later
             if is_shared.sum(axis=1).min() >= max(_FEWEST_PILOTS, is_sent[index][0].sum() / 2):
                 before, after = (values[:, :, list(each)].sum(axis=2) * is_shared for each in (earlier, later))
-                changes.append(Change(earlier[0], later[0], *_change(family, before, after, is_shared.mean())))
+                if (rough_s := _rough_delay_s(family, before.conj() * after)) is not None:
+                    changes.append(
+                        Change(earlier[0], later[0], *_change(family, before, after, is_shared.mean(), rough_s))
+                    )
                 break
     return changes
 
 
-def _change(family: Family, before: Complexes, after: Complexes, fill: float) -> tuple[Measured, dict[int, Measured]]:
-    """Of [antennas, ports, pilots] values, of which the share `fill` is not zero."""
+def _change(
+    family: Family, before: Complexes, after: Complexes, fill: float, delay_s: float
+) -> tuple[Measured, dict[int, Measured]]:
+    """Of [antennas, ports, pilots] values, of which the share `fill` is not zero, from a rough delay."""
     grid, products = family.grid, before.conj() * after
     radians_per_s = 2 * np.pi * grid.spacing_hz * (grid.subcarriers - grid.centre_subcarrier)
-    delay_s, powers = _rough_delay_s(family, products), radians_per_s ** np.arange(3)[:, None]
+    powers = radians_per_s ** np.arange(3)[:, None]
     for _ in range(_NEWTON_STEPS):  # Towards the maximum of Σ |c|, with c = Σ conj(y) y' exp(jω d) on each row.
         turns = np.exp(1j * radians_per_s * delay_s)
         sums, first, second = np.moveaxis(products @ (powers * turns).T, 2, 0)
@@ -98,10 +107,14 @@ def _change(family: Family, before: Complexes, after: Complexes, fill: float) ->
     return delay, {port: measured(float(np.angle(total)), own, float(abs(total))) for port, total, own in each}
 
 
-def _rough_delay_s(family: Family, products: Complexes) -> float:
-    """The highest peak of the rows' cross-correlation, within a quarter of the window either way."""
-    grid = family.grid
+def _rough_delay_s(family: Family, products: Complexes) -> float | None:
+    """The peak of the rows' cross-correlation, within a quarter of the window either way. None if noise hides it."""
+    grid, largest = family.grid, float(abs(products).max()) + TINY
     padded = np.zeros((*products.shape[:2], grid.fft_size), np.complex64)
-    padded[..., grid.lattice] = products / (abs(products).max() + TINY)
+    padded[..., grid.lattice] = products / largest
     lags = np.arange(-(grid.cells // 4), grid.cells // 4 + 1)
-    return float(lags[abs(fft.ifft(padded, overwrite_x=True)[..., lags]).sum(axis=(0, 1)).argmax()] * grid.cell_s)
+    sizes = abs(fft.ifft(padded, norm="forward", overwrite_x=True)[..., lags]).reshape(-1, len(lags))
+    best = sizes.sum(axis=0).argmax()
+    energy = float(sizes[:, best] @ sizes[:, best]) * largest**2 / np.count_nonzero(family.energies[0].any(axis=0))
+    is_clear = energy > _CLEAR_PEAK * peak_threshold(len(sizes), float(len(lags)), _FALSE_RATE)
+    return float(lags[best] * grid.cell_s) if is_clear else None

@@ -18,6 +18,7 @@ from app.receiver.ports.families import Family
 _FALSE_BIN_RATE = 0.1  # For the whole window. A bin of noise that is kept looks like a fast fade.
 _STAGGERED_SPAN = 0.75  # Instants on different subcarriers can be compared if each spans so much of the band.
 _FAINTEST = 1e-3
+_SIDE_LOBE = 1.0  # Over (2 Δ - 1)², of a peak Δ bins away: as from a path halfway between two bins.
 _HARMLESS = 0.3  # Of the noise.
 _LEAST_PEAK = 10.0  # In noise variances: so much of the channel is kept in sight, to choose among an offset's aliases.
 
@@ -84,6 +85,9 @@ def _expected_powers(powers: Floats, instants: int) -> tuple[Integers, Floats]:
     bins = np.flatnonzero(shape > peak_threshold(values, float(count), _FALSE_BIN_RATE) / values - 1)
     if not len(bins):
         return np.arange(count), np.full(powers.shape, max(shape.mean(), _FAINTEST))
+    # A strong path's side lobes only repeat its fade, and would pass for many more.
+    gaps = abs(bins[:, None] - bins)
+    bins = bins[shape[bins] > np.where(gaps > 1, _SIDE_LOBE / (2 * gaps - 1) ** 2, 0) @ shape[bins]]
     shape = shape[bins]
     levels = np.maximum(np.sum(powers[:, bins] - 1, axis=1) / shape.sum(), _FAINTEST / shape.max())
     return bins, np.outer(pool_if_alike(levels, float(shape.sum() ** 2 / (shape @ shape))), shape)
