@@ -7,6 +7,7 @@ from app.numerics.types import Complexes, Integers
 
 OVERFLOW_GAP = 1e4  # Over all other values. The mitigation of outliers copes with less.
 _MARKS = (9.9e37, 9.91e37, 3.4028235e38)  # SCPI's infinity and not-a-number, and the largest in single precision.
+_LEAST_REST = 1e-100  # Values that are all smaller are no measurement.
 _MOST_SHARE = 0.25  # Of an antenna's values.
 
 
@@ -57,4 +58,4 @@ def _are_few_far_above(row: Complexes, peak: float) -> bool:
                 return False
         elif size > 0:
             low, highest_low = low + 1, max(highest_low, size)
-    return high <= _MOST_SHARE * (high + low) and lowest_high > OVERFLOW_GAP * highest_low
+    return high <= _MOST_SHARE * (high + low) and lowest_high > OVERFLOW_GAP * highest_low and highest_low > _LEAST_REST

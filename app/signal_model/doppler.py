@@ -42,6 +42,7 @@ class CfoAndDoppler(NamedTuple):
         excess = max(self.fades / paths, 1.0)
         still_variance = min(self.still_std_hz, self.offset_std_hz) ** 2
         return self._replace(
+            log_odds=self.log_odds / excess,
             offset_std_hz=float(np.sqrt(still_variance + excess * (self.offset_std_hz**2 - still_variance))),
             doppler_std_hz=float(self.doppler_std_hz * np.sqrt(excess)),
         )

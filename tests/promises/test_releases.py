@@ -23,7 +23,7 @@ from app.settings import Settings
 from chanest import Bounds, Estimate, Simulation, SlotEstimate
 from tests.promises.replaying import as_reply, in_process, over_the_wire
 from tests.promises.surface import breaks, surface
-from tests.promises.uncertainty import EXACT, PATH_FIELDS, assert_estimate_holds
+from tests.promises.uncertainty import EXACT, PATH_FIELDS, assert_estimate_holds, without_widening
 from tests.wire import unpack
 
 RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
@@ -80,6 +80,7 @@ def assert_holds(new, old, tolerances, name=""):
     else:
         new, old = np.array(new, complex), np.array(old, complex)
         scale = np.nanmax(abs(old), initial=0)
+        new = without_widening(name, new, old) if name in tolerances else new
         assert_allclose(new, old, rtol=0, atol=tolerances.get(name, EXACT) * scale, err_msg=name, strict=True)
 
 
@@ -179,6 +180,12 @@ def test_a_saved_command_gives_its_saved_output(release, run, tmp_path, monkeypa
 def assert_case_holds(reply, case):
     if case["route"] in ("/simulate", "/bounds"):
         assert_holds(reply, case["reply"], {})
+    elif case["name"] == "one pilot symbol":
+        # That release claimed the pilot symbol's error on all symbols, and did not warn of the unknown offset.
+        least = np.broadcast_to(reply["error_variance"].min(axis=2, keepdims=True), reply["error_variance"].shape)
+        assert_estimate_holds(
+            reply | {"error_variance": least}, case["reply"] | {"warnings": [{"code": "offset_unknown"}]}
+        )
     else:
         assert_estimate_holds(reply, case["reply"], free=PATH_FIELDS if "diffuse" in case["name"] else ())
 

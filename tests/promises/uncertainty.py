@@ -17,8 +17,19 @@ _DEVIATIONS = {"snr_db": 1, "evm_db": 1, "power_db": 0.2, "diffuse_fraction": 0.
 _DEVIATIONS |= {"frequency_offset_hz": 5, "max_doppler_hz": 50, "first_arrival_s": 5e-9}
 _RELATIVE_DEVIATIONS = {"noise_variance": 0.25, "mean_delay_s": 0.04, "rms_delay_spread_s": 0.04}
 _RELATIVE_DEVIATIONS |= dict.fromkeys(["error_variance", *_DEVIATION_FIELDS.values()], 0.5)
+# Release e719262 counted a path's side lobes as fades of their own. These were then up to twice too wide.
+_RELATIVE_DEVIATIONS |= dict.fromkeys(["max_doppler_std_hz", "frequency_offset_std_hz"], 1.1)
 _JUDGED_BY_RMS = ("frequency_response", "equalised")
 PATH_FIELDS = ("num_paths", "toa_s", "toa_std_s", "amplitudes", "amplitude_std", "diffuse_fraction")
+# These may be so much wider. The releases left out what a fit cannot see: missed paths, and a path's hidden width.
+_WIDENING = {"error_variance": 1.6, "first_arrival_std_s": 2.3}
+
+
+def without_widening(name, new, old):
+    """The part of a claimed error that a release's must still match."""
+    if name not in _WIDENING:
+        return new
+    return np.where(new.real > old.real, np.maximum(old.real, new.real / _WIDENING[name]), new).astype(new.dtype)
 
 
 def assert_estimate_holds(new, old, free=()):
@@ -67,7 +78,7 @@ def _deviation(name, old):
 
 def _assert_near(new, old, deviation, name):
     assert (new.shape, new.dtype) == (old.shape, old.dtype), name
-    is_number = np.isfinite(old)
+    new, is_number = without_widening(name, new, old), np.isfinite(old)
     np.testing.assert_array_equal(new[~is_number], old[~is_number], name)
     if not is_number.any():
         return

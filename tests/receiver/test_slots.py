@@ -124,7 +124,7 @@ def test_one_pilot_symbol_holds_the_channel_still(estimate, rng):
 def test_what_the_pilots_cannot_follow_is_said(estimate, rng):
     """Symbols 2 and 11 are 321 µs apart, so they tell offsets apart within ±1557 Hz."""
     reply = estimate(Scene(rng, PUSCH, Sender(offset_hz=1700), noise=1e-3).request())
-    assert codes(reply) == {"ambiguous_offset"}
+    assert codes(reply) == {"ambiguous_offset", "carrier_phases"}  # The scene has no interference between subcarriers.
     assert reply["frequency_offset_range_hz"] == pytest.approx([1557], abs=1)
     assert "1700 Hz" in reply["warnings"][0]["message"].replace("1699", "1700").replace("1701", "1700")
     scene = Scene(rng, PUSCH | {"ports": [0, 1, 2, 3]}, Sender(doppler_hz=1300), antennas=8, noise=1e-3)

@@ -9,42 +9,46 @@ from app.numerics.delay.spread import DelayStatistics, FirstArrival, tap_statist
 from app.numerics.floors import TINY
 from app.numerics.sparse.refinement import LEAST_RIDGE, solve
 from app.numerics.types import Integers
-from app.receiver.joint.family_fit import FamilyFit
+from app.receiver.joint.family_fit import FamilyFit, modes_of
+from app.receiver.settings import Receiver
 from app.signal_model.channel import ChannelModel, pooled, weighted_mean
 from app.signal_model.paths import Paths
+from app.signal_model.pilots import PilotPattern
 
+_FEW_FADES = 6  # So few may hide a fast Doppler by chance, which the error must allow for.
 _LITTLE_DIFFUSE = 0.1  # Of the power. With more, the paths do not count all that fades.
 
 
-def channel_models(
-    fit: FamilyFit, pilot_symbols: Integers, subcarriers: Integers
-) -> Iterator[tuple[int, ChannelModel]]:
+def channel_models(fit: FamilyFit, pattern: PilotPattern, receiver: Receiver) -> Iterator[tuple[int, ChannelModel]]:
     """Each with its port."""
     family, modes, estimate, noise = fit.family, fit.modes, fit.estimate, fit.observation.noise_variance
     assert noise is not None
     spectra, powers = fit.spectra.over_band(), fit.powers
     antennas, ports = powers.shape
     errors = np.einsum("psm,apm->aps", abs(modes.basis) ** 2, fit.spectra.errors)
-    errors += powers[..., None] * modes.unexplained
     statistics = estimate.delay_statistics or tap_statistics(estimate.paths.toa_s, abs(estimate.paths.amplitudes) ** 2)
     for index, port in enumerate(family.ports):
         rows, own_powers = np.arange(antennas) * ports + index, powers[:, index]
         clearest = np.full(antennas, rows[np.argmax(own_powers / noise[rows])])
-        first_symbol = pilot_symbols[family.energies[index].any(axis=1).argmax()]
+        first_symbol = pattern.symbol_numbers[family.energies[index].any(axis=1).argmax()]
         paths = _paths(fit, index, rows, clearest, first_symbol)
         count, diffuse_fraction = paths.toa_s.shape[1], weighted_mean(estimate.diffuse_fraction[rows], own_powers)
         is_sparse = count > 0 and not diffuse_fraction > _LITTLE_DIFFUSE
+        doppler, unexplained = fit.doppler.for_paths(count) if is_sparse else fit.doppler, modes.unexplained[index]
+        if is_sparse and count * antennas * ports <= _FEW_FADES:
+            doubtful = modes_of(family, doppler, receiver.times_s, pattern.times_s)
+            unexplained = np.maximum(unexplained, doubtful.unexplained[index])
         further_modes = fit.spectra.on_pilots[:, index, 1:]
         channel = ChannelModel(
             basis=modes.basis[index],
             spectra=spectra[:, index],
-            subcarriers=subcarriers,
-            error_variance=errors[:, index],
+            subcarriers=receiver.subcarriers,
+            error_variance=errors[:, index] + own_powers[:, None] * unexplained,
             paths=paths,
             first_arrival=FirstArrival(*(each[clearest] for each in estimate.first_arrival)),
             delay_statistics=pooled(DelayStatistics(*(each[rows] for each in statistics)), own_powers, antennas),
             diffuse_fraction=np.full(antennas, diffuse_fraction),
-            doppler=fit.doppler.for_paths(count) if is_sparse else fit.doppler,
+            doppler=doppler,
             grid=family.grid,
             samples=np.concatenate([fit.observation.samples[rows, None], further_modes], axis=1),
             sample_noise=noise[rows],

@@ -100,11 +100,10 @@ class JointFit:
 
     def channels(self) -> dict[int, ChannelModel]:
         """Also of the ports that were not asked for."""
-        symbols, subcarriers = self.pilots.pattern.symbol_numbers, self._receiver.subcarriers
         return {
             port: channel.with_timing(self._passes.timings[each.family.transmitter], self._receiver.times_s)
             for each in self._finished.fits
-            for port, channel in channel_models(each, symbols, subcarriers)
+            for port, channel in channel_models(each, self.pilots.pattern, self._receiver)
         }
 
 

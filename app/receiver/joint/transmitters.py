@@ -12,6 +12,7 @@ from app.receiver.joint.passes import Passes
 from app.receiver.time.changes import Change, Measured
 
 _LEAST_TURN_RAD = 0.05  # Between two pilot symbols. Less passes for a little Doppler, and does no harm.
+_WORST_LEAKAGE = 2.0  # Paths halfway between two bins of delay have twice the usual variance, from half the fades.
 _EARLY_SHARE = 0.2  # Of one port's energy, which comes before the other has any.
 _EMPTY_SHARE = 0.03  # Of that. A precoder's beam may turn away from a path, but seldom by more than 15 dB.
 _FALSE_RATE = 1e-3
@@ -45,7 +46,10 @@ def _unlike_in_offset(changes: list[list[Change]]) -> set[tuple[int, int]]:
         for (a, one), (b, other) in combinations(sorted(by_port.items()), 2):
             turn_rad, variance = (one.value - other.value + np.pi) % (2 * np.pi) - np.pi, one.variance + other.variance
             dof = 1 / sum((each.variance / variance) ** 2 / max(each.dof, 1) for each in (one, other))
-            if abs(turn_rad) > _LEAST_TURN_RAD and Measured(turn_rad, variance, dof).is_sure:
+            if (
+                abs(turn_rad) > _LEAST_TURN_RAD
+                and Measured(turn_rad, _WORST_LEAKAGE * variance, dof / _WORST_LEAKAGE).is_sure
+            ):
                 unlike.add((a, b))
     return unlike
 
