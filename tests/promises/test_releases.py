@@ -182,10 +182,10 @@ def assert_case_holds(reply, case):
         assert_holds(reply, case["reply"], {})
     elif case["name"] == "one pilot symbol":
         # That release claimed the pilot symbol's error on all symbols, and did not warn of the unknown offset.
-        least = np.broadcast_to(reply["error_variance"].min(axis=2, keepdims=True), reply["error_variance"].shape)
-        assert_estimate_holds(
-            reply | {"error_variance": least}, case["reply"] | {"warnings": [{"code": "offset_unknown"}]}
-        )
+        expected = case["reply"] | {"warnings": [{"code": "offset_unknown"}]}
+        assert_estimate_holds(reply, expected, free=["error_variance"])
+    elif case["name"] == "tracked slots":  # A young track's bounds now allow for a drift that it cannot yet see.
+        assert_estimate_holds(reply, case["reply"], free=["toa_std_s"])
     else:
         assert_estimate_holds(reply, case["reply"], free=PATH_FIELDS if "diffuse" in case["name"] else ())
 

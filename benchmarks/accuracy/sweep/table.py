@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     too_sure_db: float  # The response's mean squared error over its mean `error_variance`.
     warnings: set[str]  # Their codes, without the notes. A refusal counts as one.
     arrival_sigmas: float  # The first arrival's error over its deviation, in the median row; NaN if there is none.
+    is_sound_slot: bool
 
 
 def trial_of(run: Run, index: int) -> Trial:
@@ -40,18 +41,29 @@ def reply_to(trial: Trial) -> dict[str, Any]:
     return [_PIPELINE.estimate(request, series) for request in trial.requests][-1]
 
 
+def _is_sound_slot(trial: Trial, reply: dict[str, Any]) -> bool:
+    """With enough to go by: 4 blocks, 0 dB and two pilot symbols. Directions and EVM have limits of their own."""
+    request = trial.requests[0]
+    if "grid" not in request or request["estimator"] != "auto" or request.keys() & {"array", "modulation"}:
+        return False
+    return (
+        trial.snr_db >= 0 and request["grid"].shape[2] >= 48 and not np.isnan(reply["frequency_offset_range_hz"]).all()
+    )
+
+
 def outcome_of(run: Run, index: int) -> Outcome:
     trial = trial_of(run, index)
     try:
         reply = reply_to(trial)
     except RequestError as error:
-        return Outcome(index, trial, np.nan, {error.code}, np.nan)
+        return Outcome(index, trial, np.nan, {error.code}, np.nan, False)
     error = np.nanmean(abs(reply["frequency_response"] - trial.response) ** 2)
     sigmas = abs(reply["first_arrival_s"] - trial.first_arrival_s) / reply["first_arrival_std_s"]
     with np.errstate(divide="ignore"):
         too_sure_db = float(10 * np.log10(error / np.mean(reply["error_variance"])))
     warnings = {each["code"] for each in reply["warnings"] if each["level"] != "note"}
-    return Outcome(index, trial, too_sure_db, warnings, np.nan if np.isnan(sigmas).all() else np.nanmedian(sigmas))
+    arrival_sigmas = np.nan if np.isnan(sigmas).all() else np.nanmedian(sigmas)
+    return Outcome(index, trial, too_sure_db, warnings, arrival_sigmas, _is_sound_slot(trial, reply))
 
 
 def outcomes(run: Run) -> Iterator[Outcome]:
@@ -86,5 +98,6 @@ def table(run: Run) -> Rows:
     yield _row("All", found)
     yield _row("Frames", [each for each in found if each.index % _SLOT_EVERY])
     yield _row("Slots", [each for each in found if not each.index % _SLOT_EVERY])
+    yield _row("Sound slots, by `auto`", [each for each in found if each.is_sound_slot])
     for name in _PIPELINE.registry:
         yield _row(f"`{name}`", [each for each in found if each.trial.requests[0]["estimator"] == name])
