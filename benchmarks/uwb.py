@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import butter, freqs
 
-from app.numerics.types import Complexes, Floats
+from app.numerics.types import Complexes
 from app.simulation.draws import unit_gaussian
 
 TAPS, TAP_RATE_HZ = 1016, 998.4e6  # A DW1000's.

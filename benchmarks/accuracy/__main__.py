@@ -35,6 +35,7 @@ TABLES = {
     "array-paper": directions.the_papers_scene,
     "faults": hardware.table,
     "first-arrival": hardware.first_arrivals,
+    **hardware.RADIO_TABLES,
     "mechanisms": mechanisms.table,
     "sweep": sweep.table,
 }

@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.accuracy import profiles
+from benchmarks.accuracy import array_errors, profiles, ranging
 from benchmarks.accuracy.setting import Run, error_db, replies, reply_to, stacked
 from benchmarks.faults import FAULTS, Case
 from benchmarks.markdown import Rows
 
 _FRAMES, _PROFILE_FRAMES = 30, 100
+RADIO_TABLES = {"array-errors": array_errors.table, "uwb": ranging.table}
 
 
 class Outcome(NamedTuple):

@@ -15,7 +15,8 @@ from app.numerics.delay.transform import to_delays
 from app.numerics.floors import TINY
 from app.numerics.types import Complexes, Floats
 
-_EDGE_SHARE = 0.08  # Of the pilots, at each end.
+# Of the pilots, at each end. A radio at close range distorts, most at the very ends, which the wider share dilutes.
+_EDGE_SHARE, _WIDE_EDGE_SHARE = 0.08, 0.18
 _OCCUPIED = 0.1  # Of the mean power.
 _SMOOTHED_SHARE = 1 / 32  # Of the pilots. It bridges fades and spurs, and keeps the band's edges.
 _STEPS = 4  # To a cell.
@@ -30,18 +31,21 @@ _ECHO_STD = 0.5  # Of the half width: what echoes on the rising edge do to it.
 
 def edge_level(samples: Complexes, power: Floats, noise_variance: Floats) -> float:
     """The most that the signal's power at the band's two ends can be, over the [rows] mean power."""
-    count = math.ceil(_EDGE_SHARE * samples.shape[1])
-    low, high = samples[:, :count], samples[:, -count:]
-    received = (np.vecdot(low, low) + np.vecdot(high, high)).real / (2 * count)
-    least_noise = noise_variance * max(1 - 2 / math.sqrt(2 * count * len(samples)), 0)
-    return float(np.mean((received - least_noise) / power))
+    levels = []
+    for share in (_EDGE_SHARE, _WIDE_EDGE_SHARE):
+        count = math.ceil(share * samples.shape[1])
+        low, high = samples[:, :count], samples[:, -count:]
+        received = (np.vecdot(low, low) + np.vecdot(high, high)).real / (2 * count)
+        least_noise = noise_variance * max(1 - 2 / math.sqrt(2 * count * len(samples)), 0)
+        levels.append(float(np.mean((received - least_noise) / power)))
+    return min(levels)
 
 
 def _occupied_band(grid: DelayGrid, spectrum: Floats) -> tuple[int, int]:
-    """Its ends on the lattice, from [pilots] powers. Unlike the spectrum's moments, they barely depend on the echoes."""
-    size = 1 + round(_SMOOTHED_SHARE * grid.pilots)
+    """Its ends on the lattice, from [pilots] powers. Echoes move them far less than the spectrum's moments."""
+    size, ends = 1 + round(_SMOOTHED_SHARE * grid.pilots), math.ceil(_EDGE_SHARE * grid.pilots)
     smooth = uniform_filter1d(median_filter(spectrum, size), size)
-    over_noise = smooth - smooth.min()
+    over_noise = smooth - smooth[np.r_[-ends:ends]].mean()
     low, high = grid.lattice[over_noise >= _OCCUPIED * over_noise.mean()][[0, -1]]
     return low, high + 1
 
