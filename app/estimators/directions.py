@@ -12,12 +12,12 @@ from app.notices import Note, Notice
 from app.numerics.angles.ambiguity import Twin, twins
 from app.numerics.angles.bounds import amplitude_deviations, amplitudes_of, covariance_of
 from app.numerics.angles.faint_waves import faint_waves
+from app.numerics.angles.peak_beams import peak_beams
 from app.numerics.angles.pooling import pooled
 from app.numerics.angles.scene import Scene
-from app.numerics.angles.search import Found, find_waves
+from app.numerics.angles.search import Found, among_clutter, find_waves
 from app.numerics.angles.spatial_filter import SpatialPrior, filtered, learn_prior
 from app.numerics.angles.waves import WaveFit, solve
-from app.numerics.delay.correlation import project
 from app.numerics.delay.spread import FirstArrival
 from app.numerics.delay.synthesis import response
 from app.numerics.sparse.paths import PathModel
@@ -44,13 +44,14 @@ def with_directions(
     if observation.looks is None:
         return plain(model, observation)
     scene, order = Scene(model, observation.looks), observation.num_paths
-    found = find_waves(scene, observation.most_paths if order is None else order, order is not None)
+    tiling = find_waves(scene, observation.most_paths if order is None else order, order is not None)
+    whitened, found = among_clutter(scene, tiling, order is not None)
     if found.unexplained > _USELESS_SHARE and order is None:
-        return _with_beams(plain(model, over_delay(observation)), scene, found.unexplained)
+        return _with_beams(plain(model, over_delay(observation)), whitened, found.unexplained)
     brief = replace(over_delay(observation), output_subcarriers=observation.output_subcarriers[:0], wants_profile=True)
     base, fit = plain(model, brief), found.fit
     information = fit.information
-    if model.history is not None:
+    if model.history is not None and whitened.clutter is None:  # An array errs alike in every frame.
         fit, information = pooled(scene, fit, *model.history) or (fit, information)
     paths, notices = _paths(scene, found._replace(fit=fit), information)
     if found.unexplained > _DOUBTFUL_SHARE:
@@ -62,16 +63,17 @@ def with_directions(
         warnings=notices,
         first_arrival=_first_arrival(base, scene, fit, paths, observation.first_arrival_share),
     )
-    if base.profile is None:  # Too dense for one solve, and so for any gain.
+    # Too dense for one solve, or for the waves to tile, and so for any gain.
+    if base.profile is None or (tiling.unexplained > _USELESS_SHARE and order is None):
         whole = plain(model, over_delay(observation))
-        return replace(estimate, frequency_response=whole.frequency_response, error_variance=whole.error_variance)
+        return replace(whole, paths=paths, warnings=notices, first_arrival=estimate.first_arrival)
     if not len(observation.output_subcarriers):
         return estimate
-    return _with_response(estimate, scene, fit, observation, counts_faint)
+    return _with_response(estimate, scene, fit if found is tiling else tiling.fit, fit, observation, counts_faint)
 
 
 def _with_response(
-    estimate: Estimate, scene: Scene, fit: WaveFit, observation: Observation, counts_faint: bool
+    estimate: Estimate, scene: Scene, fit: WaveFit, listed: WaveFit, observation: Observation, counts_faint: bool
 ) -> Estimate:
     assert estimate.profile is not None
     assert estimate.leftover is not None
@@ -86,7 +88,7 @@ def _with_response(
         estimate,
         frequency_response=response(scene.model.grid, delays, amplitudes, wanted, observation.response_dtype),
         error_variance=errors + estimate.leftover.inside,
-        further_mode=partial(_further_mode, scene, fit, prior, observation),
+        further_mode=partial(_further_mode, scene, listed, prior, observation),
     )
 
 
@@ -145,12 +147,10 @@ def _with_angles(paths: Paths, angles: Floats, deviations: Floats, scene: Scene)
 
 
 def _with_beams(estimate: Estimate, scene: Scene, unexplained: float) -> Estimate:
-    """Each path over delay with the direction of its strongest beam, and no bounds."""
+    """Each path over delay with the direction of a beamformer's peak."""
     assert estimate.paths is not None
     delays = scene.model.grid.to_cells(estimate.paths.toa_s[0]).clip(scene.tables.earliest, scene.tables.latest)
-    seen = [view.scaled(project(scene.tables, delays)[0]) for view in scene.views]
-    angles = scene.strongest(seen)[0]
-    paths = _with_angles(estimate.paths, angles, angles * np.nan, scene)
+    paths = _with_angles(estimate.paths, *peak_beams(scene, delays), scene)
     return replace(estimate, paths=paths, warnings=[_untrusted(unexplained, "unknown"), *estimate.warnings])
 
 

@@ -1,14 +1,15 @@
 """A frame's paths over delay, seen through the array: what a fit of waves leaves, and from where that comes."""
 
 import math
+from copy import copy
 from functools import reduce
 
 import numpy as np
 
 from app.numerics.angles.aperture import GRID_STEP, MAIN_LOBE
+from app.numerics.angles.clutter import Clutter, inner_products
 from app.numerics.angles.looks import Looks, View, views_of
 from app.numerics.angles.waves import WaveFit, Waves, refine
-from app.numerics.delay.correlation import grams, project
 from app.numerics.delay.noise import FALSE_ALARM_RATE, peak_threshold
 from app.numerics.sparse.paths import PathModel
 from app.numerics.types import Complexes, Floats
@@ -32,17 +33,40 @@ class Scene:
         delays = max((self.tables.latest - self.tables.earliest) * self.tables.rms_radians, 1)
         self.level = peak_threshold(self.looks, delays * beams, FALSE_ALARM_RATE)  # That noise reaches anywhere.
         self.level_at_a_delay = peak_threshold(self.looks, beams / 2, FALSE_ALARM_RATE)
+        self.clutter: Clutter | None = None
+
+    def whitening(self, clutter: Clutter) -> "Scene":
+        """The same frame, with the clutter counted as noise."""
+        scene = copy(self)
+        scene.clutter = clutter
+        return scene
 
     def refined(self, start: Waves, tolerance: float, most_steps: int) -> WaveFit:
-        return refine(self.tables, self.views, self.aperture, start, tolerance, most_steps)
+        return refine(self.tables, self.views, self.aperture, start, tolerance, most_steps, self.clutter)
 
     def overlaps(self, delays: Floats, others: Floats) -> Complexes:
-        """[delays, others] aᴴ W a."""
-        return grams(self.tables, np.concatenate([delays, others]))[0][: len(delays), len(delays) :]
+        """[delays, others] aᴴ W a, for vectors of unit norm."""
+        return self._unit_products(np.concatenate([delays, others]))[0][: len(delays), len(delays) :]
 
-    def left(self, fit: WaveFit, delays: Floats, overlaps: Complexes) -> Seen:
-        """What the waves leave at some delays, which have these `overlaps` with theirs."""
-        values = project(self.tables, delays)[0]
+    def _unit_products(self, delays: Floats) -> tuple[Complexes, Complexes, Floats]:
+        """[delays, delays] aᴴ W a and [delays, rows] aᴴ W y for vectors of unit norm, and the [delays] true norms."""
+        (gram, _, _), values, _ = inner_products(self.tables, delays, self.clutter)
+        norms = np.sqrt(abs(gram.diagonal()))
+        return gram / np.outer(norms, norms), values / norms[:, None], norms
+
+    def clutter_shares(self, delays: Floats) -> Floats:
+        """[delays] of the disturbance there. The rest is noise."""
+        return np.zeros(len(delays)) if self.clutter is None else 1 - self._unit_products(delays)[2] ** 2
+
+    def seen(self, delays: Floats) -> Seen:
+        """The whole frame at some delays."""
+        values = self._unit_products(delays)[1]
+        return [view.scaled(values) for view in self.views]
+
+    def left(self, fit: WaveFit, delays: Floats) -> Seen:
+        """What the waves leave at some delays."""
+        gram, values, norms = self._unit_products(np.concatenate([delays, fit.waves.delays]))
+        values, overlaps = values[: len(delays)], (gram * norms)[: len(delays), len(delays) :]
         return [
             view.scaled(values) - ((overlaps[:, None] * own.gains.T) @ own.steering[0])
             for view, own in zip(self.views, fit.views, strict=True)

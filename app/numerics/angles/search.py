@@ -2,7 +2,7 @@
 
 The fit over delay alone says where the energy is. So waves are sought at its delays, round by round, and once in all
 that it left, where only the array's gain shows them. Energy at a delay that is no plane wave is *clutter*, and a wave
-must stand out of that too.
+must stand out of that too. Where there is any, the waves are fitted again with the clutter whitened.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from app.numerics.angles.clutter import CLUTTER_MARGIN, Clutter, tap_cells
 from app.numerics.angles.scene import Scene, Seen, energies_of
 from app.numerics.angles.waves import WaveFit, Waves, solve
 from app.numerics.delay.correlation import on_cells, pulses
@@ -33,12 +34,13 @@ _ENTANGLED = 0.3  # Two waves whose vectors correlate more are not dropped in on
 _CROWDED = 1.3  # What a wave's neighbours multiply the variance of its gain by.
 _MERGE_TRIALS, _MERGE_STEPS = 1, 4
 _CLUTTER_SIGMAS = 3.5
+_HIDDEN_CLUTTER = 0.03  # Of the energy at a delay where the waves could fit anything: phase errors of 10°.
 _BLOCK_VALUES = 1 << 19
 
 
 class Found(NamedTuple):
     fit: WaveFit
-    clutter: Floats  # [waves] the level that each stands in, in noise variances: 1 where there is only noise.
+    clutter: Floats  # [waves] the level that each stands in, over that which the fit assumed: 1 in noise alone.
     unexplained: float = 0.0  # The share of the channel's power that is not shown to be plane waves.
 
 
@@ -46,6 +48,10 @@ def _loads(scene: Scene, overlaps: np.ndarray, with_paths: np.ndarray) -> Floats
     """[delays], from their overlaps with the waves and with the paths over delay. Several of those give more room."""
     room = np.maximum(np.sum(abs(with_paths) ** 2, axis=1), 1) * scene.rows
     return np.sum(abs(overlaps) ** 2, axis=1) * scene.wave_dof / room
+
+
+def _is_overfitted(scene: Scene, loads: Floats) -> Booleans:
+    return loads > max(_TELLING_LOAD, 1.5 * scene.wave_dof / scene.rows)
 
 
 def _candidates(scene: Scene, delays: Floats, seen: Seen, least: Floats | float) -> tuple[Waves, Floats]:
@@ -93,7 +99,7 @@ def _grown(scene: Scene, most: int, is_order_given: bool) -> WaveFit:
     faint: Waves | None = _faint(scene, _HOPEFUL * scene.level)
     for _ in range(most + 1 if is_order_given else _MOST_ROUNDS):
         overlaps = scene.overlaps(paths, fit.waves.delays)
-        seen, loads = scene.left(fit, paths, overlaps), _loads(scene, overlaps, with_paths)
+        seen, loads = scene.left(fit, paths), _loads(scene, overlaps, with_paths)
         is_full = loads > max(_MOST_LOAD - scene.wave_dof / scene.rows, 0.5 * scene.wave_dof / scene.rows)
         left = energies_of(seen)
         new, energies = _candidates(
@@ -112,18 +118,23 @@ def _grown(scene: Scene, most: int, is_order_given: bool) -> WaveFit:
     return fit
 
 
+def _levels(scene: Scene, fit: WaveFit, delays: Floats) -> tuple[Floats, Floats, Floats]:
+    """[delays] energy that the waves leave in each free degree of freedom, the number of those, and the loads."""
+    overlaps = scene.overlaps(delays, np.concatenate([fit.waves.delays, scene.model.fit.delays]))
+    loads = _loads(scene, *np.hsplit(overlaps, [len(fit.waves.places)]))
+    dof = np.maximum(scene.rows * (1 - loads), 0.5)
+    return energies_of(scene.left(fit, delays)) / dof, dof, loads
+
+
 def _surroundings(scene: Scene, fit: WaveFit) -> tuple[Found, Floats]:
     """With the [waves] worth that each must have."""
-    delays = fit.waves.delays
-    overlaps = scene.overlaps(delays, np.concatenate([delays, scene.model.fit.delays]))
-    own, with_paths = np.hsplit(overlaps, [len(delays)])
-    loads = _loads(scene, own, with_paths)
-    dof = np.maximum(scene.rows * (1 - loads), 0.5)
-    levels = energies_of(scene.left(fit, delays, own)) / dof
+    levels, dof, _ = _levels(scene, fit, fit.waves.delays)
     is_cluttered = np.sqrt(levels) > 1 + _CLUTTER_SIGMAS / (2 * np.sqrt(dof))
     # An estimated level makes this an F test, whose tail is longer.
     above_clutter = levels * dof * np.expm1(np.minimum(scene.level_at_a_delay / dof, 4))
-    return Found(fit, np.where(is_cluttered, levels, 1)), np.maximum(scene.level, above_clutter * is_cluttered)
+    whitened = 1 + scene.clutter_shares(fit.waves.delays) * (CLUTTER_MARGIN * np.maximum(levels, 1) - 1)
+    found = Found(fit, np.maximum(whitened, levels * is_cluttered))
+    return found, np.maximum(scene.level * whitened, above_clutter * is_cluttered)
 
 
 def _dispensable(fit: WaveFit, needed: Floats) -> Booleans:
@@ -151,17 +162,14 @@ def _unexplained(scene: Scene, fit: WaveFit) -> float:
     """What is clearly left at the paths over delay, and all that lies where the waves are too many to mean much."""
     paths = scene.model.fit.delays
     overlaps, with_paths = np.hsplit(scene.overlaps(paths, np.append(fit.waves.delays, paths)), [len(fit.waves.places)])
-    left, loads = energies_of(scene.left(fit, paths, overlaps)), _loads(scene, overlaps, with_paths)
+    left, loads = energies_of(scene.left(fit, paths)), _loads(scene, overlaps, with_paths)
     received = energies_of([view.scaled(scene.model.fit.values) for view in scene.views])
     # These paths were picked for their energy, so noise alone may have given each as much as the level of detection.
     excess = np.maximum(left - detection_level(scene.tables) * scene.rows / len(scene.precision) - scene.level, 0)
-    is_overfitted = loads > max(_TELLING_LOAD, 1.5 * scene.wave_dof / scene.rows)
-    return float(np.where(is_overfitted, received, excess).sum() / (received.sum() + TINY))
+    return float(np.where(_is_overfitted(scene, loads), received, excess).sum() / (received.sum() + TINY))
 
 
-def find_waves(scene: Scene, most: int, is_order_given: bool) -> Found:
-    """Exactly `most` if the order is given, else as many as stand out of the noise and the clutter."""
-    fit = _grown(scene, most, is_order_given)
+def _pruned(scene: Scene, fit: WaveFit, is_order_given: bool) -> Found:
     for _ in range(_MOST_PRUNINGS):
         fit = scene.refined(fit.waves, _FINE, _steps(fit.waves, _FINE_STEPS))
         found, needed = _surroundings(scene, fit)
@@ -173,4 +181,32 @@ def find_waves(scene: Scene, most: int, is_order_given: bool) -> Found:
             fit = smaller
         else:
             break
+    return found
+
+
+def find_waves(scene: Scene, most: int, is_order_given: bool) -> Found:
+    """Exactly `most` if the order is given, else as many as stand out of the noise and the clutter."""
+    found = _pruned(scene, _grown(scene, most, is_order_given), is_order_given)
     return found._replace(unexplained=_unexplained(scene, found.fit))
+
+
+def _clutter(scene: Scene, fit: WaveFit) -> Clutter:
+    paths = scene.model.fit.delays
+    cells = tap_cells(scene.tables, paths, energies_of(scene.seen(paths)))
+    (levels, _, loads), received = _levels(scene, fit, cells), energies_of(scene.seen(cells)) / scene.rows
+    levels = levels.clip(_HIDDEN_CLUTTER * received * _is_overfitted(scene, loads), received)
+    return Clutter.of(scene.tables, cells, np.maximum(levels - 1, 0))
+
+
+def among_clutter(scene: Scene, found: Found, is_order_given: bool) -> tuple[Scene, Found]:
+    """The scene with its clutter whitened, and the waves that remain in it; both as they are if there is none.
+
+    A fit in white noise spends waves on an array's errors, and they pull the true ones aside.
+    """
+    if not len(scene.model.fit.delays) or not (found.unexplained or (found.clutter > 1).any()):
+        return scene, found
+    whitened = scene.whitening(_clutter(scene, found.fit))
+    kept = _pruned(whitened, found.fit, is_order_given)
+    if not len(kept.fit.waves.places):
+        return whitened, found
+    return whitened, kept._replace(unexplained=min(found.unexplained, _unexplained(scene, kept.fit)))

@@ -76,7 +76,7 @@ def _solved(prior: SpatialPrior, gram: Complexes, values: Complexes, steering: C
 def _first_prior(scene: Scene, fit: WaveFit, profile: PowerDelayProfile) -> tuple[SpatialPrior, Integers]:
     """With the [atoms] part that each belongs to. A wave's two beams on one axis are one part."""
     waves, aperture, count = fit.waves, scene.aperture, len(fit.waves.places)
-    left = energies_of(scene.left(fit, profile.delays, scene.overlaps(profile.delays, waves.delays))) / scene.rows
+    left = energies_of(scene.left(fit, profile.delays)) / scene.rows
     tap_powers = np.minimum(profile.powers, np.maximum(left - 1, 0) + 1 / np.sqrt(scene.rows))
     energies = np.minimum(fit.energies / scene.looks, 1 / waves.ridges)
     owners, angles, powers, parts = [np.arange(count)], [waves.angles], [energies], [np.arange(count)]

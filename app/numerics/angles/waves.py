@@ -11,14 +11,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from app.numerics.angles.aperture import Aperture
+from app.numerics.angles.clutter import Clutter, Grams, inner_products
 from app.numerics.angles.looks import View
-from app.numerics.delay.correlation import Tables, grams, project
+from app.numerics.delay.correlation import Tables
 from app.numerics.kernels.deadline import check_deadline
 from app.numerics.kernels.linalg import loaded_inverse
 from app.numerics.types import Complexes, Floats
-
-Grams = tuple[Complexes, Complexes, Complexes]
-"""Aᴴ A, Aᴴ D and Dᴴ D."""
 
 _LONGEST_STEP = 0.7  # In radians of root-mean-square phase, over the band or the array.
 _WIDEST_TURN = 0.3  # In radians of angle. Towards endfire, a small step in phase is a large one in angle.
@@ -100,9 +98,9 @@ def wave_grams(over_delay: Grams, steering: Complexes) -> Grams:
     return own, by_value.reshape(count, kinds * count), blocks.reshape(kinds * count, kinds * count)
 
 
-def solve(tables: Tables, views: list[View], waves: Waves) -> WaveFit:
-    """The gains g that minimise ‖y - A g‖² + Σ ridge |g|² on each look."""
-    over_delay, (values, derivatives) = grams(tables, waves.delays), project(tables, waves.delays)
+def solve(tables: Tables, views: list[View], waves: Waves, clutter: Clutter | None = None) -> WaveFit:
+    """The gains g that minimise ‖y - A g‖² + Σ ridge |g|² on each look, once any clutter is whitened."""
+    over_delay, values, derivatives = inner_products(tables, waves.delays, clutter)
     fits, explained = [], 0.0
     for view in views:
         steering = view.steering(waves.angles, with_derivatives=True)
@@ -140,15 +138,15 @@ def _step(tables: Tables, aperture: Aperture, fit: WaveFit, damping: float) -> t
 
 
 def refine(
-    tables: Tables, views: list[View], aperture: Aperture, start: Waves, tolerance: float, most_steps: int
+    tables: Tables, views: list[View], aperture: Aperture, start: Waves, tolerance: float, most_steps: int, clutter: Clutter | None
 ) -> WaveFit:
     """Move all waves together until the log-likelihood would rise by less than `tolerance`."""
-    fit, damping = solve(tables, views, start), 0.0
+    fit, damping = solve(tables, views, start, clutter), 0.0
     for _ in range(most_steps if len(start.places) else 0):
         check_deadline()
         places, promise = _step(tables, aperture, fit, damping)
         if not promise > tolerance or damping > 1e3:
             break
-        trial = solve(tables, views, fit.waves._replace(places=places))
+        trial = solve(tables, views, fit.waves._replace(places=places), clutter)
         fit, damping = (trial, damping / 4) if trial.explained > fit.explained else (fit, max(8 * damping, 0.01))
     return fit
