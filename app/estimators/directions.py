@@ -54,7 +54,7 @@ def with_directions(
     if model.history is not None and whitened.clutter is None:  # An array errs alike in every frame.
         fit, information = pooled(scene, fit, *model.history) or (fit, information)
     paths, notices = _paths(scene, found._replace(fit=fit), information)
-    if found.unexplained > _DOUBTFUL_SHARE:
+    if min(found.unexplained, tiling.unexplained) > _DOUBTFUL_SHARE:
         notices.append(_untrusted(found.unexplained, "widened"))
     notices += [notice for notice in base.warnings if notice.code not in _OF_DELAYS_ALONE]
     estimate = replace(

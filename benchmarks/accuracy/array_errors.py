@@ -44,13 +44,15 @@ class Site(NamedTuple):
     shape: tuple[int, int]
     elements: str
     room: str
-    snr_db: int
+    snr_db: int = 25
+    is_filtered: bool = False
 
 
 ELEMENTS = {"Perfect": Elements(0, 0, -np.inf), "Good": Elements(0.5, 5, -25), "Poor": Elements(1.5, 15, -15)}
 ROOMS = {"None": Room(0, 0, 1), "Few": Room(4, 3, 100e-9), "Dense": Room(40, 0, 25e-9)}
 _WIFI_40 = Pilots(np.r_[-58:-1, 2:59], 312.5e3, (-0.2e-6, 0.8e-6))
 _HZ, _SIGHT_S = _WIFI_40.subcarriers * _WIFI_40.spacing_hz, 50e-9
+_SKEW_S, _RIPPLE_NEPERS = 0.5e-9, 0.03
 
 
 def _unit_vectors(azimuth: Any, elevation: Any) -> Floats:
@@ -82,6 +84,13 @@ class Sighting(NamedTuple):
     squared_errors: Floats  # [frames, 2] of the response, true and claimed.
 
 
+def _filters(antennas: int, rng: np.random.Generator) -> Complexes:
+    """[antennas, pilots] of radios that nobody calibrated: edges 3 dB down and late, and each its own skew and ripple."""
+    across, (skews, ripples, turns) = _HZ / _HZ.max(), rng.standard_normal((3, antennas, 1))
+    own = -2j * np.pi * _HZ * _SKEW_S * skews + _RIPPLE_NEPERS * ripples * np.cos(3 * across + np.pi * turns)
+    return np.exp(own - 0.5j * across**3) / np.hypot(1, across**4)
+
+
 def _frame(site: Site, geometry: AntennaArray, rng: np.random.Generator) -> tuple[Complexes, Floats]:
     """The [antennas, pilots] channel, and the line of sight's azimuth and elevation."""
     room, true = ROOMS[site.room], np.radians(rng.uniform([-50, -25], [50, 25])) * [1, geometry.has_height]
@@ -91,7 +100,8 @@ def _frame(site: Site, geometry: AntennaArray, rng: np.random.Generator) -> tupl
     gains = np.append(10 ** (room.rice_db / 20), echoes / np.linalg.norm(echoes))
     delays_s = _SIGHT_S + np.append(0, rng.exponential(room.decay_s, room.echoes))
     waves = geometry.steering(azimuths, elevations) * gains / np.linalg.norm(gains)
-    return ELEMENTS[site.elements].drawn(geometry, rng) @ waves @ steering(_HZ, delays_s).T, true
+    channel = ELEMENTS[site.elements].drawn(geometry, rng) @ waves @ steering(_HZ, delays_s).T
+    return channel * (_filters(len(channel), rng) if site.is_filtered else 1), true
 
 
 def sightings(site: Site, run: Run, **fields: Any) -> Sighting:
@@ -121,20 +131,19 @@ def sightings(site: Site, run: Run, **fields: Any) -> Sighting:
     return Sighting(*map(np.array, zip(*frames, strict=True)))
 
 
-SITES = [Site((4, 2), elements, room, 25) for elements in ELEMENTS for room in ROOMS]
-SITES += [Site((4, 2), "Poor", "Dense", 5), Site((4, 1), "Good", "Few", 25), Site((8, 1), "Good", "Few", 25)]
-SITES += [Site((8, 4), "Good", "Few", 25)]
+SITES = [Site((4, 2), elements, room) for elements in ELEMENTS for room in ROOMS]
+SITES += [Site((4, 2), elements, room, is_filtered=True) for elements in ("Good", "Poor") for room in ("Few", "Dense")]
+SITES += [Site((4, 2), "Poor", "Dense", 5), *(Site(shape, "Good", "Few") for shape in ((4, 1), (8, 1), (8, 4)))]
 
 
 def row(site: Site, found: Sighting) -> list[str]:
     true, claimed = found.squared_errors.mean(axis=0)
-    has_bound = np.isfinite(found.scores).all(axis=1)
     return [
         f"{site.shape[0]} x {site.shape[1]}",
-        site.elements,
+        site.elements + ", filtered" * site.is_filtered,
         f"{site.room}, {site.snr_db} dB",
         *(" / ".join(f"{each:.2f}" for each in np.percentile(own, [50, 90])) for own in found.errors_deg.T),
-        f"{100 * np.mean(abs(found.scores[has_bound]) < 3):.0f}",
+        f"{100 * np.mean(abs(found.scores) < 3):.0f}",
         f"{100 * np.mean(found.extra_paths > 0):.0f}",
         f"{100 * found.is_warned.mean():.0f}",
         f"{10 * np.log10(claimed / true):.1f}",

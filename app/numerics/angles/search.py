@@ -207,6 +207,4 @@ def among_clutter(scene: Scene, found: Found, is_order_given: bool) -> tuple[Sce
         return scene, found
     whitened = scene.whitening(_clutter(scene, found.fit))
     kept = _pruned(whitened, found.fit, is_order_given)
-    if not len(kept.fit.waves.places):
-        return whitened, found
-    return whitened, kept._replace(unexplained=min(found.unexplained, _unexplained(scene, kept.fit)))
+    return whitened, kept._replace(unexplained=_unexplained(scene, kept.fit))

@@ -138,7 +138,13 @@ def _step(tables: Tables, aperture: Aperture, fit: WaveFit, damping: float) -> t
 
 
 def refine(
-    tables: Tables, views: list[View], aperture: Aperture, start: Waves, tolerance: float, most_steps: int, clutter: Clutter | None
+    tables: Tables,
+    views: list[View],
+    aperture: Aperture,
+    start: Waves,
+    tolerance: float,
+    most_steps: int,
+    clutter: Clutter | None,
 ) -> WaveFit:
     """Move all waves together until the log-likelihood would rise by less than `tolerance`."""
     fit, damping = solve(tables, views, start, clutter), 0.0
