@@ -85,7 +85,7 @@ class Sighting(NamedTuple):
 
 
 def _filters(antennas: int, rng: np.random.Generator) -> Complexes:
-    """[antennas, pilots] of radios that nobody calibrated: edges 3 dB down and late, and each its own skew and ripple."""
+    """[antennas, pilots] of radios that nobody calibrated: edges 3 dB down and late, some skew and some ripple."""
     across, (skews, ripples, turns) = _HZ / _HZ.max(), rng.standard_normal((3, antennas, 1))
     own = -2j * np.pi * _HZ * _SKEW_S * skews + _RIPPLE_NEPERS * ripples * np.cos(3 * across + np.pi * turns)
     return np.exp(own - 0.5j * across**3) / np.hypot(1, across**4)

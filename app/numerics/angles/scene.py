@@ -35,7 +35,7 @@ class Scene:
         self.level_at_a_delay = peak_threshold(self.looks, beams / 2, FALSE_ALARM_RATE)
         self.clutter: Clutter | None = None
 
-    def whitening(self, clutter: Clutter) -> "Scene":
+    def whitening(self, clutter: Clutter | None) -> "Scene":
         """The same frame, with the clutter counted as noise."""
         scene = copy(self)
         scene.clutter = clutter
