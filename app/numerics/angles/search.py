@@ -134,7 +134,10 @@ def _surroundings(scene: Scene, fit: WaveFit) -> tuple[Found, Floats]:
     above_clutter = levels * dof * np.expm1(np.minimum(scene.level_at_a_delay / dof, 4))
     whitened = 1 + scene.clutter_shares(fit.waves.delays) * (CLUTTER_MARGIN * np.maximum(levels, 1) - 1)
     found = Found(fit, np.maximum(whitened, levels * is_cluttered))
-    return found, np.maximum(scene.level * whitened, above_clutter * is_cluttered)
+    needed = np.maximum(scene.level * whitened, above_clutter * is_cluttered)
+    if scene.clutter is not None and len(needed):  # The best wave's own errors are clutter, and do not disprove it.
+        needed[fit.worth.argmax()] = TINY
+    return found, needed
 
 
 def _dispensable(fit: WaveFit, needed: Floats) -> Booleans:
