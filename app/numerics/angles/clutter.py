@@ -1,7 +1,7 @@
 """Energy that is no plane wave, as noise that is white over the antennas and coloured over delay.
 
 Errors of the elements turn a share of every wave into it, at that wave's delay. Echoes too dense to part add more. Its
-covariance over the pilots is C = I + T diag(powers) Tᴴ, in unit noise, where T holds the vectors of some taps.
+covariance over the pilots is C = floor I + T diag(powers) Tᴴ, in unit noise, where T holds the vectors of some taps.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ _MOST_PATHS = 10  # That get taps. It bounds the time.
 # Of the clutter nearby, on every tap. Without it the fit would lean on detail finer than a sample, which a radio's
 # filters spoil.
 _LOADING = 0.05
+_FLOOR = 0.003  # Of the highest clutter, at every delay. Without it the fit leans on faint tails, where noise rules.
 _NO_POWER = 1e-9
 CLUTTER_MARGIN = 2.0
 """On a variance. Errors of phase alone move a direction twice as much as circular noise of their power."""
@@ -27,7 +28,8 @@ CLUTTER_MARGIN = 2.0
 
 class Clutter(NamedTuple):
     delays: Floats  # [taps]
-    covariance: Complexes  # (Tᴴ T + diag(powers)⁻¹)⁻¹, so that C⁻¹ = I - T covariance Tᴴ.
+    covariance: Complexes  # (Tᴴ T + floor diag(powers)⁻¹)⁻¹, so that C⁻¹ = (I - T covariance Tᴴ) / floor.
+    floor: float
 
     @staticmethod
     def of(tables: Tables, cells: Floats, levels: Floats) -> "Clutter":
@@ -35,7 +37,8 @@ class Clutter(NamedTuple):
         nearby = np.where(abs(cells[:, None] - cells) <= 2 * _REACH_SAMPLES * tables.sample, levels, 0).max(axis=1)
         # Squaring takes out most of the matched filter's own width.
         powers = levels**2 / (nearby + _NO_POWER) + _LOADING * nearby + _NO_POWER
-        return Clutter(cells, tap_covariance(grams(tables, cells)[0], powers))
+        floor = 1 + _FLOOR * levels.max()
+        return Clutter(cells, tap_covariance(grams(tables, cells)[0], powers / floor), floor)
 
 
 def tap_cells(tables: Tables, delays: Floats, energies: Floats) -> Floats:
@@ -51,9 +54,16 @@ def inner_products(tables: Tables, delays: Floats, clutter: Clutter | None) -> t
     both, own, taps = np.concatenate([delays, clutter.delays]), slice(len(delays)), slice(len(delays), None)
     (gram, cross, curvature), (values, derivatives) = grams(tables, both), project(tables, both)
     of_values, of_slopes = (each[taps, own].conj().T @ clutter.covariance for each in (gram, cross))
-    whitened = (
-        gram[own, own] - of_values @ gram[taps, own],
-        cross[own, own] - of_values @ cross[taps, own],
-        curvature[own, own] - of_slopes @ cross[taps, own],
+
+    def whitened(products: Complexes, left: Complexes, right: Complexes) -> Complexes:
+        return (products - left @ right) / clutter.floor
+
+    return (
+        (
+            whitened(gram[own, own], of_values, gram[taps, own]),
+            whitened(cross[own, own], of_values, cross[taps, own]),
+            whitened(curvature[own, own], of_slopes, cross[taps, own]),
+        ),
+        whitened(values[own], of_values, values[taps]),
+        whitened(derivatives[own], of_slopes, values[taps]),
     )
-    return whitened, values[own] - of_values @ values[taps], derivatives[own] - of_slopes @ values[taps]
