@@ -40,7 +40,10 @@ def over_delay(observation: Observation) -> Observation:
 def with_directions(
     model: PathModel, observation: Observation, plain: Callable[[PathModel, Observation], Estimate], counts_faint: bool
 ) -> Estimate:
-    """`plain` makes the estimate without the array, which stands where the channel is no sum of plane waves."""
+    """`plain` makes the estimate without the array, which stands where the channel is no sum of plane waves.
+
+    The response uses all waves that tile the channel. Only those that stand out of its clutter are listed as paths.
+    """
     if observation.looks is None:
         return plain(model, observation)
     scene, order = Scene(model, observation.looks), observation.num_paths
@@ -55,7 +58,7 @@ def with_directions(
         fit, information = pooled(scene, fit, *model.history) or (fit, information)
     paths, notices = _paths(scene, found._replace(fit=fit), information)
     if min(found.unexplained, tiling.unexplained) > _DOUBTFUL_SHARE:
-        notices.append(_untrusted(found.unexplained, "widened"))
+        notices.append(_untrusted(found.unexplained))
     notices += [notice for notice in base.warnings if notice.code not in _OF_DELAYS_ALONE]
     estimate = replace(
         base,
@@ -151,7 +154,7 @@ def _with_beams(estimate: Estimate, scene: Scene, unexplained: float) -> Estimat
     assert estimate.paths is not None
     delays = scene.model.grid.to_cells(estimate.paths.toa_s[0]).clip(scene.tables.earliest, scene.tables.latest)
     paths = _with_angles(estimate.paths, *peak_beams(scene, delays), scene)
-    return replace(estimate, paths=paths, warnings=[_untrusted(unexplained, "unknown"), *estimate.warnings])
+    return replace(estimate, paths=paths, warnings=[_untrusted(unexplained), *estimate.warnings])
 
 
 def _first_arrival(base: Estimate, scene: Scene, fit: WaveFit, paths: Paths, least_share: float) -> FirstArrival | None:
@@ -172,11 +175,11 @@ def _first_arrival(base: Estimate, scene: Scene, fit: WaveFit, paths: Paths, lea
     return FirstArrival(paths.toa_s[:, first].copy(), paths.toa_std_s[:, first].copy()) if is_early.any() else arrival
 
 
-def _untrusted(unexplained: float, bounds: str) -> Notice:
+def _untrusted(unexplained: float) -> Notice:
     return Notice(
         "directions_untrusted",
         f"About {100 * unexplained:.0f} % of the power does not come as a few plane waves, so the directions cannot be "
-        f"trusted, and their bounds are {bounds}. Check array.positions_m, their order, carrier_hz, the azimuth window "
+        "trusted, and their bounds are widened. Check array.positions_m, their order, carrier_hz, the azimuth window "
         "and the antennas' calibration; if all is right, the scattering is too rich for this array.",
     )
 

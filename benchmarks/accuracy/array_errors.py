@@ -143,7 +143,7 @@ def row(site: Site, found: Sighting) -> list[str]:
         site.elements + ", filtered" * site.is_filtered,
         f"{site.room}, {site.snr_db} dB",
         *(" / ".join(f"{each:.2f}" for each in np.percentile(own, [50, 90])) for own in found.errors_deg.T),
-        f"{100 * np.mean(abs(found.scores) < 3):.0f}",
+        " / ".join(f"{100 * np.mean(abs(found.scores) < each):.0f}" for each in (1, 3)),
         f"{100 * np.mean(found.extra_paths > 0):.0f}",
         f"{100 * found.is_warned.mean():.0f}",
         f"{10 * np.log10(claimed / true):.1f}",
@@ -153,7 +153,7 @@ def row(site: Site, found: Sighting) -> list[str]:
 def table(run: Run) -> Rows:
     yield [
         *("Array", "Elements", "Echoes, SNR", "`auto`, °", "Beamformer, °", "At the strongest delay, °"),
-        *("Within 3 deviations, %", "Too many paths, %", "Warned, %", "`error_variance` over truth, dB"),
+        *("Within 1 / 3 deviations, %", "Too many paths, %", "Warned, %", "`error_variance` over truth, dB"),
     ]
     for site in SITES:
         yield row(site, sightings(site, run))

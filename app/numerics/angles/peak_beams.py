@@ -17,6 +17,7 @@ from app.numerics.types import Floats
 
 _REACH_SAMPLES = 1.5  # From a path to its beam: as far as a filter smears a wave.
 _SHIFT_SAMPLES = 0.5  # By which clutter may have moved that beam's peak.
+_REAL_CHANCE = 0.1  # Of another lobe. Rarer slips would hide what the deviation is in all other frames.
 _STEPS = np.linspace(-1, 1, 7)
 
 
@@ -36,7 +37,8 @@ def _other_lobes(scene: Scene, delays: Floats, angles: Floats, dof: float) -> Fl
     left = np.maximum(energies_of(seen)[:, None] - scene.beam_powers(seen), dof)
     is_other = aperture.phase_distances(angles, aperture.grid) > MAIN_LOBE
     apart = (aperture.grid - angles[:, None] + np.pi) % (2 * np.pi) - np.pi
-    return np.einsum("dg,dga->da", softmax(-dof * np.log(left), axis=1) * is_other, apart**2)
+    chances = softmax(-dof * np.log(left), axis=1) * is_other
+    return np.einsum("dg,dga->da", chances * (chances.sum(axis=1, keepdims=True) > _REAL_CHANCE), apart**2)
 
 
 def peak_beams(scene: Scene, delays: Floats) -> tuple[Floats, Floats]:
