@@ -17,10 +17,10 @@ from app.numerics.types import Complexes, Floats
 
 # Of the pilots, at each end. A radio at close range distorts, most at the very ends, which the wider share dilutes.
 _EDGE_SHARE, _WIDE_EDGE_SHARE = 0.08, 0.18
-_OCCUPIED = 0.1  # Of the mean power.
+_OCCUPIED = 0.1  # Of the mean power inside the band.
 _SMOOTHED_SHARE = 1 / 32  # Of the pilots. It bridges fades and spurs, and keeps the band's edges.
 _STEPS = 4  # To a cell.
-_HALF_WIDTH = 0.6  # At half height, times the occupied band: 0.57 for a Gaussian pulse, and 0.60 for a sinc.
+_HALF_WIDTH = 0.65  # At half height, times the occupied band: 0.65 for a Gaussian pulse, and 0.60 for a sinc.
 _PLAIN = 0.01  # Of the strongest pulse's power. A correlator's own side lobes lie 25 to 30 dB under it.
 _SEARCH_BACK_HALF_WIDTHS = 50  # At 500 MHz that is 15 m, a long way round for the first echo indoors.
 _QUIET_SHARE, _QUIET_MARGIN = 0.25, 4.0  # Of the record; and twice the height of the highest bump there.
@@ -43,10 +43,13 @@ def edge_level(samples: Complexes, power: Floats, noise_variance: Floats) -> flo
 
 def _occupied_band(grid: DelayGrid, spectrum: Floats) -> tuple[int, int]:
     """Its ends on the lattice, from [pilots] powers. Echoes move them far less than the spectrum's moments."""
-    size, ends = 1 + round(_SMOOTHED_SHARE * grid.pilots), math.ceil(_EDGE_SHARE * grid.pilots)
-    smooth = uniform_filter1d(median_filter(spectrum, size), size)
-    over_noise = smooth - smooth[np.r_[-ends:ends]].mean()
-    low, high = grid.lattice[over_noise >= _OCCUPIED * over_noise.mean()][[0, -1]]
+    size = 1 + round(_SMOOTHED_SHARE * grid.pilots)
+    smooth, ends = uniform_filter1d(median_filter(spectrum, size), size), math.ceil(_WIDE_EDGE_SHARE * grid.pilots)
+    # What rises again beyond the lowest point at each end is distortion.
+    inner = slice(smooth[:ends].argmin(), len(smooth) - smooth[::-1][:ends].argmin())
+    over_noise = smooth[inner] - smooth[inner][[0, -1]].mean()
+    in_band = over_noise[over_noise >= _OCCUPIED * over_noise.mean()].mean()
+    low, high = grid.lattice[inner][over_noise >= _OCCUPIED * in_band][[0, -1]]
     return low, high + 1
 
 
