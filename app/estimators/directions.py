@@ -72,7 +72,8 @@ def with_directions(
         return replace(whole, paths=paths, warnings=notices, first_arrival=estimate.first_arrival)
     if not len(observation.output_subcarriers):
         return estimate
-    return _with_response(estimate, scene, fit if found is tiling else tiling.fit, fit, observation, counts_faint)
+    tiles = fit if whitened.clutter is None else tiling.fit  # The first may have been pooled.
+    return _with_response(estimate, scene, tiles, fit, observation, counts_faint)
 
 
 def _with_response(

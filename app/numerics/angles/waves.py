@@ -81,7 +81,9 @@ class WaveFit(NamedTuple):
 
     @property
     def energies(self) -> Floats:
-        return np.sum([np.vecdot(v.gains, v.gains).real * v.grams[0].diagonal().real for v in self.views], axis=0)
+        """[waves] in units of the noise, whatever the clutter."""
+        norms = (np.vecdot(v.gains, v.gains) * np.vecdot(v.steering[0], v.steering[0]) for v in self.views)
+        return np.sum([each.real for each in norms], axis=0)
 
 
 def wave_grams(over_delay: Grams, steering: Complexes) -> Grams:
