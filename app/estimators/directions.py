@@ -84,10 +84,12 @@ def _with_response(
     prior, wanted = learn_prior(scene, fit, estimate.profile), observation.output_subcarriers
     amplitudes, errors = filtered(scene, prior, scene.tables, wanted)
     delays = prior.delays
+    cells, faint, faint_error = faint_waves(scene, fit, delays, amplitudes)
+    errors += faint_error * scene.looks / scene.rows / scene.precision[: scene.rows]
     if counts_faint:
-        cells, faint, faint_error = faint_waves(scene, fit, delays, amplitudes)
         delays, amplitudes = np.concatenate([delays, cells]), np.concatenate([amplitudes, faint])
-        errors += faint_error * scene.looks / scene.rows / scene.precision[: scene.rows]
+    else:
+        errors += np.sum(abs(faint) ** 2, axis=0)
     return replace(
         estimate,
         frequency_response=response(scene.model.grid, delays, amplitudes, wanted, observation.response_dtype),

@@ -27,6 +27,8 @@ from app.numerics.tracking import Memory, follow
 from app.numerics.types import Floats
 from app.wire.fields import Flag, Named, Whole
 
+_OVERFIT_DOF = 2.0
+
 
 class FriOptions(Options):
     method: Annotated[algorithm4.Method, Named] = "esprit"
@@ -99,6 +101,10 @@ def estimate_from(model: PathModel, observation: Observation) -> Estimate:
     arrival, arrival_notices = first_arrival_of(model, observation, paths)
     missed_energy = model.assessment.missed_energy if model.assessment.is_residual_white else 0.0
     precision = model.grid.pilots / model.noise_variance
+    if not model.prior.is_exact:  # A fit to few pilots takes up more than its share of the noise that is measured.
+        error_variance = error_variance * (
+            1 + _OVERFIT_DOF / (len(precision) * max(model.grid.pilots - 1.5 * len(amplitudes), 1))
+        )
     return Estimate(
         frequency_response=response(model.grid, model.fit.delays, amplitudes, subcarriers, observation.response_dtype),
         error_variance=error_variance + missed_energy / precision[: model.antennas] + residual_test.inside
