@@ -11,6 +11,7 @@ from app.estimators.protocol import Estimate, Paths
 from app.notices import Note, Notice
 from app.numerics.delay.leading_edge import edge_level, leading_edge
 from app.numerics.delay.spread import FirstArrival
+from app.numerics.floors import TINY
 from app.numerics.sparse.accuracy import Report, report
 from app.numerics.sparse.arrival import first_arrival
 from app.numerics.sparse.paths import PathModel
@@ -84,8 +85,9 @@ def _first_path(model: PathModel, least_share: float, toa_std_s: Floats) -> tupl
         hidden_width = _HIDDEN_WIDTH * (1 + 1 / len(model.samples)) * bound
         extra_std = math.hypot(extra_std, min(hidden_width, tables.sample / 4))
     gap = delays[path + 1] - delay if path + 1 < len(delays) and math.isclose(delay, delays[path]) else 0.0
-    if 0 < gap < 2 * _RESOLVED_SIGMAS * bound:
-        delay += gap / 2 / (1 + (gap / bound) ** 2)  # A fit pushes the weaker of two such paths outwards.
+    if 0 < gap < 3 * _RESOLVED_SIGMAS * bound:  # A fit pushes the weaker of two such paths outwards.
+        own, other = np.linalg.norm(model.fit.amplitudes[model.fit.delays.argsort()[path : path + 2]], axis=1)
+        delay += gap * other / (own + other + TINY) / (1 + (gap / (_RESOLVED_SIGMAS * bound)) ** 2)
     # Paths that their bounds cannot tell apart still begin within the resolution.
     return delay, math.hypot(min(bound, model.tables.sample / 2), extra_std)
 
