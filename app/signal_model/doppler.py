@@ -39,7 +39,10 @@ class CfoAndDoppler(NamedTuple):
 
     def for_paths(self, paths: int) -> "CfoAndDoppler":
         """With deviations for a channel of so many paths. One path spreads over many taps, which then fade together."""
-        excess = max(self.fades / paths, 1.0)
+        return self.with_fewer_fades(max(self.fades / paths, 1.0))
+
+    def with_fewer_fades(self, excess: float) -> "CfoAndDoppler":
+        """As if so many times too many fades had been counted."""
         still_variance = min(self.still_std_hz, self.offset_std_hz) ** 2
         return self._replace(
             log_odds=self.log_odds / excess,

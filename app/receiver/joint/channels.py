@@ -15,7 +15,9 @@ from app.signal_model.channel import ChannelModel, pooled, weighted_mean
 from app.signal_model.paths import Paths
 from app.signal_model.pilots import PilotPattern
 
-_FEW_FADES = 6  # So few may hide a fast Doppler by chance, which the error must allow for.
+# So few may hide a fast Doppler by chance, which the error must allow for.
+_FEW_FADES, _FEW_ROWS = 6, 2
+_ALIKE_FADES = 0.5  # On one row, close paths hardly fade apart, and are counted so much too often.
 _LITTLE_DIFFUSE = 0.1  # Of the power. With more, the paths do not count all that fades.
 
 
@@ -35,7 +37,8 @@ def channel_models(fit: FamilyFit, pattern: PilotPattern, receiver: Receiver) ->
         count, diffuse_fraction = paths.toa_s.shape[1], weighted_mean(estimate.diffuse_fraction[rows], own_powers)
         is_sparse = count > 0 and not diffuse_fraction > _LITTLE_DIFFUSE
         doppler, unexplained = fit.doppler.for_paths(count) if is_sparse else fit.doppler, modes.unexplained[index]
-        if is_sparse and count * antennas * ports <= _FEW_FADES:
+        if antennas * ports <= _FEW_ROWS or (is_sparse and count * antennas * ports <= _FEW_FADES):
+            doppler = doppler.with_fewer_fades(1 + _ALIKE_FADES / (antennas * ports) ** 2)
             doubtful = modes_of(family, doppler, receiver.times_s, pattern.times_s)
             unexplained = np.maximum(unexplained, doubtful.unexplained[index])
         further_modes = fit.spectra.on_pilots[:, index, 1:]

@@ -19,7 +19,7 @@ _MOST_ANTENNAS = 8
 _LOW = 0.25  # Of the usual block's power. Only blocks under it are looked at.
 _SURE_SIGMAS, _BOUND_SIGMAS = 3.5, 2.0
 # Beside a null of the channel that is r blocks wide, the next block has up to 3 + 10 / r times their mean power.
-_SHARP, _SHARP_BESIDE_FEW = 8.0, 80.0
+_SHARP, _SHARP_BESIDE_FEW, _ENOUGH_PRODUCTS = 8.0, 80.0, 32
 
 
 class _Pairs(NamedTuple):
@@ -78,16 +78,24 @@ def _are_empty(products: Complexes, starts: Integers) -> Booleans:
     is_low, is_empty = is_empty & (powers <= _SURE_SIGMAS * deviations), np.zeros(len(powers), bool)
     for run in np.split(np.arange(len(powers)), np.flatnonzero(np.diff(is_low)) + 1):
         if is_low[run[0]]:
-            is_empty[_empty_part(run, sums, deviations)] = True
+            is_empty[_empty_part(run, sums, deviations, counts[run].mean() * len(products))] = True
     return is_empty
 
 
-def _empty_part(run: Integers, sums: Complexes, deviations: Floats) -> Integers:
-    """Of a run of low blocks: those between the faded ones at its ends, if they end in a sharp edge."""
+def _empty_part(run: Integers, sums: Complexes, deviations: Floats, count: float) -> Integers:
+    """Of a run of low blocks: those between the faded ones at its ends, if they end in a sharp edge.
+
+    Each block has so many products. With few, a null cannot be told from noise, and the edge must be sharper.
+    """
     quiet = run[abs(sums[run]) <= _SURE_SIGMAS * np.median(deviations[run])]
     if not len(quiet):
         return quiet
     run = np.arange(quiet[0], quiet[-1] + 1)
     most = (abs(sums[run].sum()) + _BOUND_SIGMAS * np.linalg.norm(deviations[run])) / len(run)
     beside = [abs(sums[block]) for block in (run[0] - 1, run[-1] + 1) if 0 <= block < len(sums)]
-    return run if max(beside, default=0) > (_SHARP + _SHARP_BESIDE_FEW / len(run) ** 2) * most else run[:0]
+    return (
+        run
+        if max(beside, default=0)
+        > (_SHARP + _SHARP_BESIDE_FEW * (max(_ENOUGH_PRODUCTS / count, 1) / len(run)) ** 2) * most
+        else run[:0]
+    )
