@@ -17,7 +17,7 @@ from app.signal_model.pilots import PilotPattern
 
 # So few may hide a fast Doppler by chance, which the error must allow for.
 _FEW_FADES, _FEW_ROWS = 6, 2
-_ALIKE_FADES = 0.5  # On one row, close paths hardly fade apart, and are counted so much too often.
+_ALIKE_FADES = 1.0  # On one row, close paths hardly fade apart, and are counted so much too often.
 _LITTLE_DIFFUSE = 0.1  # Of the power. With more, the paths do not count all that fades.
 
 
