@@ -10,6 +10,7 @@ from app.signal_model.channel import ChannelModel
 
 # Of the spacing: the width of the channel's spectrum that is allowed for, with and without an unknown offset in it.
 USUAL_SPREAD, _USUAL_FADING = 0.01, 0.0035
+_LOST = 10.0  # An error so much louder than the data says nothing more.
 
 
 def with_unseen_change(channel: ChannelModel, lags_s: Floats, decisions: Decisions | None) -> ChannelModel:
@@ -35,7 +36,7 @@ def _growth(decisions: Decisions, lags_s: Floats) -> tuple[float, float] | None:
     if np.count_nonzero(weights) < 3:
         return None
     errors = np.vecdot(decisions.weights, decisions.error_powers) / (weights + TINY) + decisions.unexplained
-    counts = decisions.is_data.sum(axis=1)
+    errors, counts = np.minimum(errors, _LOST), decisions.is_data.sum(axis=1)
     centred = lags_s**2 - counts @ lags_s**2 / counts.sum()
     slopes = counts * centred / (counts @ centred**2 + TINY)
     return float(slopes @ errors), float(np.linalg.norm(slopes * errors / np.sqrt(np.maximum(counts, 1))))

@@ -8,7 +8,7 @@ import numpy as np
 from app.numerics.delay.spread import DelayStatistics, FirstArrival, tap_statistics
 from app.numerics.floors import TINY
 from app.numerics.sparse.refinement import LEAST_RIDGE, solve
-from app.numerics.types import Integers
+from app.numerics.types import Complexes, Integers
 from app.receiver.joint.family_fit import FamilyFit, modes_of
 from app.receiver.settings import Receiver
 from app.signal_model.channel import ChannelModel, pooled, weighted_mean
@@ -17,6 +17,7 @@ from app.signal_model.pilots import PilotPattern
 
 # So few may hide a fast Doppler by chance, which the error must allow for.
 _FEW_FADES, _FEW_ROWS = 6, 2
+_TOGETHER, _PROBED_SUBCARRIERS = 0.2, 32  # Of the change that independent fades would leave outside the paths' shapes.
 _ALIKE_FADES = 1.0  # On one row, close paths hardly fade apart, and are counted so much too often.
 _LITTLE_DIFFUSE = 0.1  # Of the power. With more, the paths do not count all that fades.
 
@@ -37,8 +38,9 @@ def channel_models(fit: FamilyFit, pattern: PilotPattern, receiver: Receiver) ->
         count, diffuse_fraction = paths.toa_s.shape[1], weighted_mean(estimate.diffuse_fraction[rows], own_powers)
         is_sparse = count > 0 and not diffuse_fraction > _LITTLE_DIFFUSE
         doppler, unexplained = fit.doppler.for_paths(count) if is_sparse else fit.doppler, modes.unexplained[index]
-        if antennas * ports <= _FEW_ROWS or (is_sparse and count * antennas * ports <= _FEW_FADES):
-            doppler = doppler.with_fewer_fades(1 + _ALIKE_FADES / (antennas * ports) ** 2)
+        apart = ports if is_sparse and _fade_together(paths, spectra[:, index, 1:]) else antennas * ports
+        if apart <= _FEW_ROWS or (is_sparse and count * apart <= _FEW_FADES):
+            doppler = doppler.with_fewer_fades(antennas * ports / apart * (1 + _ALIKE_FADES / apart**2))
             doubtful = modes_of(family, doppler, receiver.times_s, pattern.times_s)
             unexplained = np.maximum(unexplained, doubtful.unexplained[index])
         further_modes = fit.spectra.on_pilots[:, index, 1:]
@@ -57,6 +59,17 @@ def channel_models(fit: FamilyFit, pattern: PilotPattern, receiver: Receiver) ->
             sample_noise=noise[rows],
         )
         yield port, channel
+
+
+def _fade_together(paths: Paths, further_modes: Complexes) -> bool:
+    """Whether each path keeps its shape over the antennas, as a plane wave does. The modes are [antennas, ...]."""
+    antennas, count = paths.amplitudes.shape
+    if count >= antennas or not further_modes.size:
+        return False
+    changes = further_modes[..., :: further_modes.shape[2] // _PROBED_SUBCARRIERS + 1].reshape(antennas, -1)
+    inside = np.linalg.qr(paths.amplitudes)[0].conj().T @ changes
+    total = np.vdot(changes, changes).real
+    return bool(total - np.vdot(inside, inside).real < _TOGETHER * (1 - count / antennas) * total)
 
 
 def _paths(fit: FamilyFit, index: int, rows: Integers, clearest: Integers, symbol: int) -> Paths:

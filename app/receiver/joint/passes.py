@@ -28,6 +28,7 @@ from app.signal_model.doppler import CfoAndDoppler
 _MOST_PASSES, _PASSES_WITHOUT_PROFILE = 8, 3
 _STEEPEST_FALL = 30.0  # Of the noise, in one pass. With more, false paths of different ports would prop each other up.
 _LEAK_MARGIN = 2.0  # It is worked out for channels that fill their windows evenly.
+_LEAK_LEFT = 0.4  # Of it, after the passes.
 _GOOD_START = 0.5  # As `Solution.start_error`. The rows that the profile was learnt from were then worth 2 dB less.
 _NOISE_MOVED = 1.2
 _MOST_MISFIT = 1.3  # A residual that is louder than this times the noise outside the windows holds channel.
@@ -61,6 +62,7 @@ class Passes:
         self.fits: list[FamilyFit] = []
         self._start_noise(placement.separation)
         self._run(self._follow_timing())
+        self._add_leak()
 
     @property
     def memory(self) -> Memory | None:
@@ -129,6 +131,13 @@ class Passes:
             if is_settled and (number > 1 or (not has_missed and self._weights is None)):
                 return
             isolated = self._isolated()
+
+    def _add_leak(self) -> None:
+        """An estimator with no paths cannot tell the ports apart much better than their windows do."""
+        leak = _LEAK_LEFT * self.placement.separation.leak * self._floor / self._mean_weights
+        for each in self.fits:
+            if each.taps is None and not each.estimate.paths.toa_s.size:
+                each.spectra.errors[..., 0] += leak[:, None]
 
     def _decoupled(self, isolated: list[Isolated]) -> list[Isolated]:
         """Only where an image would stand out of the noise."""
