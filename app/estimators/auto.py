@@ -6,7 +6,14 @@ import numpy as np
 
 from app.estimators.directions import over_delay, with_directions
 from app.estimators.observation import Observation
-from app.estimators.path_report import first_arrival_of, path_notices, paths_of, with_alignment_error
+from app.estimators.path_report import (
+    first_arrival_of,
+    order_notices,
+    overfit_factor,
+    path_notices,
+    paths_of,
+    with_alignment_error,
+)
 from app.estimators.protocol import Estimate, Options, TrackingEstimator
 from app.estimators.scs_fri import FriOptions, estimate_from, fit_paths, fit_work_s, tracked_paths
 from app.notices import Notice
@@ -83,12 +90,12 @@ def _estimate_from(model: PathModel, observation: Observation) -> Estimate:
     searched = paths_of(model, observation) if len(listed.fit.delays) < len(model.fit.delays) else paths
     arrival, arrival_notices = first_arrival_of(model, observation, searched)
     warnings = path_notices(paths) if paths.toa_s.size or not len(model.delays_s) else []
-    warnings += arrival_notices
+    warnings += arrival_notices + order_notices(model, observation)
     if residual_test.is_inside:
         warnings.append(_POOR_FIT)
     return Estimate(
         frequency_response=hybrid.response(observation.output_subcarriers, observation.response_dtype),
-        error_variance=hybrid.error_variance + residual_test.inside if wanted else None,
+        error_variance=overfit_factor(model) * hybrid.error_variance + residual_test.inside if wanted else None,
         noise_variance=hybrid.noise_variance,
         paths=paths,
         warnings=warnings,

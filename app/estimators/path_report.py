@@ -27,6 +27,13 @@ _SHAPED_WITH_MANY, _SHAPED_WITH_FEW = 0.15, 0.025
 # its bound wide still fits as a single path, and on one antenna one that is twice as wide again.
 _NEIGHBOUR_SAMPLES, _HIDDEN_WIDTH = 4.0, 2.0
 _PIECE_SAMPLES = 3.0  # The paths that make up one such pulse are no farther apart.
+_OVERFIT_DOF, _FEWEST_SPARE_DOF = 3.0, 3.0
+_EXACT = 1e-10  # Of the power. Paths that leave less are the whole channel.
+_FEW_PILOTS = Notice(
+    "few_pilots",
+    "The paths take up nearly every pilot, so the channel may have more, and error_variance may be far too low. Send "
+    "more pilots or antennas, or give num_paths.",
+)
 SHAPED_PULSE = Notice(
     "shaped_pulse",
     "The pulse fills only part of the band, so each echo is fitted as several paths. first_arrival_s comes from the "
@@ -127,6 +134,26 @@ def path_notices(paths: Paths) -> list[Notice]:
             message = f"Paths {k} and {k + 1} are closer than their bounds tell apart; trust their sum, not each."
             return [Note("unresolved_paths", message)]
     return []
+
+
+def spare_dof(model: PathModel) -> float:
+    """The complex degrees of freedom that the paths leave to the noise, on all rows."""
+    rows, paths = len(model.samples), len(model.fit.delays)
+    return rows * (model.grid.pilots - paths) - paths / 2
+
+
+def overfit_factor(model: PathModel) -> float:
+    """On an error that rests on the measured noise. A fit to few pilots takes up more than its share of that."""
+    return 1.0 if model.prior.is_exact else 1 + _OVERFIT_DOF / max(spare_dof(model), 1)
+
+
+def order_notices(model: PathModel, observation: Observation) -> list[Notice]:
+    """Where the pilots could not have shown one path more."""
+    paths = len(model.fit.delays)
+    if not paths or observation.num_paths is not None:
+        return []
+    is_full = paths == model.grid.pilots // 2 and (model.fit.residual > _EXACT * model.tables.power).any()
+    return [_FEW_PILOTS] if is_full or spare_dof(model) < _FEWEST_SPARE_DOF else []
 
 
 def fit_notices(model: PathModel) -> list[Notice]:

@@ -13,6 +13,8 @@ from app.estimators.observation import Observation
 from app.estimators.path_report import (
     first_arrival_of,
     fit_notices,
+    order_notices,
+    overfit_factor,
     path_notices,
     report_on,
     with_alignment_error,
@@ -26,8 +28,6 @@ from app.numerics.subspace import algorithm4
 from app.numerics.tracking import Memory, follow
 from app.numerics.types import Floats
 from app.wire.fields import Flag, Named, Whole
-
-_OVERFIT_DOF = 2.0
 
 
 class FriOptions(Options):
@@ -101,18 +101,13 @@ def estimate_from(model: PathModel, observation: Observation) -> Estimate:
     arrival, arrival_notices = first_arrival_of(model, observation, paths)
     missed_energy = model.assessment.missed_energy if model.assessment.is_residual_white else 0.0
     precision = model.grid.pilots / model.noise_variance
-    if not model.prior.is_exact:  # A fit to few pilots takes up more than its share of the noise that is measured.
-        error_variance = error_variance * (
-            1 + _OVERFIT_DOF / (len(precision) * max(model.grid.pilots - 1.5 * len(amplitudes), 1))
-        )
+    error_variance = overfit_factor(model) * (error_variance + missed_energy / precision[: model.antennas])
     return Estimate(
         frequency_response=response(model.grid, model.fit.delays, amplitudes, subcarriers, observation.response_dtype),
-        error_variance=error_variance + missed_energy / precision[: model.antennas] + residual_test.inside
-        if len(subcarriers)
-        else None,
+        error_variance=error_variance + residual_test.inside if len(subcarriers) else None,
         noise_variance=residual_test.floor,
         paths=paths,
-        warnings=path_notices(paths) + arrival_notices + fit_notices(model),
+        warnings=path_notices(paths) + arrival_notices + fit_notices(model) + order_notices(model, observation),
         leftover=residual_test,
         first_arrival=arrival,
         profile=profile_of(model.fit, precision, missed_energy) if observation.wants_profile else None,
