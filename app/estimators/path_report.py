@@ -28,6 +28,7 @@ _SHAPED_WITH_MANY, _SHAPED_WITH_FEW = 0.15, 0.025
 _NEIGHBOUR_SAMPLES, _HIDDEN_WIDTH = 4.0, 2.0
 _PIECE_SAMPLES = 3.0  # The paths that make up one such pulse are no farther apart.
 _OVERFIT_DOF, _FEWEST_SPARE_DOF = 3.0, 3.0
+_FAINT_SHARE = 0.02  # Of the power. Doubt about so faint a path's lobe gets only a note.
 _EXACT = 1e-10  # Of the power. Paths that leave less are the whole channel.
 _FEW_PILOTS = Notice(
     "few_pilots",
@@ -120,7 +121,9 @@ def _ambiguity_notices(model: PathModel) -> list[Notice]:
         f"{other_s:.5g} s, with a chance of {100 * chance:.0f} %. The bounds in crb hold within one lobe. Pilots "
         "in the gaps, more antennas or tracking would settle it."
     )
-    return [Notice("ambiguous_delay", message)]
+    powers = np.sum(abs(model.fit.amplitudes) ** 2, axis=1)
+    is_faint = all(powers[each.path] < _FAINT_SHARE * powers.sum() for each in model.ambiguities)
+    return [(Note if is_faint else Notice)("ambiguous_delay", message)]
 
 
 def path_notices(paths: Paths) -> list[Notice]:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.notices import Notice, listed, listed_runs
+from app.phy.cdm_groups import groups_of
 from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.receiver.joint.family_fit import FamilyFit
+from app.receiver.ports.detection import LEAK_IN_TIME
 from app.receiver.ports.placement import Placement
 from app.receiver.time.doppler import NEAR_THE_RANGE
 from app.signal_model.pilots import Pilots
@@ -62,7 +64,10 @@ def on_ports(placement: Placement) -> Iterator[Notice]:
         )
     # A variance that is too low would be met with false paths, and leave no other sign.
     if pilots.noise.is_known and pilots.noise.variance.all():
-        ratio = float(np.max(placement.separation.noise_variance / pilots.noise.variance))
+        measured = placement.separation.noise_variance
+        if any(len(instant) > 1 for group in groups_of(pattern, pilots.ports) for instant in group.instants):
+            measured = measured - LEAK_IN_TIME * np.mean(abs(pilots.values) ** 2, axis=1)
+        ratio = float(np.max(measured / pilots.noise.variance))
         if ratio > _UNDERSTATED * np.exp(4 / np.sqrt(placement.separation.dof + 0.1)):
             yield Notice(
                 "poor_fit",

@@ -248,3 +248,20 @@ def test_staggered_pilots_at_a_high_snr_give_fri_no_false_paths(rng):
     reply = reply_to(scene, estimator="fri")
     assert reply["num_paths"].tolist() == [3, 3]
     assert scene.error(reply) < 3 * scene.oracle_error()
+
+
+def test_the_leak_through_a_cover_in_time_is_no_understated_noise(rng):
+    signal = PUSCH | {"ports": [0, 1, 4], "dmrs_length": 2, "dmrs_symbols": [2, 3, 10, 11]}
+    scene = scene_of(rng, signal, Sender(offset_hz=400), blocks=8, noise=1e-5)
+    assert not alarms(reply_to(scene, noise_variance=1e-5))
+
+
+def test_antennas_that_fade_together_are_not_too_sure_between_the_pilots(rng):
+    ratios = []
+    for _ in range(30):
+        scene = scene_of(rng, PUSCH, Sender((100e-9, 700e-9), (0.7, 0.3), 300, 100), antennas=8, noise=1e-3)
+        gains = scene.gains[0][0] * np.exp(1j * np.outer(np.arange(8), [0.4, -1.7]))[:, None]
+        scene.truth = (gains @ vectors(scene.hz, [100e-9, 700e-9]).T)[:, None]
+        reply = reply_to(received(scene, rng))
+        ratios.append(scene.error(reply) / reply["error_variance"].mean())
+    assert np.sort(ratios)[-2] < 4

@@ -18,7 +18,7 @@ from app.signal_model.pilots import PilotPattern, Ports, Window
 _FALSE_PEAK_RATE = 1e-4
 _MOST_ANTENNAS = 8  # The loudest. More would find little more.
 _LEAK_MARGIN = 3.0  # The side lobes of several paths add up in amplitude.
-_LEAK_IN_TIME = 0.005  # Through a cover over two symbols, from an offset of 2 % of the spacing.
+LEAK_IN_TIME = 0.005  # Through a cover over two symbols, from an offset of 2 % of the spacing.
 _FLOOR_SIGMAS = 2.0  # Allowed for the error of the floor, which is a median.
 _ROUNDING = 1e-10  # Of a spectrum's peak.
 _EARLY_SHARE = 1 / 3  # Of the room beyond the window, which lies before it. Most paths out there are late.
@@ -128,7 +128,7 @@ def _leaks(own: Complexes, values: Complexes, starts: Integers, transform: Trans
     pulses = fft.ifft(padded, norm="forward")
     powers = np.sum(abs(np.add.reduceat(pulses, starts, axis=1)) ** 2, axis=1)
     if len(starts) < values.shape[1]:
-        powers += 2 * _LEAK_IN_TIME * np.sum(abs(pulses) ** 2, axis=1)
+        powers += 2 * LEAK_IN_TIME * np.sum(abs(pulses) ** 2, axis=1)
     return np.max([np.roll(powers, half, axis=1)[:, ::2] for half in (-1, 0, 1)], axis=0)
 
 
