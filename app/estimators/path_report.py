@@ -1,6 +1,7 @@
 """From a fitted path model to what the reply says of it."""
 
 import math
+from bisect import bisect
 from dataclasses import replace
 from itertools import pairwise
 
@@ -87,9 +88,9 @@ def _first_path(model: PathModel, least_share: float, toa_std_s: Floats) -> tupl
     for ambiguity in model.ambiguities:
         if abs(model.fit.delays[ambiguity.path] - delay) < 1 or ambiguity.other_delay < delay:
             extra_std = math.hypot(extra_std, math.sqrt(ambiguity.chance) * (ambiguity.other_delay - delay))
-    bound, tables, delays = toa_std_s[path] / model.grid.cell_s, model.tables, sorted(model.fit.delays.tolist())
-    has_neighbour = sum(abs(other - delay) < _NEIGHBOUR_SAMPLES * tables.sample for other in delays) > 1
-    if has_neighbour or tables.latest - tables.earliest < 2 * _NEIGHBOUR_SAMPLES * tables.sample:
+    bound, tables, delays = float(toa_std_s[path]) / model.grid.cell_s, model.tables, sorted(model.fit.delays.tolist())
+    near = _NEIGHBOUR_SAMPLES * tables.sample
+    if bisect(delays, delay + near) - bisect(delays, delay - near) > 1 or tables.latest - tables.earliest < 2 * near:
         hidden_width = _HIDDEN_WIDTH * (1 + 1 / len(model.samples)) * bound
         extra_std = math.hypot(extra_std, min(hidden_width, tables.sample / 4))
     gap = delays[path + 1] - delay if path + 1 < len(delays) and math.isclose(delay, delays[path]) else 0.0

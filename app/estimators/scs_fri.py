@@ -101,7 +101,8 @@ def estimate_from(model: PathModel, observation: Observation) -> Estimate:
     arrival, arrival_notices = first_arrival_of(model, observation, paths)
     missed_energy = model.assessment.missed_energy if model.assessment.is_residual_white else 0.0
     precision = model.grid.pilots / model.noise_variance
-    error_variance = overfit_factor(model) * (error_variance + missed_energy / precision[: model.antennas])
+    error_variance += missed_energy / precision[: model.antennas]
+    error_variance *= overfit_factor(model)
     return Estimate(
         frequency_response=response(model.grid, model.fit.delays, amplitudes, subcarriers, observation.response_dtype),
         error_variance=error_variance + residual_test.inside if len(subcarriers) else None,

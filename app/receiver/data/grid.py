@@ -22,11 +22,11 @@ class DataGrid(NamedTuple):
 
     def powers(self, antennas: Integers, columns: Integers) -> Floats:
         """[antennas, symbols, columns] in the pilots' units. Zero where nothing was measured."""
-        values = self.values[antennas]
+        values = self.values[antennas, :, columns[0] : columns[-1] + 1]
+        if len(columns) < values.shape[2]:
+            values = values[..., columns - columns[0]]
         with np.errstate(all="ignore"):
-            sizes = abs(values if len(columns) == values.shape[2] else values[..., columns]) * np.float64(
-                1 / self.scale
-            )
+            sizes = abs(values) * np.float64(1 / self.scale)
         return np.where(sizes < OVERFLOW_GAP, sizes, 0) ** 2
 
 

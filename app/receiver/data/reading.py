@@ -19,7 +19,8 @@ from app.receiver.joint.fit import JointFit
 from app.signal_model.channel import ChannelModel
 from app.signal_model.doppler import KnownOffset
 
-_MOST_ANTENNAS = 4  # On which the data's power is looked at. More would find little more.
+# Of a symbol, on which the data's power is looked at. More would cost time, and find little more.
+_MOST_ANTENNAS, _MOST_SUBCARRIERS, _MOST_VALUES = 4, 600, 1200
 
 
 class DataReading:
@@ -107,8 +108,10 @@ class DataReading:
         """These need no modulation."""
         grid, reference = self._grid, self._grid.signal.reference
         columns = reference.subcarriers.searchsorted(self._channels[self._asked[0]].subcarriers)
-        powers = grid.powers(np.flatnonzero(self._pilots.is_live)[:_MOST_ANTENNAS], columns)
-        noise = float(noise_variance[:_MOST_ANTENNAS].sum())
+        columns = columns[:_MOST_SUBCARRIERS]
+        antennas = min(_MOST_VALUES // len(columns), _MOST_ANTENNAS)
+        powers = grid.powers(np.flatnonzero(self._pilots.is_live)[:antennas], columns)
+        noise = float(noise_variance[:antennas].sum())
         if excess_db := excess_without_boost_db(grid.signal, powers.sum(axis=0), columns, noise):
             yield notices.on_power(excess_db, grid)
         width_s = max(each.grid.window_s[1] - each.grid.window_s[0] for each in self._channels.values())

@@ -75,7 +75,7 @@ def _change(
     """Of [antennas, ports, pilots] values, of which the share `fill` is not zero, from a rough delay."""
     grid, products = family.grid, before.conj() * after
     radians_per_s = 2 * np.pi * grid.spacing_hz * (grid.subcarriers - grid.centre_subcarrier)
-    powers = radians_per_s ** np.arange(3)[:, None]
+    powers = np.array([np.ones(grid.pilots), radians_per_s, radians_per_s * radians_per_s])
     for _ in range(_NEWTON_STEPS):  # Towards the maximum of Σ |c|, with c = Σ conj(y) y' exp(jω d) on each row.
         turns = np.exp(1j * radians_per_s * delay_s)
         sums, first, second = np.moveaxis(products @ (powers * turns).T, 2, 0)
