@@ -156,6 +156,13 @@ class SlotEstimate(Record):
     # These are None in a reply that an earlier release gave.
     clock_offset_ppm: Floats = _ADDED
     clock_offset_std_ppm: Floats = _ADDED
+    common_phase_rad: Floats = _ADDED
+    equalised_variance: Floats | None = None
+    sinr_db: Floats | None = None
+    noise_covariance: Complexes | None = None
+    candidate_nmse_db: Floats | None = None
+    candidate_nmse_std_db: Floats | None = None
+    candidate_loss_db: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

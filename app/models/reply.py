@@ -147,7 +147,20 @@ class SlotReply(ReplyModel):
     equalised: ComplexCube | None
     """[ports][symbols][subcarriers] unbiased MMSE, null where there is no data; with `output.equalised`."""
     evm_db: Row | None
-    """[ports] error power against the nearest points; with `modulation`."""
+    """[ports] error power against `data`, or against the nearest points of `modulation`."""
+    equalised_variance: list[list[Row]] | None
+    """[ports][symbols][subcarriers] the expected error power of `equalised`; with `output.equalised`."""
+    sinr_db: list[Row] | None
+    """[ports][blocks] after the equaliser; whenever the data is equalised."""
+    noise_covariance: ComplexCube | None
+    """[blocks][antennas][antennas] of the noise and interference on the data; with `output.noise_covariance`."""
+    common_phase_rad: list[Row]
+    """[ports][symbols] the phase that a symbol's subcarriers share, beyond the offset; null if nothing shows it."""
+    candidate_nmse_db: Row | None
+    """[ports] the squared error of `candidate` against the true channel, over that channel's power."""
+    candidate_nmse_std_db: Row | None
+    candidate_loss_db: Row | None
+    """[ports] the SINR that `candidate` costs, against our own estimate."""
     delay_window_s: tuple[float | None, float | None]
     """It holds the windows of all ports."""
     delay_resolution_s: float | None

@@ -21,6 +21,8 @@ from app.wire.fields import (
     Pilots,
     Reference,
     RequestId,
+    Response,
+    Sent,
     Variances,
     Whole,
     Window,
@@ -48,6 +50,8 @@ class SlotOutput(WireModel):
     """Of a slot: those whose response is wanted, from 0; `[]` leaves it out. By default, all."""
     equalised: Flag = False
     """Of a slot: return the data with the channel taken out."""
+    noise_covariance: Flag = False
+    """Of a slot: return the covariance of the noise and interference on the data."""
 
     @classmethod
     def _is_left_out(cls, name: str, value: object) -> bool:
@@ -65,7 +69,7 @@ class Output(SlotOutput):
 
 
 def _of_a_frame(output: Output) -> Output:
-    if strangers := sorted(output.model_fields_set & {"symbols", "equalised"}):
+    if strangers := sorted(output.model_fields_set & {"symbols", "equalised", "noise_covariance"}):
         raise FieldError(strangers[0], "applies only to a slot, which has a grid and a signal")
     return output
 
@@ -107,6 +111,8 @@ class SlotSettings(_Settings):
     """For each port, the number of its transmitter; all 0 by default. Its ports share delays, offset and Doppler."""
     modulation: Annotated[Modulation, Named] | None = None
     """Of the data, for `evm_db`."""
+    data_aided: Flag | None = None
+    """Decide the data softly by `modulation`, and estimate again with it. False by default."""
     output: SlotOutput | None = None
 
 
@@ -138,6 +144,10 @@ class Slot(SlotSettings):
     """Echoed in the reply and in errors."""
     grid: Grid
     """What was received, [antennas][symbols][subcarriers], by rising frequency."""
+    data: Sent | None = None
+    """What was sent, [ports][symbols][subcarriers]; null where it is not known. It serves as pilots."""
+    candidate: Response | None = None
+    """Another estimator's response for this slot, shaped as `frequency_response`, to be scored."""
 
 
 class SlotRequest(Slot):

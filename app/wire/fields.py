@@ -62,6 +62,17 @@ def _grid(value: object) -> Complexes:
     return array.reshape(-1, *array.shape[-2:])
 
 
+def _sent(value: object) -> Complexes:
+    array = complex_array(value, may_be_real=True)
+    if array.ndim not in (2, 3) or not array.size:
+        raise ValueError(f"must be [ports][symbols][subcarriers], but has shape {list(array.shape)}")
+    return array.reshape(-1, *array.shape[-2:])
+
+
+def _response(value: object) -> Complexes:
+    return complex_array(value, may_be_view=True)
+
+
 def _reference(value: object) -> Complexes:
     return _vector(complex_array(value, may_be_real=True))
 
@@ -141,5 +152,7 @@ Variances = Annotated[Floats, PlainValidator(_variances), WithJsonSchema(_REALS)
 Window = Annotated[tuple[float, float], PlainValidator(_window), WithJsonSchema(_REALS)]
 Pilots = Annotated[Complexes, PlainValidator(pilot_matrix), WithJsonSchema(_COMPLEX)]
 Grid = Annotated[Complexes, PlainValidator(_grid), WithJsonSchema(_COMPLEX)]
+Sent = Annotated[Complexes, PlainValidator(_sent), WithJsonSchema(_COMPLEX)]
+Response = Annotated[Complexes, PlainValidator(_response), WithJsonSchema(_COMPLEX)]
 Reference = Annotated[Complexes, PlainValidator(_reference), WithJsonSchema(_COMPLEX)]
 Calibration = Annotated[Complexes, PlainValidator(_calibration), WithJsonSchema(_COMPLEX)]

@@ -28,6 +28,12 @@ class Reference:
     is_data: Booleans  # [symbols, subcarriers] where the ports may send data.
     is_spread: bool = False  # The data of each symbol went through a DFT over its allocated subcarriers.
     is_nr: bool = False
+    # [symbols, subcarriers] the number of each element's *part*, or -1 where nothing is sent. Each part is a rectangle
+    # with gains of its own: a precoding group, or a hop. None if there is only one.
+    parts: Integers | None = None
+    # [ports, symbols, subcarriers] pilots that are too sparse to give a channel, and follow its phase. They are in
+    # neither `values` nor `is_data`.
+    tracking: Complexes | None = None
 
 
 class Signal(WireModel):
