@@ -1,6 +1,7 @@
 """NR's demodulation reference signals: TS 38.211, 6.4.1.1 and 7.4.1.1."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from app.phy.signals.base import Reference
 from app.phy.signals.fields import DistinctList, IntegerSet, counted_from_zero, require_each
 from app.phy.signals.gold import gold_qpsk
 from app.phy.signals.nr import NrSignal
+from app.phy.signals.parts import Hop, number_parts
 from app.wire.fields import Flag
 from app.wire.model import FieldError
 
@@ -50,6 +52,8 @@ class DmrsSignal(NrSignal):
     """Release 16's sequence for each CDM group, as with dmrs-Downlink or dmrs-Uplink configured."""
     other_scrambling_id: Annotated[int, one_of(range(2**16))] | None = None
     """With `low_papr`, the N_ID of the other n_scid, which CDM group 1 uses; by default `scrambling_id`."""
+    precoding_blocks: Annotated[int, one_of(range(1, MOST_BLOCKS + 1))] | None = None
+    """The precoder may change every so many blocks, counted from point A; by default it is wideband."""
 
     frequency_covers: ClassVar[Complexes]
     """[4, 4] w_f of a CDM group's even and odd ports, and then of those that Release 18 adds."""
@@ -74,6 +78,10 @@ class DmrsSignal(NrSignal):
     @property
     def _groups(self) -> int:
         return len(_GROUP_COLUMNS[self.config_type])
+
+    @property
+    def _free_groups(self) -> int:
+        return self.cdm_groups_without_data or self._groups
 
     @property
     def _is_spread(self) -> bool:
@@ -132,11 +140,30 @@ class DmrsSignal(NrSignal):
         _, symbols, width = shape
         field = "allocated_symbols" if self.allocated_symbols else "dmrs_symbols"
         blocks = self._blocks_in(shape, field, self.allocated_symbols or self.dmrs_symbols)
+        hops = self._hops(blocks, shape)
+        from_point_a = self.start_resource_block + np.arange(width // BLOCK_SUBCARRIERS)
+        groups = from_point_a // self.precoding_blocks if self.precoding_blocks else np.zeros_like(from_point_a)
+        parts = number_parts(hops, groups, symbols)
+        values = np.zeros((len(self.ports), len(self.dmrs_symbols), width), complex)
+        for hop in hops:
+            rows = [row for row, symbol in enumerate(self.dmrs_symbols) if symbol in hop.symbols]
+            values[:, rows] = self._pilots(hop.blocks, width)[:, rows]
+        is_sent = parts >= 0
+        reference = self._reference(
+            self.ports, self.dmrs_symbols, values, is_sent.any(axis=0), self._is_data(is_sent), self._is_spread
+        )
+        return replace(reference, parts=parts if parts.max() > 0 else None)
+
+    def _hops(self, blocks: Sequence[int], shape: tuple[int, int, int]) -> list[Hop]:
+        """In a grid of [antennas, symbols, subcarriers], where `blocks` are allocated."""
+        return [Hop(self.allocated_symbols or range(shape[1]), blocks)]
+
+    def _pilots(self, blocks: Sequence[int], width: int) -> Complexes:
+        """[ports, DMRS symbols, subcarriers] as if every symbol used these blocks."""
         is_used = np.zeros(width // BLOCK_SUBCARRIERS, bool)
         is_used[list(blocks)] = True
-        columns, free_groups = _GROUP_COLUMNS[self.config_type], self.cdm_groups_without_data or self._groups
-        span = range(blocks[0], blocks[-1] + 1)
-        amplitude = np.sqrt(free_groups) if self.dmrs_power_db is None else 10 ** (self.dmrs_power_db / 20)
+        columns, span = _GROUP_COLUMNS[self.config_type], range(blocks[0], blocks[-1] + 1)
+        amplitude = np.sqrt(self._free_groups) if self.dmrs_power_db is None else 10 ** (self.dmrs_power_db / 20)
         sequences = {group: self._sequences(group, span) for group in set(map(self._group, self.ports))}
         values = np.zeros((len(self.ports), len(self.dmrs_symbols), len(is_used), BLOCK_SUBCARRIERS), complex)
         for row, port in zip(values[:, :, span.start : span.stop], self.ports, strict=True):
@@ -145,21 +172,12 @@ class DmrsSignal(NrSignal):
                 pilots[1::2] *= -1
             row[..., columns[self._group(port)]] = pilots.reshape(len(pilots), len(span), -1)
         values[:, :, ~is_used] = 0
-        is_allocated = is_used.repeat(BLOCK_SUBCARRIERS)
-        return self._reference(
-            self.ports,
-            self.dmrs_symbols,
-            values.reshape(*values.shape[:2], width),
-            is_allocated,
-            self._is_data(symbols, is_allocated, free_groups),
-            self._is_spread,
-        )
+        return values.reshape(*values.shape[:2], width)
 
-    def _is_data(self, symbols: int, is_allocated: Booleans, free_groups: int) -> Booleans:
-        """[symbols, subcarriers]"""
-        is_data = np.zeros((symbols, len(is_allocated)), bool)
-        is_data[list(self.allocated_symbols or range(symbols))] = is_allocated
-        free_columns = _GROUP_COLUMNS[self.config_type][:free_groups].ravel()
+    def _is_data(self, is_sent: Booleans) -> Booleans:
+        """[symbols, subcarriers] the allocated elements, less those of the CDM groups without data."""
+        is_data = is_sent.copy()
+        free_columns = _GROUP_COLUMNS[self.config_type][: self._free_groups].ravel()
         for symbol in self.dmrs_symbols:
             is_data[symbol].reshape(-1, BLOCK_SUBCARRIERS)[:, free_columns] = False
         return is_data
