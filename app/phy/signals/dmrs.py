@@ -5,17 +5,18 @@ from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from app.numerics.types import Booleans, Complexes
 from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.phy.layouts.standards.nr import FIRST_DOWNLINK_PORT, MOST_BLOCKS
 from app.phy.layouts.standards.parameters import one_of, require
 from app.phy.signals.base import Reference
-from app.phy.signals.fields import DistinctList, IntegerSet, counted_from_zero, require_each
+from app.phy.signals.fields import DistinctList, IntegerSet, PowerDb, counted_from_zero, require_each
 from app.phy.signals.gold import gold_qpsk
 from app.phy.signals.nr import NrSignal
 from app.phy.signals.parts import Hop, number_parts
+from app.phy.signals.ptrs import Ptrs
 from app.wire.fields import Flag
 from app.wire.model import FieldError
 
@@ -25,6 +26,8 @@ _GROUP_COLUMNS = {
     2: np.array([0, 1, 6, 7]) + np.array([[0], [2], [4]]),
 }
 """By configuration type: [CDM groups, pilots] in a resource block."""
+_TRACKED_PILOTS = {1: (0, 1, 3, 4), 2: (0, 1, 2, 3)}
+"""By configuration type: which of port 0's pilots in a block the PT-RS continues, for each resource element offset."""
 
 
 class DmrsSignal(NrSignal):
@@ -42,7 +45,7 @@ class DmrsSignal(NrSignal):
     n_scid: Annotated[int, one_of((0, 1))] = 0
     cdm_groups_without_data: Annotated[int, one_of((1, 2, 3))] | None = None
     """By default all: 2, or 3 in type 2."""
-    dmrs_power_db: Annotated[float, Field(strict=True, ge=-30, le=30)] | None = None
+    dmrs_power_db: PowerDb | None = None
     """A pilot's power over the data's; by default 10 log₁₀ of `cdm_groups_without_data`."""
     start_resource_block: Annotated[int, one_of(range(_LAST_START_BLOCK + 1))] = 0
     """The grid's first block, counted from point A."""
@@ -54,6 +57,8 @@ class DmrsSignal(NrSignal):
     """With `low_papr`, the N_ID of the other n_scid, which CDM group 1 uses; by default `scrambling_id`."""
     precoding_blocks: Annotated[int, one_of(range(1, MOST_BLOCKS + 1))] | None = None
     """The precoder may change every so many blocks, counted from point A; by default it is wideband."""
+    ptrs: Ptrs | None = None
+    """Phase-tracking pilots; by default none."""
 
     frequency_covers: ClassVar[Complexes]
     """[4, 4] w_f of a CDM group's even and odd ports, and then of those that Release 18 adds."""
@@ -86,6 +91,15 @@ class DmrsSignal(NrSignal):
     @property
     def _is_spread(self) -> bool:
         return False
+
+    @property
+    def _ptrs_ports(self) -> tuple[int, ...]:
+        return (self.ptrs and self.ptrs.ports) or (min(self.ports, key=lambda port: port % FIRST_DOWNLINK_PORT),)
+
+    @property
+    def _ptrs_power_db(self) -> float:
+        given = self.ptrs.power_db if self.ptrs else None
+        return float(10 * np.log10(len(self.ports))) if given is None else given
 
     def _group(self, port: int) -> int:
         return port % FIRST_DOWNLINK_PORT // 2 % self._groups
@@ -122,6 +136,24 @@ class DmrsSignal(NrSignal):
         return self
 
     @model_validator(mode="after")
+    def _check_ptrs(self) -> Self:
+        if self.ptrs is None:
+            return self
+        valid = [port for port in self._valid_ports(with_release_18=True) if not self._is_negated_in_time(port)]
+        for port in self._ptrs_ports:
+            if port not in valid and port - FIRST_DOWNLINK_PORT not in valid:
+                raise FieldError(
+                    "ptrs.ports",
+                    f"{'holds' if self.ptrs.ports else 'defaults to'} {port}, but only DMRS ports {valid} have a "
+                    f"PT-RS in config_type {self.config_type}",
+                )
+        if len({port % FIRST_DOWNLINK_PORT for port in self._ptrs_ports}) < len(self._ptrs_ports):
+            raise FieldError("ptrs.ports", f"must be distinct, but {list(self._ptrs_ports)} are the same port")
+        counts = tuple(range(1 + max(map(self._group, self._ptrs_ports)), self._groups + 1))
+        require("cdm_groups_without_data", self._free_groups, counts, f"for ptrs.ports {list(self._ptrs_ports)}")
+        return self
+
+    @model_validator(mode="after")
     def _check_symbols(self) -> Self:
         symbols = self.dmrs_symbols
         require_each("dmrs_symbols", symbols, self._slot_symbols, "in a slot")
@@ -140,7 +172,7 @@ class DmrsSignal(NrSignal):
         _, symbols, width = shape
         field = "allocated_symbols" if self.allocated_symbols else "dmrs_symbols"
         blocks = self._blocks_in(shape, field, self.allocated_symbols or self.dmrs_symbols)
-        hops = self._hops(blocks, shape)
+        hops = self._hops(self.allocated_symbols or range(symbols), blocks, width)
         from_point_a = self.start_resource_block + np.arange(width // BLOCK_SUBCARRIERS)
         groups = from_point_a // self.precoding_blocks if self.precoding_blocks else np.zeros_like(from_point_a)
         parts = number_parts(hops, groups, symbols)
@@ -149,14 +181,38 @@ class DmrsSignal(NrSignal):
             rows = [row for row, symbol in enumerate(self.dmrs_symbols) if symbol in hop.symbols]
             values[:, rows] = self._pilots(hop.blocks, width)[:, rows]
         is_sent = parts >= 0
+        is_data, tracking = self._is_data(is_sent), None
+        if self.ptrs:
+            sent = {port % FIRST_DOWNLINK_PORT: self._ptrs(self.ptrs, port, hops, shape) for port in self._ptrs_ports}
+            is_data &= ~np.any(list(sent.values()), axis=0)  # On every layer.
+            silence = np.zeros((symbols, width), complex)
+            own = np.array([sent.get(port % FIRST_DOWNLINK_PORT, silence) for port in self.ports])
+            tracking = own if own.any() else None
         reference = self._reference(
-            self.ports, self.dmrs_symbols, values, is_sent.any(axis=0), self._is_data(is_sent), self._is_spread
+            self.ports, self.dmrs_symbols, values, is_sent.any(axis=0), is_data, self._is_spread
         )
-        return replace(reference, parts=parts if parts.max() > 0 else None)
+        return replace(reference, parts=parts if parts.max() > 0 else None, tracking=tracking)
 
-    def _hops(self, blocks: Sequence[int], shape: tuple[int, int, int]) -> list[Hop]:
-        """In a grid of [antennas, symbols, subcarriers], where `blocks` are allocated."""
-        return [Hop(self.allocated_symbols or range(shape[1]), blocks)]
+    def _hops(self, symbols: Sequence[int], blocks: Sequence[int], width: int) -> list[Hop]:
+        """Of these allocated symbols and blocks, in a grid of `width` subcarriers."""
+        return [Hop(symbols, blocks)]
+
+    def _ptrs(self, ptrs: Ptrs, port: int, hops: Sequence[Hop], shape: tuple[int, int, int]) -> Complexes:
+        """[symbols, subcarriers] of a DMRS port: one pilot of a block in the hop's first DMRS, without its cover."""
+        group, (_, symbols, width) = self._group(port), shape
+        columns = _GROUP_COLUMNS[self.config_type][group]
+        # Tables 6.4.1.2.2.1-1 and 7.4.1.2.2-1: each further port of a CDM group takes the next pilot.
+        step = port % 2 + 2 * self._is_release_18(port)
+        pilot = (_TRACKED_PILOTS[self.config_type][ptrs.resource_element_offset] + step) % len(columns)
+        tracked = ptrs.symbols([symbol for hop in hops for symbol in hop.symbols], self.dmrs_symbols)
+        sent = np.zeros((symbols, width), complex)
+        for hop in hops:
+            first = next(row for row, symbol in enumerate(self.dmrs_symbols) if symbol in hop.symbols)
+            span, blocks = range(hop.blocks[0], hop.blocks[-1] + 1), np.array(ptrs.blocks(hop.blocks))
+            sequence = self._sequences(group, span)[first].reshape(len(span), -1)
+            rows = [symbol for symbol in tracked if symbol in hop.symbols]
+            sent[np.ix_(rows, BLOCK_SUBCARRIERS * blocks + columns[pilot])] = sequence[blocks - span.start, pilot]
+        return sent * 10 ** (self._ptrs_power_db / 20)
 
     def _pilots(self, blocks: Sequence[int], width: int) -> Complexes:
         """[ports, DMRS symbols, subcarriers] as if every symbol used these blocks."""
@@ -208,7 +264,9 @@ class DmrsSignal(NrSignal):
         # Release 18's covers halve the room for delays, so they are expected only where one is in use.
         every = self._valid_ports(with_release_18=any(map(self._is_release_18, self.ports)))
         others = [first + port for port in every if port not in own and self._group(port) in groups]
-        return self._changed(ports=(*self.ports, *others)) if others else None
+        # The PT-RS's defaults follow `ports`, and the neighbours must not change them.
+        ptrs = self.ptrs and dict(self.ptrs) | {"ports": self._ptrs_ports, "power_db": self._ptrs_power_db}
+        return self._changed(ports=(*self.ports, *others), ptrs=ptrs) if others else None
 
     def near_misses(self) -> Iterator[tuple[str, Self]]:
         return self._slips(self._likely_changes())

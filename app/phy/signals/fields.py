@@ -1,10 +1,10 @@
-"""Lists of ports, symbols and blocks."""
+"""Fields that several signals have: lists of ports, symbols and blocks, and powers."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated
 
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import Field, PlainValidator, WithJsonSchema
 
 from app.phy.layouts.base import first_repeat
 from app.wire.fields import INTEGERS_SCHEMA, integer_vector
@@ -35,6 +35,7 @@ IntegerList = Annotated[tuple[int, ...], PlainValidator(_integers), WithJsonSche
 DistinctList = Annotated[tuple[int, ...], PlainValidator(_distinct), WithJsonSchema(INTEGERS_SCHEMA)]
 IntegerSet = Annotated[tuple[int, ...], PlainValidator(_sorted), WithJsonSchema(INTEGERS_SCHEMA)]
 """Given in any order, and kept rising."""
+PowerDb = Annotated[float, Field(strict=True, ge=-30, le=30)]
 
 
 def require_each(field: str, numbers: Sequence[int], limit: int, condition: str) -> None:

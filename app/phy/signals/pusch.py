@@ -1,18 +1,20 @@
 """NR's uplink shared channel, with and without transform precoding: TS 38.211, 6.4.1.1."""
 
-from collections.abc import Iterator, Mapping
-from typing import ClassVar, Literal, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from app.errors import RequestError
 from app.numerics.types import Complexes
+from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.phy.layouts.standards.nr import MOST_BLOCKS
-from app.phy.layouts.standards.parameters import require
+from app.phy.layouts.standards.parameters import one_of, require
 from app.phy.signals.dmrs import DmrsSignal
 from app.phy.signals.fields import counted_from_zero, require_adjacent
 from app.phy.signals.low_papr import GROUPS, HOPPINGS, Hopping, hopped_sequences, other_identities
+from app.phy.signals.parts import Hop, two_hops
 from app.wire.fields import Flag
 from app.wire.model import FieldError
 
@@ -35,6 +37,8 @@ class NrPuschSignal(DmrsSignal):
     """DFT-s-OFDM. `scrambling_id` is then nPUSCH-Identity, or the cell identity if that is not configured."""
     hopping: Hopping = "neither"
     """With `transform_precoding`: whether the sequence's group or its number changes from symbol to symbol."""
+    frequency_hopping_offset: Annotated[int, one_of(range(1 - MOST_BLOCKS, MOST_BLOCKS))] | None = None
+    """RB_offset of hopping within the slot: the second hop starts so many blocks after the first, modulo the grid."""
 
     frequency_covers: ClassVar = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1j, -1, -1j], [1, -1j, -1, 1j]])
     likely_fields: ClassVar = (*DmrsSignal.likely_fields, "transform_precoding")
@@ -54,6 +58,8 @@ class NrPuschSignal(DmrsSignal):
         if not self.transform_precoding:
             require("hopping", self.hopping, ["neither"], "without transform_precoding")
             return self
+        if self.ptrs:
+            raise FieldError("ptrs", "is not supported with transform_precoding, which spreads it along with the data")
         if self.low_papr:
             complaint = "with transform_precoding means the DMRS for π/2-BPSK, which is not supported"
             raise FieldError("low_papr", f"{complaint}. {_USE_CUSTOM}")
@@ -67,6 +73,35 @@ class NrPuschSignal(DmrsSignal):
             if len(blocks) not in _SPREAD_BLOCKS:
                 raise FieldError("allocated_resource_blocks", f"lists {_spread_complaint(len(blocks))}")
         return self
+
+    @model_validator(mode="after")
+    def _check_frequency_hopping(self) -> Self:
+        if self.frequency_hopping_offset is None:
+            return self
+        condition = "with frequency_hopping_offset"
+        if not self.allocated_resource_blocks:
+            raise FieldError("allocated_resource_blocks", f"is required {condition}, to give the first hop's blocks")
+        require_adjacent("allocated_resource_blocks", self.allocated_resource_blocks, condition)
+        require_adjacent("allocated_symbols", self.allocated_symbols or (), condition)
+        require("dmrs_length", self.dmrs_length, [1], condition)
+        if not self.dmrs_symbols[0] < self._second_hop_symbol <= self.dmrs_symbols[-1]:
+            raise FieldError(
+                "dmrs_symbols",
+                f"is {list(self.dmrs_symbols)}, but should hold a symbol of each hop, counted from the slot's start. "
+                f"The second hop starts at symbol {self._second_hop_symbol}",
+            )
+        return self
+
+    @property
+    def _second_hop_symbol(self) -> int:
+        """The first hop has half the symbols, rounded down: TS 38.214, 6.3."""
+        symbols = self.allocated_symbols or range(self._slot_symbols)
+        return symbols[len(symbols) // 2]
+
+    def _hops(self, symbols: Sequence[int], blocks: Sequence[int], width: int) -> list[Hop]:
+        if (offset := self.frequency_hopping_offset) is None:
+            return super()._hops(symbols, blocks, width)
+        return two_hops(symbols, self._second_hop_symbol, blocks, offset, width // BLOCK_SUBCARRIERS)
 
     @property
     def _is_spread(self) -> bool:

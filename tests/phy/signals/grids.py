@@ -14,6 +14,7 @@ SPREAD = PUSCH | {"transform_precoding": True}
 DOUBLE = {"dmrs_length": 2, "dmrs_symbols": [2, 3, 10, 11]}
 SRS = {"type": "nr-srs", "subcarrier_spacing_hz": 30e3, "slot": 3, "srs_symbols": [12, 13], "sequence_id": 917}
 LTE = {"type": "lte-crs", "cell_id": 301, "subframe": 4}
+BLOCKS = "allocated_resource_blocks"
 
 
 def parsed(signal):

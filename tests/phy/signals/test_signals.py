@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from app.phy.signals.registry import SIGNALS, describe_signals
 from tests.phy.signals.grids import (
+    BLOCKS,
     DOUBLE,
     LTE,
     PDSCH,
@@ -26,7 +27,6 @@ from tests.servers import ROOT
 
 CUSTOM = {"type": "custom", "subcarrier_spacing_hz": 1e3, "symbol_duration_s": 1.25e-3}
 PILOTS = {"re": [[[1, 0, 0], [0, 0, 0], [0, 0, 2]]], "im": [[[0, 0, -1], [0, 0, 0], [0, 0, 0]]]}
-BLOCKS = "allocated_resource_blocks"
 
 
 @pytest.mark.parametrize(
