@@ -77,6 +77,12 @@ def slot_s(antennas: int, ports: int, elements: int, outputs: int, data: int) ->
     return 2e-3 + antennas * elements * (1e-7 + 1e-7 * ports) + 1e-8 * outputs + equalising_s
 
 
+def refit_s(shape: tuple[int, int, int], ports: int) -> float:
+    """Beyond a first fit: deciding a grid of this shape softly, and some steps of the solver on all of it."""
+    antennas, symbols, width = shape
+    return symbols * width * (2e-6 * ports + 3e-7 * antennas * ports)
+
+
 def bounds_s(pilots: int, paths: int, antennas: int, trials: int, is_correlated: bool) -> float:
     """On the safe side: steering vectors, the correlation's factors, and a bound for each trial."""
     setup_s = pilots * paths * (1e-7 + 2e-9 * paths) + 5e-9 * antennas**3 * is_correlated
@@ -141,6 +147,11 @@ def slot_bytes(
     values = symbols * width * (antennas + (antennas + 8 * ports) * reads_data) + 2 * outputs
     values += antennas * elements * max(10 + 5 * ports, (_COPIES_IN_MITIGATION + 4 * ports) * may_mitigate)
     return _VALUE_BYTES * values + _pulses_bytes(width)
+
+
+def refit_bytes(shape: tuple[int, int, int], ports: int) -> int:
+    """Copies of the grid, and of every port's channel on it."""
+    return _VALUE_BYTES * math.prod(shape) * (10 + 12 * ports)
 
 
 def beams_bytes(values: int) -> int:

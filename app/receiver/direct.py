@@ -96,4 +96,5 @@ class DirectFit:
             samples=observation.samples[:, None],
             sample_noise=self._sample_noise,
         )
-        return {0: channel}
+        whitening = self.noise.whitening
+        return {0: channel if whitening is None else channel.coloured(whitening.colouring)}

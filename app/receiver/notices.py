@@ -20,6 +20,11 @@ UNCHECKED = Notice(
     "The frame shows signs of a radio's fault, but looking for it would pass CHANEST_MAX_WORK_S, so the pilots were "
     "taken at face value. Send fewer frames in a batch, or raise that limit.",
 )
+UNIMPROVED = Notice(
+    UNCHECKED.code,
+    "Rejecting interference, or using the data, would pass CHANEST_MAX_WORK_S, and was cut short. Send fewer slots in a "
+    "batch, or raise that limit.",
+)
 TOO_LARGE_TO_CHECK = Notice(
     UNCHECKED.code,
     "The pilots show signs of a radio's fault, but are too many to look for it, so they were taken at face value. Send "
@@ -79,7 +84,7 @@ def on_ports(placement: Placement) -> Iterator[Notice]:
 
 def on_corrections(given: Pilots, fitted: Pilots) -> Iterator[Notice]:
     """On what the request should have said."""
-    if fitted.allocated is not None:
+    if fitted.allocated is not None and fitted.allocated is not given.allocated:
         pattern = fitted.pattern
         is_held = pattern.covers[list(fitted.ports)].any(axis=(0, 1))
         blocks = listed_runs(np.unique(np.flatnonzero(is_held) // BLOCK_SUBCARRIERS))

@@ -1,6 +1,5 @@
 """The one loop: fit the channel, and while the residual is not noise, take the best mitigation and fit again."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,12 @@ from app.impairments.registry import IMPAIRMENTS
 from app.impairments.scoring.hypothesis import Hypothesis
 from app.notices import Notice
 from app.numerics.kernels.deadline import OutOfTimeError, check_deadline, spare_from_deadline
-from app.numerics.types import Floats, Integers
+from app.numerics.types import Integers
 from app.receiver import notices
-from app.receiver.data.grid import DataGrid, Equalised
+from app.receiver.data.grid import DataGrid
+from app.receiver.data.improving import Improver
 from app.receiver.data.reading import DataReading
+from app.receiver.data.results import DataResults
 from app.receiver.direct import DirectFit
 from app.receiver.joint.fit import JointFit
 from app.receiver.settings import Memory, Receiver
@@ -36,15 +37,13 @@ class Reception(NamedTuple):
     outlier_subcarriers: Integers
     notices: list[Notice]
     memory: Memory | None  # For the next frame or slot of a tracked stream.
-    data: Equalised | None = None
-    evm_db: Floats | None = None  # [ports]
+    data: DataResults | None = None  # Of a slot.
 
     @staticmethod
     def of_silence(data: DataGrid) -> "Reception":
         """For a slot whose every antenna is dead."""
-        equalised = Equalised.nothing(data.signal) if data.is_read else None
-        evm_db = np.full(len(data.signal.ports), np.nan)
-        return Reception({}, (), NoiseModel(np.empty(0)), (), np.empty(0, np.int64), [], None, equalised, evm_db)
+        nothing = np.empty(0, np.int64)
+        return Reception({}, (), NoiseModel(np.empty(0)), (), nothing, [], None, DataResults.nothing(data, 0))
 
     @property
     def is_empty(self) -> bool:
@@ -59,33 +58,51 @@ def fit_channel(pilots: Pilots, receiver: Receiver, memory: Memory | None) -> Fi
 
 
 def receive(
-    pilots: Pilots,
-    receiver: Receiver,
-    memory: Memory | None = None,
-    data: DataGrid | None = None,
-    spared_s: float = 0.0,
-    first: Fit | None = None,
+    pilots: Pilots, receiver: Receiver, memory: Memory | None = None, spared_s: float = 0.0, first: Fit | None = None
 ) -> Reception:
     """The channel, the noise and the impairments that explain the pilots best.
 
     Args:
         memory: Of a tracked stream.
-        data: A slot's whole grid.
         spared_s: Mitigation stops so long before the deadline.
         first: `fit_channel` of these pilots, where the caller has begun that already.
     """
     fit, impairments, found = _mitigated(first or fit_channel(pilots, receiver, memory), receiver, memory, spared_s)
-    if data is None:
-        return _reception(fit, fit.channels(), impairments, found + fit.notices(), receiver)
+    assert isinstance(fit, DirectFit)
+    return _reception(fit, fit.channels(), impairments, found + fit.notices(), receiver, fit.memory)
+
+
+def receive_slot(
+    pilots: Pilots, receiver: Receiver, memory: Memory | None, grid: DataGrid, spared_s: float, groups: int = 1
+) -> Reception:
+    """As `receive`, and then with the whole grid. `groups` is as `JointFit` takes it; they are not searched for faults."""
+    first = JointFit(pilots, receiver, memory, groups)
+    fit, impairments, found = _mitigated(first, receiver, memory, spared_s) if groups == 1 else (first, (), [])
     assert isinstance(fit, JointFit)
-    reading = DataReading(data, fit, impairments)
-    if offsets := reading.offsets():
-        with suppress(OutOfTimeError), spare_from_deadline(spared_s):
-            fit = JointFit(fit.pilots._replace(offsets=offsets), receiver, memory)
-            reading = DataReading(data, fit, impairments)
-    found = [*notices.on_corrections(pilots, fit.pilots), *found, *fit.notices(), *reading.notices(receiver.is_robust)]
-    reception = _reception(fit, reading.channels(), impairments, found, receiver)
-    return reception._replace(data=reading.equalised, evm_db=reading.evm_db)
+    improver = Improver(DataReading(grid, fit, impairments))
+    try:
+        with spare_from_deadline(spared_s):
+            improver.reject_interference()
+            if offsets := improver.offsets():
+                fit = JointFit(fit.pilots._replace(offsets=offsets), receiver, memory, groups)
+                improver = Improver(DataReading(grid, fit, impairments))
+                improver.reject_interference()
+            improver.use_data()
+            improver.reading.read().reject_on_data()
+    except OutOfTimeError:
+        found.append(notices.UNIMPROVED)
+    reading, last = improver.reading.read(), improver.refit or improver.reading.fit
+    fit = reading.fit
+    found = [
+        *notices.on_corrections(pilots, fit.pilots),
+        *improver.notices,
+        *found,
+        *notices.on_ports(fit.placement),
+        *notices.on_families(last.fits, fit.placement),
+        *reading.notices(receiver.is_robust),
+    ]
+    reception = _reception(fit, reading.channels(), impairments, found, receiver, last.memory)
+    return reception._replace(data=DataResults.of(reading, reception.channels))
 
 
 def _mitigated(
@@ -147,13 +164,12 @@ def _reception(
     impairments: tuple[Impairment, ...],
     found: list[Notice],
     receiver: Receiver,
+    memory: Memory | None,
 ) -> Reception:
-    """The channels are put back through the colouring and the impairments, in the reverse order of their undoing."""
+    """The channels are put back through the impairments, in the reverse order of their undoing."""
     noise = fit.noise
     channels = {port: as_fitted[port] for port in range(len(fit.pilots.transmitters))}
     for port, channel in channels.items():
-        if noise.whitening is not None:
-            channel = channel.coloured(noise.whitening.colouring)
         for impairment in reversed(impairments):
             channel = impairment.apply(channel)
         channels[port] = channel
@@ -161,4 +177,4 @@ def _reception(
     if receiver.beams is not None and has_channel and channels[0].paths.azimuth_rad is None:
         found.append(notices.ARRAY_UNUSED)
     outliers = outlier_subcarriers(fit.pilots)
-    return Reception(channels, fit.silent, noise, impairments, outliers, found, fit.memory)
+    return Reception(channels, fit.silent, noise, impairments, outliers, found, memory)

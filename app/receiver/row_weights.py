@@ -5,6 +5,7 @@ Let ŷ be the weighted Wiener estimate of a row y, and u its weights over the co
 same estimate under the common weights, and as much noise as the weighted row is worth.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from app.numerics.diffuse.hybrid import estimate_hybrid
 from app.numerics.floors import TINY
 from app.numerics.sparse.paths import find_paths
 from app.numerics.types import Complexes, Floats
-from app.receiver.joint.solver import Taps, solve_jointly
+from app.receiver.joint.solver import Taps, Weighting, solve_jointly
 from app.receiver.ports.families import Family
 from app.signal_model.noise import NoiseModel
 
@@ -50,4 +51,7 @@ def evened(grid: DelayGrid, values: Complexes, noise: NoiseModel, most_paths: in
 def _wiener_fit(grid: DelayGrid, values: Complexes, weights: Floats, profile: PowerDelayProfile) -> Complexes:
     """Of values with the noise variance 1 / weights, as a slot of one port and one symbol."""
     taps = Taps(Family.of_frame(grid), np.ones((1, 1, 1), complex), np.ones((1, 1)), profile)
-    return values - solve_jointly([taps], [values[:, None, None]], values, weights).residual
+    return (
+        values
+        - solve_jointly([taps], [values[:, None, None]], values, Weighting(partial(np.multiply, weights))).residual
+    )

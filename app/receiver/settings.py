@@ -59,7 +59,8 @@ class Receiver(NamedTuple):
         if self.beams is None:
             return None
         looks, whitening = Looks.of(self.beams, pilots.is_live, pilots.antenna_gains), pilots.noise.whitening
-        return looks if whitening is None else looks.whitened(whitening.matrix)
+        mixed = looks if whitening is None else looks.whitened(whitening.matrix)
+        return mixed if mixed is None or pilots.groups == 1 else mixed.for_ports(pilots.groups)
 
 
 class Memory(NamedTuple):

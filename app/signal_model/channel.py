@@ -35,6 +35,7 @@ class ChannelModel(NamedTuple):
     sample_noise: Floats  # [antennas] the variance of the first.
     timing: Timing = Timing()
     delays_s: Floats | None = None  # [symbols] as `timing` gives them; None if that is steady.
+    common_phase_rad: Floats | None = None  # [symbols], which is in `basis`; None if nothing shows it.
 
     def at(self, symbols: Integers | int, dtype: type = np.complex128, out: Complexes | None = None) -> Complexes:
         """H as [antennas, symbols, subcarriers], or [antennas, subcarriers] for one symbol."""
@@ -53,6 +54,11 @@ class ChannelModel(NamedTuple):
         std_s = timing.clock_offset_std * (times_s.mean() - timing.start_s) if timing.drift else 0.0
         moved = self.with_delays_moved(np.zeros(antennas), np.full(antennas, std_s))
         return moved._replace(timing=timing, delays_s=timing.delays_s(times_s))
+
+    def with_common_phase(self, phases_rad: Floats, variances: Floats) -> "ChannelModel":
+        """Turned by a phase on each symbol, which has these [symbols] errors."""
+        turned = self._replace(basis=self.basis * np.exp(1j * phases_rad)[:, None], common_phase_rad=phases_rad)
+        return turned.with_more_error(variances)
 
     def with_more_error(self, shares: Floats) -> "ChannelModel":
         """By [symbols] or [antennas, symbols] shares of its power."""

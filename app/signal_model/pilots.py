@@ -128,6 +128,7 @@ class Pilots(NamedTuple):
     expected: Complexes | None = None  # A robust fit to the values, which stands in where they have little weight.
     offsets: Mapping[int, KnownOffset] = {}  # By transmitter.
     allocated: Integers | None = None  # The subcarriers that hold the signal, if they are fewer than it says.
+    groups: int = 1  # Precoding groups that lie side by side in the rows, as antenna x groups + group.
 
     @property
     def ports(self) -> Ports:

@@ -8,13 +8,15 @@ from typing import Annotated, ClassVar, Literal, Self, get_args
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from app.numerics.types import Complexes, Integers
+from app.numerics.types import Booleans, Complexes, Integers
+from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.phy.signals.base import Reference, Signal
 from app.phy.signals.shapes import require_grid
 from app.wire.fields import Hertz, Pilots
 from app.wire.model import FieldError
 from chanest.arrays import complex_array
 
+_SPARSER = 3
 _COMPLEX_SCHEMA = get_args(Pilots)[-1]  # A reference takes the forms that pilots do.
 
 
@@ -28,6 +30,14 @@ def _sent(value: object) -> Complexes:
     if not (is_sending := array.any(axis=(1, 2))).all():
         raise ValueError(f"is zero throughout for port {is_sending.argmin()}, but every port must send a pilot")
     return array
+
+
+def _is_tracking(is_sent: Booleans) -> Booleans:
+    """[symbols] whose pilots can only follow a phase: a block or more apart, where every port has far denser ones."""
+    counts = is_sent.sum(axis=2)
+    gaps = np.array([np.diff(np.flatnonzero(own)).min(initial=is_sent.shape[2]) for own in is_sent.any(axis=0)])
+    is_sparse = (gaps >= BLOCK_SUBCARRIERS) & (_SPARSER * counts <= counts.max(axis=1, keepdims=True)).all(axis=0)
+    return is_sparse & counts.any(axis=0)
 
 
 class CustomSignal(Signal):
@@ -76,14 +86,17 @@ class CustomSignal(Signal):
         ports, symbols, width = self.reference.shape
         condition = f"to match signal.reference, of shape {[ports, symbols, width]}"
         require_grid(shape, range(symbols, symbols + 1), range(width, width + 1), condition)
+        is_tracking = _is_tracking(self.reference != 0)
+        pilot_symbols = np.setdiff1d(self._pilot_symbols, np.flatnonzero(is_tracking))
         return Reference(
             ports=tuple(range(ports)),
-            pilot_symbols=self._pilot_symbols,
-            values=self.reference.take(self._pilot_symbols, axis=1),
+            pilot_symbols=pilot_symbols,
+            values=self.reference.take(pilot_symbols, axis=1),
             subcarriers=np.arange(width) - width // 2,
             spacing_hz=self.subcarrier_spacing_hz,
             times_s=np.arange(symbols) * self.symbol_duration_s,
             prefix_s=max(self.symbol_duration_s - 1 / self.subcarrier_spacing_hz, 0.0),
             is_allocated=np.ones(width, bool),
             is_data=np.asarray(~self.reference.any(axis=0)),
+            tracking=self.reference * is_tracking[:, None] if is_tracking.any() else None,
         )

@@ -15,9 +15,9 @@ def run_frame(job: Job, memory: Memory | None, spared_s: float, started: Started
     pilots, receiver, layout = job.reduction.pilots, job.recipe.receiver, job.recipe.layout
     if layout.is_on_subcarriers or not len(pilots.values):
         first = DirectFit(pilots, receiver, memory, job.observation, started)
-        reception = receive(pilots, receiver, memory, None, spared_s, first)
+        reception = receive(pilots, receiver, memory, spared_s, first)
     else:
         pilots, regridding = onto_lattice(layout, pilots, job.observation.most_paths)
-        reception = receive(pilots, receiver, memory, None, spared_s)
+        reception = receive(pilots, receiver, memory, spared_s)
         reception = reception._replace(channels={0: regridding.moved_back(reception.channels[0])})
     return frame_reply(job, reception), reception.memory

@@ -29,6 +29,7 @@ from app.pipeline.checks import (
     receiver_for,
 )
 from app.pipeline.defaults import with_defaults
+from app.pipeline.slots.given import checked_candidate, checked_data
 from app.receiver.ports.families import families_of
 from app.receiver.settings import Receiver
 from app.settings import Limits
@@ -53,16 +54,25 @@ class SlotRecipe(NamedTuple):
     is_equalised: bool
     modulation: Modulation | None
     is_single_precision: bool
+    is_data_aided: bool
+    wants_covariance: bool
+    has_known_data: bool
+    has_candidate: bool
 
     @property
     def reads_data(self) -> bool:
-        return self.is_equalised or self.modulation is not None
+        return self.is_equalised or self.modulation is not None or self.has_known_data or self.has_candidate
+
+    @property
+    def refits(self) -> int:
+        """On the whole grid, as are usual."""
+        return 3 * self.is_data_aided + 2 * (self.has_known_data or self.mapped.reference.tracking is not None)
 
     @property
     def output_values(self) -> int:
         antennas, symbols, width = self.shape
-        rows = antennas * len(self.symbols) + (symbols if self.is_equalised else 0)
-        return len(self.transmitters) * rows * width
+        rows = antennas * len(self.symbols) + (symbols * 3 // 2 if self.is_equalised else 0)
+        return len(self.transmitters) * rows * width + self.wants_covariance * antennas**2 * (width // 12 + 1)
 
     @property
     def work_bytes(self) -> int:
@@ -70,6 +80,7 @@ class SlotRecipe(NamedTuple):
         own = cost.slot_bytes(
             self.shape, ports, elements, self.output_values, self.reads_data, self.receiver.may_mitigate
         )
+        own += cost.refit_bytes(self.shape, ports) * bool(self.refits or self.has_candidate)
         return own if beams is None else own + cost.beams_bytes(beams.vectors.size)
 
 
@@ -79,12 +90,15 @@ class SlotJob(NamedTuple):
     reduction: Reduction
     grid: Complexes  # As it was sent, in any precision.
     work_s: float
+    known: Complexes | None = None  # [ports, symbols, subcarriers]; NaN wherever it is no known data.
+    candidate: Complexes | None = None
 
     @property
     def held_bytes(self) -> int:
         """As if it shared nothing with other jobs."""
         pilots = self.reduction.pilots
-        return 16 * self.grid.size + 3 * pilots.values.nbytes + 4 * pilots.pattern.covers.nbytes
+        given = sum(each.nbytes for each in (self.known, self.candidate) if each is not None)
+        return given + 16 * self.grid.size + 3 * pilots.values.nbytes + 4 * pilots.pattern.covers.nbytes
 
 
 def slot_recipe(
@@ -125,7 +139,13 @@ def slot_recipe(
         is_equalised=output.equalised,
         modulation=given.get("modulation"),
         is_single_precision=output.precision == "single",
+        is_data_aided=given.get("data_aided", False),
+        wants_covariance=output.noise_covariance,
+        has_known_data="data" in given,
+        has_candidate="candidate" in given,
     )
+    if recipe.is_data_aided and recipe.modulation is None:
+        raise RequestError("data_aided", "data_aided needs modulation, by which the data is decided.")
     each = antennas * len(mapped.ports) * width
     limits.check("max_output_values", each, "grid", "values of the channel (antennas x ports x subcarriers)")
     fitting = (limits.max_output_values - recipe.output_values) // each + len(recipe.symbols)
@@ -158,15 +178,22 @@ def _symbols(given: Integers | None, count: int) -> Integers:
 def slot_job(message: object, defaults: Defaults, registry: Registry, limits: Limits) -> SlotJob:
     """Check a slot, with the defaults for the settings that it leaves out. Raises RequestError."""
     # Binary values may grow eightfold when they are read.
-    shape = declared_shape(message.get("grid") if isinstance(message, dict) else None)
-    limits.check("max_body_bytes", _BYTES_OF_A_VALUE * math.prod(shape[:3]), "grid", "bytes, in single precision")
+    for field in ("grid", "data", "candidate"):
+        shape = declared_shape(message.get(field) if isinstance(message, dict) else None)
+        values = math.prod(shape[: 4 if field == "candidate" else 3])
+        limits.check("max_body_bytes", _BYTES_OF_A_VALUE * values, field, "bytes, in single precision")
     slot = Slot.parse(message)
     antennas, symbols, width = slot.grid.shape
     given = with_defaults(vars(slot), vars(defaults), SLOT_DEFAULT)
     recipe = slot_recipe((antennas, symbols, width), given, registry, limits)
     reduction = reduce_slot(recipe.mapped, slot.grid, recipe.transmitters, recipe.calibration, recipe.noise_variance)
     check_precision(recipe.is_single_precision and len(recipe.symbols) > 0, reduction.channel_scale)
-    return SlotJob(slot.id, recipe, reduction, slot.grid, work_s_of(recipe, reduction.pilots.pattern, limits))
+    known = None if slot.data is None else checked_data(slot.data, recipe.mapped.reference)
+    candidate = slot.candidate
+    if candidate is not None:
+        candidate = checked_candidate(candidate, recipe.mapped.reference, recipe.symbols, reduction.pilots.is_live)
+    work_s = work_s_of(recipe, reduction.pilots.pattern, limits)
+    return SlotJob(slot.id, recipe, reduction, slot.grid, work_s, known, candidate)
 
 
 def work_s_of(recipe: SlotRecipe, pattern: PilotPattern, limits: Limits) -> float:
@@ -184,5 +211,6 @@ def work_s_of(recipe: SlotRecipe, pattern: PilotPattern, limits: Limits) -> floa
         work_s += receiver.estimator.setup_s(observation, receiver.options)
         if receiver.beams is not None:
             work_s += cost.waves_s(family.grid, len(samples), len(receiver.beams.aperture.grid))
+    work_s += recipe.refits * (work_s + cost.refit_s(recipe.shape, len(ports)))
     limits.check("max_work_s", work_s, None, "seconds of work, by estimate")
     return work_s

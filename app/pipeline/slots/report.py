@@ -31,7 +31,7 @@ _PORT_FIELDS = (
 
 def slot_reply(job: SlotJob, reception: Reception) -> Reply:
     """With NumPy arrays in it."""
-    recipe, scales, data = job.recipe, job.reduction.scales, reception.data
+    recipe, scales = job.recipe, job.reduction.scales
     channels = {port: channel.times(scales, scales) for port, channel in reception.channels.items()}
     sending = {port: channel for port, channel in channels.items() if port not in reception.silent}
     noise_variance = _noise_variance(job, reception)
@@ -50,11 +50,41 @@ def slot_reply(job: SlotJob, reception: Reception) -> Reply:
             "delay_window_s": np.array([min(each[0] for each in windows_s), max(each[1] for each in windows_s)]),
             "delay_resolution_s": max((channel.grid.resolution_s for channel in channels.values()), default=np.nan),
             "noise_variance": noise_variance,
-            "equalised": data.data.astype(dtype, copy=False) if data and recipe.is_equalised else None,
-            "evm_db": reception.evm_db if recipe.modulation else None,
+            **_data_fields(job, reception, dtype),
+            "common_phase_rad": _common_phases(job, sending),
             "outlier_subcarriers": job.reduction.with_overflows(reception.outlier_subcarriers),
             "warnings": warnings_of(_distinct(job.reduction.notices + reception.notices)),
         }
+
+
+def _data_fields(job: SlotJob, reception: Reception, dtype: type) -> Reply:
+    recipe, results, is_live = job.recipe, reception.data, job.reduction.pilots.is_live
+    assert results is not None
+    equalised = variance = covariance = None
+    if recipe.is_equalised and results.equalised is not None:
+        equalised = results.equalised.data.astype(dtype, copy=False)
+        variance = np.where(np.isnan(equalised), np.nan, results.equalised.error_variance).astype(equalised.real.dtype)
+    if results.covariance_sums is not None:
+        covariance = np.full((len(results.covariance_sums), len(is_live), len(is_live)), _NAN)
+        scales = job.reduction.received_scale**2 / results.covariance_counts[:, None, None]
+        covariance[np.ix_(np.ones(len(covariance), bool), is_live, is_live)] = results.covariance_sums * scales
+    scores = results.score.figures_db() if recipe.has_candidate else (None,) * 3
+    return {
+        "equalised": equalised,
+        "equalised_variance": variance,
+        "sinr_db": results.sinr_db,
+        "evm_db": results.evm_db if recipe.modulation or recipe.has_known_data else None,
+        "noise_covariance": covariance,
+        **dict(zip(("candidate_nmse_db", "candidate_nmse_std_db", "candidate_loss_db"), scores, strict=True)),
+    }
+
+
+def _common_phases(job: SlotJob, channels: dict[int, ChannelModel]) -> Floats:
+    phases = np.full((len(job.recipe.transmitters), len(job.recipe.symbols)), np.nan)
+    for port, channel in channels.items():
+        if channel.common_phase_rad is not None:
+            phases[port] = channel.common_phase_rad[job.recipe.symbols]
+    return phases
 
 
 def _distinct(notices: Iterable[Notice]) -> Iterable[Notice]:
@@ -94,6 +124,8 @@ def _response(job: SlotJob, channels: dict[int, ChannelModel], dtype: type) -> C
             )
     if not is_whole:
         response[..., ~is_allocated] = _NAN
+    if reference.parts is not None:
+        response[:, :, reference.parts[recipe.symbols] < 0] = _NAN
     return response
 
 

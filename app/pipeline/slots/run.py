@@ -4,8 +4,9 @@ from app.pipeline.replies import Reply
 from app.pipeline.slots.prepare import SlotJob
 from app.pipeline.slots.report import slot_reply
 from app.receiver.data.grid import DataGrid
+from app.receiver.parts import receive_parts
 from app.receiver.ports.near_miss import SEARCHED_ANTENNAS, mismatch_notice
-from app.receiver.receive import Reception, receive
+from app.receiver.receive import Reception
 from app.receiver.settings import Memory
 
 
@@ -21,10 +22,16 @@ def run_slot(job: SlotJob, memory: Memory | None, spared_s: float) -> tuple[Repl
         modulation=recipe.modulation,
         is_read=recipe.reads_data,
         wanted_symbols=recipe.symbols,
+        known=job.known,
+        is_data_aided=recipe.is_data_aided,
+        wants_covariance=recipe.wants_covariance,
+        candidate=None
+        if job.candidate is None
+        else job.candidate[pilots.is_live] / job.reduction.scales[..., None, None],
     )
     if not pilots.is_live.any():
         return slot_reply(job, Reception.of_silence(data)), memory
-    reception = receive(pilots, recipe.receiver, memory, data, spared_s)
+    reception = receive_parts(pilots, recipe.receiver, memory, data, spared_s)
     if reception.is_empty:
         grid = job.grid[pilots.is_live][:SEARCHED_ANTENNAS]
         reception.notices.insert(0, mismatch_notice(recipe.signal, grid, scale, recipe.receiver.window_s))

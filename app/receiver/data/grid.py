@@ -19,6 +19,10 @@ class DataGrid(NamedTuple):
     modulation: Modulation | None
     is_read: bool  # Whether it is to be equalised.
     wanted_symbols: Integers  # Those of the response.
+    known: Complexes | None = None  # [ports, symbols, subcarriers] the data that was sent; NaN where it is not known.
+    is_data_aided: bool = False
+    wants_covariance: bool = False
+    candidate: Complexes | None = None  # [live antennas, ports, wanted symbols, subcarriers], in the pilots' units.
 
     def powers(self, antennas: Integers, columns: Integers) -> Floats:
         """[antennas, symbols, columns] in the pilots' units. Zero where nothing was measured."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from app.notices import Note, Notice, listed_runs
+from app.numerics.types import Integers
 from app.phy.cdm_groups import usual_gap
 from app.receiver.data.between_pilots import USUAL_SPREAD
 from app.receiver.data.decisions import Decisions
@@ -12,8 +13,7 @@ from app.receiver.data.grid import DataGrid
 from app.signal_model.channel import ChannelModel
 from app.signal_model.pilots import PilotPattern
 
-_FAR_WORSE = 3.0  # A channel of few paths on one antenna may have twice its expected error, by chance.
-_MISFIT_SIGMAS = 4.0
+_FAR_WORSE = 3.0
 _LARGE_OFFSET_HZ = 1e3  # A radio that is locked to its cell is off by less.
 _LESS_THAN_ICI = 0.5
 
@@ -29,8 +29,7 @@ def on_decisions(decisions: Mapping[int, Decisions], pattern: PilotPattern) -> I
 
 def on_misfit(port: int, decisions: Decisions, pattern: PilotPattern, pilot_count: int) -> Iterator[Notice]:
     """The expected error rests on a noise variance that was measured on so many pilots."""
-    misfits, counts = decisions.misfit(axis=1), np.maximum(decisions.is_data.sum(axis=1), 1)
-    is_bad = misfits > _FAR_WORSE * (1 + _MISFIT_SIGMAS * np.sqrt(1 / counts + 1 / pilot_count))
+    misfits, is_bad = decisions.misfit(axis=1), decisions.is_misfit(pilot_count)
     if not is_bad.any():
         return
     has_pilots, has_data = pattern.covers[port].any(axis=0), decisions.is_data.any(axis=0)
@@ -48,6 +47,29 @@ def on_misfit(port: int, decisions: Decisions, pattern: PilotPattern, pilot_coun
         "data_mismatch",
         f"The data of {pattern.named([port])} has up to {10 * np.log10(misfits.max()):.0f} dB more error than the "
         f"noise and error_variance allow, on symbols {listed_runs(np.flatnonzero(is_bad))}. {cause}",
+    )
+
+
+def on_data_neighbour(symbols: Integers) -> Notice:
+    return Notice(
+        "correlated_noise",
+        f"A neighbour that misses the pilots interferes with the data, on symbols {listed_runs(symbols)}. The equaliser "
+        "rejects it, and sinr_db allows for it.",
+    )
+
+
+NEIGHBOUR = Notice(
+    "correlated_noise",
+    "The antennas share their noise, in a way that changes over the band, as beside a neighbouring cell. It was "
+    "rejected, and error_variance and sinr_db allow for it.",
+)
+
+
+def on_wrong_data(port: int, symbols: Integers, pattern: PilotPattern) -> Notice:
+    return Notice(
+        "data_mismatch",
+        f"data is not what {pattern.named([port])} sent, on symbols {listed_runs(symbols)}, and was not used. Check the "
+        "order of its ports, its slot, and that its power is one.",
     )
 
 

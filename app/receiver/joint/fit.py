@@ -3,12 +3,14 @@
 import numpy as np
 
 from app.impairments.scoring.combs import combs_of, relative_levels, usual_levels
-from app.notices import Notice
 from app.numerics.delay.residual import ResidualFlags, ResidualTest, scan_residual
 from app.numerics.floors import TINY
 from app.numerics.kernels.lazy import lazy
-from app.receiver import notices
+from app.numerics.types import Booleans, Integers
+from app.receiver.data.covariance import is_coherent
 from app.receiver.joint.channels import channel_models
+from app.receiver.joint.family_fit import FamilyFit
+from app.receiver.joint.groups import folded_pilots, unfolded_channel
 from app.receiver.joint.passes import Passes
 from app.receiver.joint.transmitters import regrouped
 from app.receiver.ports.allocation import without_empty_blocks
@@ -26,27 +28,55 @@ _EXACT = 1e-7  # Noise under this share of the power is the fit's own error, whi
 
 
 class JointFit:
-    def __init__(self, pilots: Pilots, receiver: Receiver, memory: Memory | None) -> None:
+    """`groups` is the number of precoding groups, of one width and with the same covers, that fill the allocation."""
+
+    def __init__(self, pilots: Pilots, receiver: Receiver, memory: Memory | None, groups: int = 1) -> None:
         pilots = with_losses_bridged(pilots)
         self.ignores_weights = pilots.expected is None and not pilots.noise.weights.all()
-        if receiver.is_robust:
+        if receiver.is_robust and groups == 1:
             pilots = without_empty_blocks(pilots)
         if pilots.allocated is not None:
             receiver = receiver._replace(subcarriers=np.intersect1d(receiver.subcarriers, pilots.allocated))
-        self._receiver, self._earlier = receiver, memory
-        self._passes = passes = _best_passes(place_ports(_balanced(pilots), receiver), receiver, memory)
-        if receiver.is_robust and (transmitters := regrouped(passes, pilots.transmitters)):
+        self.receiver, self.earlier, self.groups = receiver, memory, groups
+        self._passes = self._passes_over(pilots)
+        if receiver.is_robust and (transmitters := regrouped(self._passes, pilots.transmitters)):
             offsets = {
                 new: pilots.offsets[old]
                 for old, new in zip(pilots.transmitters, transmitters, strict=True)
                 if old in pilots.offsets
             }
             pilots = pilots._replace(transmitters=transmitters, offsets=offsets)
-            self._passes = _best_passes(place_ports(_balanced(pilots), receiver), receiver, memory)
-        placement = self._passes.placement
+            self._passes = self._passes_over(pilots)
+        self.placement = placement = self._passes.placement
         self.pilots = pilots._replace(pattern=pilots.pattern.without_symbols(placement.pilots.pattern.foreign_symbols))
         self.ports, self.silent, self.is_empty = tuple(placement.transmitters), placement.silent, placement.is_empty
+        self.transmitters, self.windows_s = placement.transmitters, placement.windows_s
         self.estimates = [each.estimate for each in self._passes.fits]
+
+    def _passes_over(self, pilots: Pilots) -> Passes:
+        self._on_rows = self.receiver
+        if self.groups > 1:
+            pilots = folded_pilots(pilots, self.receiver.subcarriers, self.groups)
+            self._on_rows = self.receiver._replace(subcarriers=pilots.pattern.subcarriers)
+        return _best_passes(place_ports(_balanced(pilots), self._on_rows), self._on_rows, self.earlier)
+
+    @property
+    def has_coherent_residual(self) -> bool:
+        """Whether what it leaves of the first port's pilots looks like a neighbour's signal."""
+        pattern, residual = self.placement.pilots.pattern, self._passes.residual
+        own = residual[:, pattern.is_used_by((0,))]
+        return is_coherent(own.reshape(len(own) // self.groups, self.groups, -1))
+
+    def outliers_on(self, symbols: Integers, columns: Integers) -> Booleans:
+        """[1 or antennas, symbols, columns]. A subcarrier with an outlier on every pilot symbol has them on all."""
+        noise, pattern = self.pilots.noise, self.pilots.pattern
+        if noise.is_outlier.size == 1:
+            return np.zeros((1, len(symbols), len(columns)), bool)
+        is_outlier = noise.is_outlier.reshape(-1, *pattern.covers.shape[1:])[..., columns]
+        is_outlier = is_outlier if noise.whitening is None else is_outlier.any(axis=0, keepdims=True)
+        result = np.repeat(is_outlier.all(axis=1, keepdims=True), len(self.receiver.times_s), axis=1)
+        result[:, pattern.symbol_numbers] = is_outlier
+        return result[:, symbols]
 
     @property
     def is_clear(self) -> bool:
@@ -81,30 +111,35 @@ class JointFit:
 
     @property
     def noise(self) -> NoiseModel:
-        return self.pilots.noise._replace(variance=self._passes.variance / self.pilots.noise.row_scales)
+        variance = self._passes.variance.reshape(-1, self.groups).mean(axis=1)
+        return self.pilots.noise._replace(variance=variance / self.pilots.noise.row_scales)
 
     @lazy
     def _finished(self) -> Passes:
         """Only the fit that stands is worth a pass with the antenna array."""
-        if not self.is_empty and (looks := self._receiver.looks(self.pilots)) is not None:
+        if not self.is_empty and (looks := self.receiver.looks(self.placement.pilots)) is not None:
             self._passes.use_array(looks)
         return self._passes
 
     @property
     def memory(self) -> Memory | None:
-        return self._earlier if self.is_empty else self._finished.memory
+        return self.earlier if self.is_empty else self._finished.memory
 
-    def notices(self) -> list[Notice]:
-        placement = self._passes.placement
-        return [*notices.on_ports(placement), *notices.on_families(self._finished.fits, placement)]
+    @property
+    def fits(self) -> list[FamilyFit]:
+        return self._finished.fits
 
     def channels(self) -> dict[int, ChannelModel]:
-        """Also of the ports that were not asked for."""
-        return {
-            port: channel.with_timing(self._passes.timings[each.family.transmitter], self._receiver.times_s)
-            for each in self._finished.fits
-            for port, channel in channel_models(each, self.pilots.pattern, self._receiver)
-        }
+        """On the antennas, and also of the ports that were not asked for."""
+        channels, whitening = {}, self.pilots.noise.whitening
+        for fit in self.fits:
+            for port, on_rows in channel_models(fit, self.pilots.pattern, self._on_rows):
+                channel = unfolded_channel(on_rows, self.groups, self.receiver.subcarriers)
+                channel = channel if whitening is None else channel.coloured(whitening.colouring)
+                channels[port] = channel.with_timing(
+                    self._passes.timings[fit.family.transmitter], self.receiver.times_s
+                )
+        return dict(sorted(channels.items()))
 
 
 def _balanced(pilots: Pilots) -> Pilots:

@@ -5,25 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from app.estimators.observation import Observation
-from app.estimators.protocol import Estimate
-from app.numerics.angles.looks import Looks
 from app.numerics.delay.noise import pool_if_alike
 from app.numerics.floors import LEAST_VARIANCE
 from app.numerics.types import Complexes, Floats
-from app.receiver.estimating import run_estimator
-from app.receiver.joint.family_fit import FamilyFit, Isolated, Spectra, fit_family, modes_of, with_array
-from app.receiver.joint.solver import solve_jointly
+from app.receiver.joint.family_fit import Isolated, modes_of
+from app.receiver.joint.one_pass import Pass
 from app.receiver.joint.start import decoupled
 from app.receiver.ports.families import Family, families_of
 from app.receiver.ports.placement import Placement
 from app.receiver.ports.separation import Separation
 from app.receiver.settings import Memory, Receiver
 from app.receiver.time.changes import Change, changes_of
-from app.receiver.time.doppler import estimate_doppler
-from app.receiver.time.snapshots import Snapshots, snapshots_of
 from app.receiver.time.timing import estimate_timing
-from app.signal_model.doppler import CfoAndDoppler
 
 _MOST_PASSES, _PASSES_WITHOUT_PROFILE = 8, 3
 _STEEPEST_FALL = 30.0  # Of the noise, in one pass. With more, false paths of different ports would prop each other up.
@@ -36,46 +29,25 @@ _LOUD_IMAGE = 1e5  # Its energy in noise variances. Its skirts in the window are
 _QUIETEST = 1e-9  # Of the power received. Below it, the rounding of the covers would show.
 
 
-class Passes:
+class Passes(Pass):
     """The fit for one placement of the ports.
 
     Attributes:
-        fits: For each family.
         changes: For each family.
         timings: By transmitter.
-        variance: [rows] of the noise, on an element of weight one.
-        residual: [rows, elements]; of use only where a port sends.
-        dof: The degrees of freedom that the fit has taken from each row, or zero if that is not known.
     """
 
     def __init__(self, placement: Placement, receiver: Receiver, memory: Memory | None) -> None:
-        self.placement, self._receiver, self._earlier = placement, receiver, memory
-        self._pilots = pilots = placement.pilots
-        self._families = list(families_of(pilots.pattern, placement.transmitters, placement.windows_s))
-        self._is_used = pilots.pattern.is_used_by(tuple(placement.transmitters))
+        self.placement, pilots = placement, placement.pilots
+        families = list(families_of(pilots.pattern, placement.transmitters, placement.windows_s))
+        super().__init__(pilots, families, pilots.pattern.is_used_by(tuple(placement.transmitters)), receiver, memory)
         self._weights = None if pilots.noise.is_even else pilots.noise.weights
-        # Noise over this, if it were even, would do as much harm as each row's own.
-        self._mean_weights = np.ones(len(pilots.values))
         if self._weights is not None:
             self._mean_weights = self._weights[:, self._is_used].mean(axis=1) + 1e-9
-        self._remembered: dict[tuple[int, int], object] = {}
-        self.fits: list[FamilyFit] = []
+            self._weigh = partial(np.multiply, self._weights)
         self._start_noise(placement.separation)
         self._run(self._follow_timing())
         self._add_leak()
-
-    @property
-    def memory(self) -> Memory | None:
-        if self._earlier is None:
-            return None
-        return Memory(self._remembered, {each.family.transmitter: each.doppler for each in self.fits})
-
-    def use_array(self, looks: Looks) -> None:
-        """A last pass."""
-        self.fits = [
-            with_array(plain, isolated, looks, self._receiver, partial(self._first_mode, plain.family))
-            for plain, isolated in zip(self.fits, self._isolated(), strict=True)
-        ]
 
     def alone(self, port: int) -> Separation:
         """With the other ports taken out as they were fitted, for a port that has a family of its own."""
@@ -104,7 +76,11 @@ class Passes:
         by_transmitter: dict[int, list[Change]] = defaultdict(list)
         for family, changes in zip(self._families, self.changes, strict=True):
             by_transmitter[family.transmitter] += changes
-        self.timings = {key: estimate_timing(changes, pattern) for key, changes in by_transmitter.items()}
+        # Rows that are precoding groups would each turn by a phase of their own.
+        self.timings = {
+            key: estimate_timing(changes if self._pilots.groups == 1 else [], pattern)
+            for key, changes in by_transmitter.items()
+        }
         for index, family in enumerate(self._families):
             if not (timing := self.timings[family.transmitter]).is_steady:
                 self._families[index] = family.delayed(timing.delays_s(pattern.times_s))
@@ -158,71 +134,12 @@ class Passes:
         each = [alone[port].take(own, axis=1) for port, own in zip(family.ports, family.elements, strict=True)]
         return np.stack(each, axis=1) * family.sent.conj()
 
-    def _isolated(self) -> list[Isolated]:
-        weighted = self.residual if self._weights is None else self._weights * self.residual
-        return [Isolated(each.channel, each.family.matched(weighted)) for each in self.fits]
-
     def _are_modes_coupled(self) -> bool:
         """By covers over several symbols, or by pilots that differ from symbol to symbol."""
         return any(
             max(map(len, family.instants[0])) > 1 or np.ptp(family.energies, axis=2).max() > 0.01
             for family in self._families
         )
-
-    def _fit_families(self, isolated: list[Isolated]) -> None:
-        dopplers, noise = self._dopplers(isolated), self.variance / self._mean_weights
-        self.fits = []
-        for family, own in zip(self._families, isolated, strict=True):
-            doppler, first_mode = dopplers[family.transmitter], partial(self._first_mode, family)
-            self.fits.append(fit_family(family, own, doppler, noise, self._pilots.pattern, self._receiver, first_mode))
-
-    def _dopplers(self, isolated: list[Isolated]) -> dict[int, CfoAndDoppler]:
-        """By transmitter."""
-        pattern = self._pilots.pattern
-        snapshots: dict[int, list[Snapshots]] = defaultdict(list)
-        for family, own in zip(self._families, isolated, strict=True):
-            snapshots[family.transmitter] += snapshots_of(family, pattern.times_s, own.matched(family), self.variance)
-        earlier = self._earlier.dopplers if self._earlier else {}
-        known = self._pilots.offsets
-        return {
-            key: estimate_doppler(own, pattern.spacing_hz, earlier.get(key), known.get(key))
-            for key, own in snapshots.items()
-        }
-
-    def _first_mode(self, family: Family, observation: Observation) -> Estimate:
-        """Only the transmitters that were asked for are remembered."""
-        if self._earlier is None or family.transmitter >= len(self._pilots.transmitters):
-            estimate, _ = run_estimator(self._receiver, observation)
-            return estimate
-        kin = [each.ports for each in self._families if each.transmitter == family.transmitter]
-        key = family.transmitter, kin.index(family.ports)
-        estimate, self._remembered[key] = run_estimator(self._receiver, observation, self._earlier, key)
-        return estimate
-
-    def _solve(self) -> float:
-        """Solve the families that have taps together, and find the residual. Returns `Solution.start_error`."""
-        self.residual, self.dof = self._pilots.values * self._is_used, 0.0
-        for each in self.fits:
-            if each.taps is None:
-                each.family.take_out(self.residual, each.channel)
-        all_taps = {index: each.taps for index, each in enumerate(self.fits) if each.taps is not None}
-        if not all_taps:
-            return 0.0
-        deviations = np.sqrt(self.variance / self._mean_weights)[:, None]
-        sizes, wanted = deviations[..., None, None], self._receiver.subcarriers
-        starts = [self.fits[index].spectra.on_pilots * (1 / sizes) for index in all_taps]
-        weights = None if self._weights is None else self._weights / self._mean_weights[:, None]
-        solution = solve_jointly(list(all_taps.values()), starts, self.residual * (1 / deviations), weights)
-        for (index, taps), amplitudes, on_pilots in zip(
-            all_taps.items(), solution.amplitudes, solution.spectra, strict=True
-        ):
-            test, errors = self.fits[index].estimate.residual_test, deviations[..., None] ** 2 * taps.errors(wanted)
-            errors[..., 0] += (test.inside + test.outside).reshape(errors.shape[:2])
-            spectra = Spectra(on_pilots * sizes, errors, partial(taps.spectra, amplitudes * sizes, wanted))
-            self.fits[index] = self.fits[index]._replace(spectra=spectra)
-        self.residual = solution.residual * deviations
-        self.dof = sum(taps.dof.sum() for taps in all_taps.values())
-        return solution.start_error
 
     def _measured_noise(self) -> Floats:
         weights, is_known = self._weights, self._pilots.noise.is_known

@@ -5,6 +5,7 @@ ports' amplitudes to the elements and V their variances, each antenna solves (F�
 Ports and modes are nearly orthogonal, so solving for each alone is a good preconditioner, and few steps are needed.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -58,9 +59,10 @@ class Taps:
         tables = self.family.grid.tables(spectra.reshape(-1, spectra.shape[3]))
         return project(tables, self.profile.delays)[0].T.reshape(*spectra.shape[:3], len(self.profile.delays))
 
-    def adjoint(self, residual: Complexes) -> Complexes:
-        """Fᴴ of an [antennas, elements] residual."""
-        by_mode = self.basis.conj().swapaxes(1, 2) @ self.family.matched(residual)
+    def adjoint(self, residual: Complexes, pull: Complexes | None = None) -> Complexes:
+        """Fᴴ of an [antennas, elements] residual, less a pull as in `Weighting`."""
+        matched = self.family.matched(residual)
+        by_mode = self.basis.conj().swapaxes(1, 2) @ (matched if pull is None else matched - pull)
         by_mode *= 1 / self.family.grid.weights
         return self.correlations(by_mode)
 
@@ -89,6 +91,15 @@ class Solution(NamedTuple):
     start_error: float  # How far the first modes of the start were off, over the error that noise causes.
 
 
+class Weighting(NamedTuple):
+    """Of the least squares, for noise of about unit variance."""
+
+    weigh: Callable[[Complexes], Complexes] | None = None  # The noise's precision times an [antennas, elements] array.
+    mixes_rows: bool = False  # Whether that couples the antennas.
+    # For each family, shaped as `Family.matched`: what symbols that were decided from the noise add to that.
+    pulls: list[Complexes] | None = None
+
+
 def _dot(first: list[Complexes], second: list[Complexes]) -> Floats:
     """[antennas]"""
     return np.sum([(a.conj() * b).real.sum(axis=(1, 2, 3)) for a, b in zip(first, second, strict=True)], axis=0)
@@ -102,11 +113,13 @@ def _through(all_taps: list[Taps], amplitudes: list[Complexes], values: Complexe
     return spectra, values
 
 
-def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complexes, weights: Floats | None) -> Solution:
-    """From rough [antennas, ports, modes, pilots] spectra of each family.
+def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complexes, weighting: Weighting) -> Solution:
+    """From rough [antennas, ports, modes, pilots] spectra of each family, and [antennas, elements] values."""
+    weigh, pulls = weighting.weigh or (lambda each: each), weighting.pulls or [None] * len(all_taps)
 
-    The [antennas, elements] values have the noise variance 1 / weights, or one if there are no weights.
-    """
+    def pooled(sums: Floats) -> Floats:
+        return np.full(len(sums), sums.mean()) if weighting.mixes_rows else sums
+
     amplitudes = [taps.solved_alone(taps.correlations(start)) for taps, start in zip(all_taps, starts, strict=True)]
     spectra, residual = _through(all_taps, amplitudes, values.copy())
     dof = sum(taps.dof.sum() for taps in all_taps) + 1
@@ -115,13 +128,13 @@ def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complex
     start_error = 0.0
     for _ in range(_MOST_STEPS):
         check_deadline()
-        weighted = residual if weights is None else weights * residual
-        gradients = [taps.adjoint(weighted) - taps.ridges * own for taps, own in zip(all_taps, amplitudes, strict=True)]
+        weighted, each_family = weigh(residual), zip(all_taps, amplitudes, pulls, strict=True)
+        gradients = [taps.adjoint(weighted, pull) - taps.ridges * own for taps, own, pull in each_family]
         steps = [
             t.solved_alone(gradient) / t.energies[:, None, None]
             for t, gradient in zip(all_taps, gradients, strict=True)
         ]
-        gain = _dot(gradients, steps)
+        gain = pooled(_dot(gradients, steps))
         if not directions:
             first_gain = _dot([each[:, :, :1] for each in gradients], [each[:, :, :1] for each in steps]).mean()
             start_error = float(first_gain / (sum(taps.dof[:, 0].sum() for taps in all_taps) + 1))
@@ -130,9 +143,9 @@ def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complex
         kept = (gain / last_gain)[:, None, None, None]
         directions = [step + kept * old for step, old in zip(steps, directions, strict=True)] if directions else steps
         changes, moved = _through(all_taps, directions, np.zeros_like(values))
-        curvature = np.vecdot(moved, moved if weights is None else weights * moved).real
+        curvature = np.vecdot(moved, weigh(moved)).real
         curvature += _dot(directions, [taps.ridges * each for taps, each in zip(all_taps, directions, strict=True)])
-        length, last_gain = gain / (curvature + TINY), gain + TINY
+        length, last_gain = gain / (pooled(curvature) + TINY), gain + TINY
         residual += length[:, None] * moved
         for total, change in zip(amplitudes + spectra, directions + changes, strict=True):
             total += length[:, None, None, None] * change

@@ -10,7 +10,7 @@ from app.numerics.delay.profile import PowerDelayProfile
 from app.numerics.linear.wiener import SmoothProfile
 from app.numerics.types import Complexes, Floats
 from app.receiver.joint.family_fit import Isolated
-from app.receiver.joint.solver import Taps, solve_jointly
+from app.receiver.joint.solver import Taps, Weighting, solve_jointly
 from app.receiver.ports.families import Family
 from app.receiver.time.basis import TimeModes
 
@@ -32,7 +32,7 @@ def decoupled(
         delays = np.clip(grid.to_cells(delays_s), grid.earliest, grid.latest)
         all_taps.append(Taps(family, basis, shares, PowerDelayProfile(delays, (energy + 1) * powers / powers.sum(), 0)))
         starts.append(start)
-    solution = solve_jointly(all_taps, starts, values / deviations[:, 0, 0], None)
+    solution = solve_jointly(all_taps, starts, values / deviations[:, 0, 0], Weighting())
     residual = solution.residual * deviations[:, 0, 0]
     each = zip(all_taps, solution.spectra, strict=True)
     return [Isolated(taps.basis @ spectra * deviations, taps.family.matched(residual)) for taps, spectra in each]
