@@ -154,7 +154,7 @@ def overfit_factor(model: PathModel) -> float:
 def order_notices(model: PathModel, observation: Observation) -> list[Notice]:
     """Where the pilots could not have shown one path more."""
     paths = len(model.fit.delays)
-    if not paths or observation.num_paths is not None:
+    if not paths or observation.num_paths is not None or observation.wants_profile:  # A slot has its own check.
         return []
     is_full = paths == model.grid.pilots // 2 and (model.fit.residual > _EXACT * model.tables.power).any()
     return [_FEW_PILOTS] if is_full or spare_dof(model) < _FEWEST_SPARE_DOF else []

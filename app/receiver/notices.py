@@ -22,8 +22,8 @@ UNCHECKED = Notice(
 )
 UNIMPROVED = Notice(
     UNCHECKED.code,
-    "Rejecting interference, or using the data, would pass CHANEST_MAX_WORK_S, and was cut short. Send fewer slots in a "
-    "batch, or raise that limit.",
+    "Rejecting interference, or using the data, would pass CHANEST_MAX_WORK_S, and was cut short. Send fewer slots in "
+    "a batch, or raise that limit.",
 )
 TOO_LARGE_TO_CHECK = Notice(
     UNCHECKED.code,

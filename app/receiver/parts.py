@@ -102,7 +102,7 @@ def _side_by_side(channels: list[ChannelModel], masks: list[Booleans]) -> Channe
         basis, own = channel.basis, channel.spectra
         if channel.delays_s is not None:
             basis, own = np.eye(len(basis), dtype=complex), channel.at(np.arange(len(basis)))
-        bases.append(basis * is_own.any(axis=1)[:, None])
+        bases.append(basis * is_own.any(axis=1, keepdims=True))
         spectra.append(np.zeros((*own.shape[:2], len(subcarriers)), complex))
         spectra[-1][..., subcarriers.searchsorted(channel.subcarriers)] = own
         sums += channel.error_variance * is_own.sum(axis=1)

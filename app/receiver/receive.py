@@ -75,7 +75,7 @@ def receive(
 def receive_slot(
     pilots: Pilots, receiver: Receiver, memory: Memory | None, grid: DataGrid, spared_s: float, groups: int = 1
 ) -> Reception:
-    """As `receive`, and then with the whole grid. `groups` is as `JointFit` takes it; they are not searched for faults."""
+    """As `receive`, and then with the whole grid. `groups`, as in `JointFit`, are not searched for faults."""
     first = JointFit(pilots, receiver, memory, groups)
     fit, impairments, found = _mitigated(first, receiver, memory, spared_s) if groups == 1 else (first, (), [])
     assert isinstance(fit, JointFit)

@@ -45,4 +45,5 @@ class Interference(NamedTuple):
     def matrices(self, exponent: int = 1) -> Complexes:
         """[cells, antennas, antennas] a power of R."""
         directions = np.eye(self.levels.shape[1], dtype=complex) if self.directions is None else self.directions
-        return (directions * self.levels[:, None] ** exponent) @ directions.conj().swapaxes(-1, -2)
+        scaled = directions * self.levels[:, None] ** exponent
+        return np.asarray(scaled @ directions.conj().swapaxes(-1, -2), complex)

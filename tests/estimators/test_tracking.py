@@ -107,7 +107,7 @@ def test_configure_starts_afresh_unless_it_is_refused(http, rng):
 
     with http.websocket_connect("/stream") as stream:
         configure()
-        first_s, *_ = (bound_s() for _ in range(8))
+        first_s, *_ = (bound_s() for _ in range(14))
         assert "scs-fri, auto" in configure(estimator="lmmse")["error"]["message"]
         assert configure(options={"refine": False})["error"]["field"] == "track"
         assert first_s / 4 < bound_s() < first_s / 1.4

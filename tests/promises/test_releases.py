@@ -184,6 +184,8 @@ def assert_case_holds(reply, case):
         # That release claimed the pilot symbol's error on all symbols, and did not warn of the unknown offset.
         expected = case["reply"] | {"warnings": [{"code": "offset_unknown"}]}
         assert_estimate_holds(reply, expected, free=["error_variance"])
+    elif case["name"] == "slot on an array":  # Antennas that fade together were counted as so many fades.
+        assert_estimate_holds(reply, case["reply"], free=["frequency_offset_std_hz", "max_doppler_std_hz"])
     elif case["name"] == "tracked slots":  # A young track's bounds now allow for a drift that it cannot yet see.
         assert_estimate_holds(reply, case["reply"], free=["toa_std_s"])
     else:

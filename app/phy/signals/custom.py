@@ -35,7 +35,7 @@ def _sent(value: object) -> Complexes:
 def _is_tracking(is_sent: Booleans) -> Booleans:
     """[symbols] whose pilots can only follow a phase: a block or more apart, where every port has far denser ones."""
     counts = is_sent.sum(axis=2)
-    gaps = np.array([np.diff(np.flatnonzero(own)).min(initial=is_sent.shape[2]) for own in is_sent.any(axis=0)])
+    gaps = np.array([np.diff(np.flatnonzero(own)).min(initial=is_sent.shape[2]) for own in is_sent.max(axis=0)])
     is_sparse = (gaps >= BLOCK_SUBCARRIERS) & (_SPARSER * counts <= counts.max(axis=1, keepdims=True)).all(axis=0)
     return is_sparse & counts.any(axis=0)
 

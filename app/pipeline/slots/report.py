@@ -60,7 +60,8 @@ def slot_reply(job: SlotJob, reception: Reception) -> Reply:
 def _data_fields(job: SlotJob, reception: Reception, dtype: type) -> Reply:
     recipe, results, is_live = job.recipe, reception.data, job.reduction.pilots.is_live
     assert results is not None
-    equalised = variance = covariance = None
+    equalised: Complexes | None = None
+    variance = covariance = None
     if recipe.is_equalised and results.equalised is not None:
         equalised = results.equalised.data.astype(dtype, copy=False)
         variance = np.where(np.isnan(equalised), np.nan, results.equalised.error_variance).astype(equalised.real.dtype)

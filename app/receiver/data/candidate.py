@@ -57,7 +57,7 @@ def score_candidate(
         channels: Of all that send, as `received` takes them.
     """
     score, candidate = Score.nothing(candidate.shape[1]), candidate[..., received.columns]
-    is_used = (received.is_data | received.is_pilot).any(axis=1)[symbols] | ~received.is_data.any()
+    is_used = (received.is_data | received.is_pilot)[symbols].any(axis=1) | ~received.is_data.any()
     symbols, candidate = symbols[is_used], candidate[:, :, is_used]
     changes_of = {}
     for port, channel in seen.items():

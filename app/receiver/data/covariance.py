@@ -50,8 +50,8 @@ def estimate_interference(residual: Complexes, is_counted: Booleans, white: Floa
     cells, total = -(-count // width), int(is_counted.sum())
     padding = (0, 0), (0, cells * width - count)
     counts = np.pad(is_counted, padding).reshape(-1, cells, width).sum(axis=(0, 2)).astype(float)
-    by_cell = np.pad(residual * is_counted, ((0, 0), *padding)).reshape(antennas, -1, cells, width)
-    by_cell = by_cell.transpose(2, 0, 1, 3).reshape(cells, antennas, -1)
+    padded = np.pad(residual * is_counted, ((0, 0), *padding)).reshape(antennas, -1, cells, width)
+    by_cell = padded.transpose(2, 0, 1, 3).reshape(cells, antennas, -1)
     scatters = by_cell @ by_cell.conj().swapaxes(1, 2)
     tried = np.flatnonzero(counts)
     tried = tried[:: len(tried) // _TRIED_CELLS + 1]
@@ -68,7 +68,7 @@ def estimate_interference(residual: Complexes, is_counted: Booleans, white: Floa
         check_deadline()
         sums, sizes = _sliding(scatters, half), _sliding(counts, half)
         levels, directions = _shrunk(sums[tried] - scatters[tried], sizes[tried] - counts[tried])
-        along = np.vecdot(directions, scatters[tried] @ directions, axis=1).real
+        along = np.sum(directions.conj() * (scatters[tried] @ directions), axis=1).real
         misfit = float(np.sum(along / levels) / samples / antennas)
         cost = counts[tried] @ np.log(levels * misfit + TINY).sum(axis=1) / samples + antennas
         if cost < least_cost:

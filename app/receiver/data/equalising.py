@@ -27,7 +27,7 @@ def in_independent_noise(
     errors = np.nansum([each.error_variance[:, symbol] for each in channels.values()], axis=0) / received.amplitude**2
     errors, is_measured = errors[:, None] * abs(received.gains) ** 2, received.is_measured[:, symbol]
     if interference.directions is not None:
-        errors, is_measured = errors.mean(axis=0), is_measured.all(axis=0)
+        errors, is_measured = errors.mean(axis=0), is_measured.min(axis=0)
     noise = np.where(is_measured, interference.levels_on(channel.shape[2]) + errors + TINY, np.inf)
     return interference.rotated(received.values[:, symbol]), interference.rotated(channel), noise
 
@@ -41,9 +41,8 @@ def equalise_data(
     for symbol in np.flatnonzero(is_wanted.any(axis=1)).tolist() if asked else ():
         check_deadline()
         own = is_wanted[symbol]
-        values, channel, noise = (
-            each[..., own] for each in in_independent_noise(received, channels, interference[symbol], symbol)
-        )
+        values, channel, noise = in_independent_noise(received, channels, interference[symbol], symbol)
+        values, channel, noise = values[:, own], channel[..., own], noise[:, own]
         data, errors = lmmse_equalise(values, channel, noise, is_spread)
         left = values - np.einsum("rpn,pn->rn", channel, fft.fft(data, norm="ortho") if is_spread else data)
         with np.errstate(all="ignore"):

@@ -24,6 +24,7 @@ _REJECTION_ROUNDS, _SOFT_ROUNDS, _MOST_KNOWN_ROUNDS, _PHASE_ROUNDS = 3, 3, 8, 2
 _SETTLED, _NEAR_THE_NOISE = 1.2, 1.3
 _SURE_ENOUGH = 0.98  # Decisions that are so sure need no further round.
 _LEAST_GAIN = 1.1  # That soft decisions must promise. Where they promise less, they may as well lose.
+_FAST_SHARE = 0.02  # Of the power. A channel that is so much less sure between its pilots hides any phase noise.
 _LEAST_NOISE = 1e-9  # Of the power received, as in the first passes.
 
 
@@ -69,7 +70,7 @@ class Improver:
     def use_data(self) -> None:
         grid, reading = self.reading.grid, self.reading.read()
         if not reading.asked:
-            return None
+            return
         slopes = {}
         if grid.known is not None:
             slopes = {port: slopes_of(each) for port, each in reading.decisions.items()}
@@ -83,7 +84,8 @@ class Improver:
             if wrong := wrong_symbols(slopes, is_unexplained, is_strict=True):
                 self.reading, self.refit, self._phases = before
                 self._drop_known(wrong)
-                return self.use_data()
+                self.use_data()
+                return
         elif has_phases or grid.signal.reference.tracking is not None:
             for _ in range(_PHASE_ROUNDS if has_phases else 1):
                 self._estimate(self._known_symbols(False)[0], self.reading.on_data[0])
@@ -224,10 +226,10 @@ class Improver:
         return channel._replace(doppler=doppler).with_common_phase(phase.phases_rad, phase.variances)
 
     def _first_symbol(self, port: int) -> int:
-        return int(self.reading.received.pilots[port].any(axis=1).argmax())
+        return int(np.nonzero(self.reading.received.pilots[port])[0][0])
 
     def _measured_phases(self, with_data: bool) -> dict[int, tuple[int, Floats, Floats]]:
-        """By transmitter: one of its ports, how far each symbol is turned from its channel, and the variance of that."""
+        """By transmitter: one of its ports, each symbol's phase against its channel, and the variance of that."""
         reading, received = self.reading, self.reading.received
         tracking, transmitters = reading.grid.signal.reference.tracking, reading.fit.transmitters
         if tracking is None:
@@ -254,12 +256,14 @@ class Improver:
         times_s = reading.fit.receiver.times_s
         for transmitter, (port, changes, variances) in self._measured_phases(with_data=True).items():
             channel, first = reading.as_fitted[port], self._first_symbol(port)
+            earlier = self._phases.get(transmitter)
+            if earlier is None and np.ptp(channel.error_variance.sum(axis=0)) > _FAST_SHARE * channel.power.sum():
+                continue
             by_mode = channel.spectra.swapaxes(0, 1).reshape(channel.basis.shape[1], -1)
             common = channel.basis @ (by_mode @ by_mode.conj().T) @ channel.basis[first].conj()
             offset_hz = np.nan_to_num(channel.doppler.offset_hz)
             held = np.unwrap(np.angle(common * np.exp(-2j * np.pi * offset_hz * (times_s - times_s[first]))))
             held -= held[first]
-            earlier = self._phases.get(transmitter)
             step = earlier.step_variance if earlier else step_variance(held + changes, variances)
             phase = smoothed(held + changes, variances, step) if step else None
             for own in (each for each in reading.sending if reading.fit.transmitters[each] == transmitter):

@@ -53,8 +53,8 @@ def on_misfit(port: int, decisions: Decisions, pattern: PilotPattern, pilot_coun
 def on_data_neighbour(symbols: Integers) -> Notice:
     return Notice(
         "correlated_noise",
-        f"A neighbour that misses the pilots interferes with the data, on symbols {listed_runs(symbols)}. The equaliser "
-        "rejects it, and sinr_db allows for it.",
+        f"A neighbour that misses the pilots interferes with the data, on symbols {listed_runs(symbols)}. The "
+        "equaliser rejects it, and sinr_db allows for it.",
     )
 
 
@@ -68,8 +68,8 @@ NEIGHBOUR = Notice(
 def on_wrong_data(port: int, symbols: Integers, pattern: PilotPattern) -> Notice:
     return Notice(
         "data_mismatch",
-        f"data is not what {pattern.named([port])} sent, on symbols {listed_runs(symbols)}, and was not used. Check the "
-        "order of its ports, its slot, and that its power is one.",
+        f"data is not what {pattern.named([port])} sent, on symbols {listed_runs(symbols)}, and was not used. Check "
+        "the order of its ports, its slot, and that its power is one.",
     )
 
 

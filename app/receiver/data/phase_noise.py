@@ -16,7 +16,8 @@ from app.receiver.data.decisions import Decisions
 _STEP_VARIANCES = np.append(0, 10.0 ** np.arange(-6, -0.4, 0.25))
 _SMOOTH_DEGREE, _FREE = 3, 1e2  # The second is a variance that says nothing of a phase.
 _SURE = 7.0  # In log-likelihood.
-_LEAST_COHERENCE = 0.75  # Between the data and its points. With less, more has changed than a phase.
+_LEAST_COHERENCE = 0.75  # Between the data and its points.
+_GOOD_MISFIT, _BETTER = 3.0, 0.25
 _DECISION_ROUNDS = 3
 
 
@@ -47,8 +48,13 @@ def measured_phases(ports: Sequence[Decisions], symbols: int) -> tuple[Floats, F
             break
     if not energies.any() or abs(products).sum() < _LEAST_COHERENCE * energies.sum():
         return None
-    misfit = max(float(np.mean([each.times(np.exp(-1j * phases)[:, None]).misfit() for each in ports])), 1)
-    return phases * (energies > 0), np.minimum(misfit / (2 * energies + TINY), _FREE)
+    before, after = (
+        float(np.mean([each.times(np.exp(-1j * own)[:, None]).misfit() for each in ports]))
+        for own in (0 * phases, phases)
+    )
+    if after > max(_GOOD_MISFIT, _BETTER * before):  # More has changed than a phase.
+        return None
+    return phases * (energies > 0), np.minimum(max(after, 1) / (2 * energies + TINY), _FREE)
 
 
 def _is_better_turned(ports: Sequence[Decisions], phases: Floats) -> Booleans:

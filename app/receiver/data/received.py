@@ -53,11 +53,12 @@ class Received(NamedTuple):
         sent = np.zeros((len(pattern.covers), *values.shape[1:]), complex)
         sent[:, pattern.symbol_numbers] = (pattern.covers * scrambling)[..., columns]
         is_data, is_empty = reference.is_data[:, columns], np.zeros(values.shape[1:], bool)
-        is_empty[pattern.symbol_numbers] = ~reference.values.any(axis=0)[:, columns]
-        is_empty &= ~is_data & sent.any(axis=(0, 2))[:, None] & values.any(axis=0)
+        is_empty[pattern.symbol_numbers] = ~reference.values[..., columns].any(axis=0)
+        is_empty &= ~is_data & sent.any(axis=(0, 2), keepdims=True)[0] & values.any(axis=0)
         if reference.parts is not None:
             is_empty &= reference.parts[:, columns] >= 0
-        values = np.where(is_measured, values, 0) * (1 / grid.scale)
+        values[~is_measured] = 0
+        values *= 1 / grid.scale
         return Received(
             values, is_measured, gains, calibration, columns, sent, is_data, is_empty, grid.signal.amplitude
         )

@@ -1,7 +1,7 @@
 """Soft decisions on a slot's data, by expectation propagation (EP).
 
-Each port's constellation is stood in for by a Gaussian *site*. The linear posterior, less a port's own site, is what the
-antennas say of that port. The constellation turns it into a mean and a variance, to which the site is then matched.
+Each port's constellation is stood in for by a Gaussian *site*. The linear posterior, less a port's own site, is what
+the antennas say of that port. The constellation turns it into a mean and a variance, to which the site is matched.
 """
 
 from typing import NamedTuple
@@ -66,5 +66,5 @@ def soft_symbols(
         is_matched = is_open & (1 / left > said)
         precisions = np.where(is_matched, precisions + _DAMPING * (1 / left - said - precisions), precisions)
         shifts = np.where(is_matched, shifts + _DAMPING * (decided / left - centres * said - shifts), shifts)
-    scales = np.where(is_known, 0, np.sqrt(np.maximum(variances, 0) / np.maximum(linear, 1e-300)))
+    scales: Complexes = 0j + np.where(is_known, 0, np.sqrt(np.maximum(variances, 0) / np.maximum(linear, 1e-300)))
     return SoftSymbols(np.where(is_known, known, means), covariance * scales[:, :, None] * scales[:, None], sureness)

@@ -73,7 +73,7 @@ class JointFit:
         if noise.is_outlier.size == 1:
             return np.zeros((1, len(symbols), len(columns)), bool)
         is_outlier = noise.is_outlier.reshape(-1, *pattern.covers.shape[1:])[..., columns]
-        is_outlier = is_outlier if noise.whitening is None else is_outlier.any(axis=0, keepdims=True)
+        is_outlier = is_outlier if noise.whitening is None else is_outlier.max(axis=0, keepdims=True)
         result = np.repeat(is_outlier.all(axis=1, keepdims=True), len(self.receiver.times_s), axis=1)
         result[:, pattern.symbol_numbers] = is_outlier
         return result[:, symbols]

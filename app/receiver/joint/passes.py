@@ -21,7 +21,7 @@ from app.receiver.time.timing import estimate_timing
 _MOST_PASSES, _PASSES_WITHOUT_PROFILE = 8, 3
 _STEEPEST_FALL = 30.0  # Of the noise, in one pass. With more, false paths of different ports would prop each other up.
 _LEAK_MARGIN = 2.0  # It is worked out for channels that fill their windows evenly.
-_LEAK_LEFT = 0.4  # Of it, after the passes.
+_LEAK_LEFT = 0.25  # Of it, after the passes.
 _GOOD_START = 0.5  # As `Solution.start_error`. The rows that the profile was learnt from were then worth 2 dB less.
 _NOISE_MOVED = 1.2
 _MOST_MISFIT = 1.3  # A residual that is louder than this times the noise outside the windows holds channel.
@@ -104,7 +104,7 @@ class Passes(Pass):
             # What the first pass has missed may be only another port's leak, or noise that is still uneven.
             tests = (each.estimate.residual_test for each in self.fits)
             has_missed = any(test.is_inside or test.outside_delay_s is not None for test in tests)
-            if is_settled and (number > 1 or (not has_missed and self._weights is None)):
+            if is_settled and (number > 1 or (not has_missed and self._weights is None and self._pilots.groups == 1)):
                 return
             isolated = self._isolated()
 

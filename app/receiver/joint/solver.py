@@ -5,7 +5,7 @@ ports' amplitudes to the elements and V their variances, each antenna solves (Fá
 Ports and modes are nearly orthogonal, so solving for each alone is a good preconditioner, and few steps are needed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +115,8 @@ def _through(all_taps: list[Taps], amplitudes: list[Complexes], values: Complexe
 
 def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complexes, weighting: Weighting) -> Solution:
     """From rough [antennas, ports, modes, pilots] spectra of each family, and [antennas, elements] values."""
-    weigh, pulls = weighting.weigh or (lambda each: each), weighting.pulls or [None] * len(all_taps)
+    weigh = weighting.weigh or (lambda each: each)
+    pulls: Sequence[Complexes | None] = weighting.pulls or len(all_taps) * (None,)
 
     def pooled(sums: Floats) -> Floats:
         return np.full(len(sums), sums.mean()) if weighting.mixes_rows else sums
