@@ -8,6 +8,7 @@ import numpy as np
 from app.numerics.types import Complexes, Floats
 
 Modulation = Literal["qpsk", "16qam", "64qam", "256qam", "1024qam"]
+_NEGLIGIBLE = -60.0  # In log-likelihood. Exponentials of far less are slow.
 _LEVELS = {"qpsk": 2, "16qam": 4, "64qam": 8, "256qam": 16, "1024qam": 32}  # On each axis.
 
 
@@ -25,11 +26,13 @@ def nearest_points(values: Complexes, modulation: Modulation) -> Complexes:
 def posterior_moments(values: Complexes, noise_variance: Floats, modulation: Modulation) -> tuple[Complexes, Floats]:
     """The mean and the variance of the point that was sent, for values in Gaussian noise. The axes are independent."""
     levels = (np.arange(_LEVELS[modulation]) - (_LEVELS[modulation] - 1) / 2) * spacing(modulation)
-    distances = (np.stack([values.real, values.imag])[..., None] - levels) ** 2
-    chances = np.exp((distances.min(axis=-1, keepdims=True) - distances) / noise_variance[..., None])
-    chances /= chances.sum(axis=-1, keepdims=True)
-    means = chances @ levels
-    return means[0] + 1j * means[1], np.vecdot(chances, (levels - means[..., None]) ** 2).sum(axis=0)
+    parts, nearest = np.stack([values.real, values.imag]), nearest_points(values, modulation)
+    offsets = np.subtract.outer(levels, centres := np.stack([nearest.real, nearest.imag]))
+    chances = np.exp(np.maximum(offsets * (2 * (parts - centres) - offsets) / noise_variance, _NEGLIGIBLE))
+    totals, weighted = chances.sum(axis=0), chances * offsets
+    means = weighted.sum(axis=0) / totals
+    variances = np.sum(weighted * offsets, axis=0) / totals - means**2
+    return nearest + means[0] + 1j * means[1], variances.sum(axis=0)
 
 
 def random_points(rng: np.random.Generator, modulation: Modulation, *shape: int) -> Complexes:

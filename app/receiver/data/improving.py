@@ -6,7 +6,6 @@ from scipy import fft
 from app.notices import Notice
 from app.numerics.delay.noise import pool_if_alike
 from app.numerics.floors import LEAST_VARIANCE, TINY
-from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Booleans, Complexes, Floats
 from app.receiver.data import notices
 from app.receiver.data.covariance import estimate_interference, is_coherent
@@ -169,32 +168,21 @@ class Improver:
         if reference.is_spread:
             known = fft.fft(known, norm="ortho")
         is_wanted = ~received.is_pilot & ((received.is_data & is_aided) | ~np.isnan(known).all(axis=0))
-        pull, sureness = None, []
-        for symbol in np.flatnonzero(is_wanted.any(axis=1)).tolist():
-            check_deadline()
-            own = is_wanted[symbol]
-            if not np.isnan(known[:, symbol, own]).any():
-                sent[:, symbol, own] = known[:, symbol, own] / received.amplitude
-                continue
-            values, channel, noise = in_independent_noise(received, reading.sending, reading.on_data[symbol], symbol)
-            modulation = reading.grid.modulation if is_aided else None
-            soft = soft_symbols(
-                values[:, own],
-                channel[..., own],
-                noise[:, own],
-                known[:, symbol, own].T,
-                is_asked,
-                modulation,
-                reference.is_spread,
-            )
-            sent[:, symbol, own] = soft.means.T / received.amplitude
-            pull = np.zeros((len(values), *sent.shape), complex) if pull is None else pull
-            plain = np.stack([each.at(symbol)[:, own] for each in reading.sending.values()], axis=1)
-            pull[:, :, symbol, own] = (plain.transpose(2, 0, 1) @ soft.covariance).transpose(
-                1, 2, 0
-            ) / received.amplitude**2
-            sureness.append(np.average(soft.sureness, weights=abs(soft.means) ** 2 + TINY))
-        return Known(sent, pull), max(float(np.mean(sureness or 1)), 0)
+        is_given = is_wanted & ~np.isnan(known).any(axis=0)
+        sent[:, is_given] = known[:, is_given] / received.amplitude
+        if not (is_open := is_wanted & ~is_given).any():
+            return Known(sent), 1.0
+        symbols = np.flatnonzero(is_open.any(axis=1))
+        each = [in_independent_noise(received, reading.sending, reading.on_data[s], s) for s in symbols.tolist()]
+        values, channel, noise = (np.stack(own, axis=-2)[..., is_open[symbols]] for own in zip(*each, strict=True))
+        spread = len(symbols) if reference.is_spread else 0
+        modulation = reading.grid.modulation if is_aided else None
+        soft = soft_symbols(values, channel, noise, known[:, is_open].T, is_asked, modulation, spread)
+        sent[:, is_open] = soft.means.T / received.amplitude
+        plain = np.stack([own.at(symbols)[:, is_open[symbols]] for own in reading.sending.values()], axis=1)
+        pull = np.zeros((len(values), *sent.shape), complex)
+        pull[:, :, is_open] = (plain.transpose(2, 0, 1) @ soft.covariance).transpose(1, 2, 0) / received.amplitude**2
+        return Known(sent, pull), max(float(np.average(soft.sureness, weights=abs(soft.means) ** 2 + TINY)), 0)
 
     def _estimate(self, known: Known, on_data: Interference, is_kept: bool = False, shortfall: float = 1.0) -> None:
         """`is_kept` if the equaliser is to take that covariance too. The errors are so many times those claimed."""
@@ -236,7 +224,7 @@ class Improver:
             decisions = reading.read().decisions
         else:
             has_data = with_data and (reading.grid.modulation is not None or reading.grid.known is not None)
-            is_wanted = tracking.any(axis=0)[:, received.columns] | (received.is_data & has_data)
+            is_wanted = tracking[..., received.columns].any(axis=0) | (received.is_data & has_data)
             _, decisions = reading.decided(is_wanted, self._known(with_data))
         found = {}
         for transmitter in {transmitters[port] for port in decisions}:

@@ -54,7 +54,7 @@ class Received(NamedTuple):
         sent[:, pattern.symbol_numbers] = (pattern.covers * scrambling)[..., columns]
         is_data, is_empty = reference.is_data[:, columns], np.zeros(values.shape[1:], bool)
         is_empty[pattern.symbol_numbers] = ~reference.values[..., columns].any(axis=0)
-        is_empty &= ~is_data & sent.any(axis=(0, 2), keepdims=True)[0] & values.any(axis=0)
+        is_empty &= ~is_data & (np.count_nonzero(sent, axis=(0, 2)) > 0)[:, None] & values.any(axis=0)
         if reference.parts is not None:
             is_empty &= reference.parts[:, columns] >= 0
         values[~is_measured] = 0

@@ -29,13 +29,14 @@ def soft_symbols(
     known: Complexes,
     is_decided: Booleans,
     modulation: Modulation | None,
-    is_spread: bool,
+    spread_symbols: int,
 ) -> SoftSymbols:
-    """Of one symbol. The first three arguments are as `lmmse_equalise` takes them.
+    """The first three arguments are as `lmmse_equalise` takes them, for the elements of one symbol after another.
 
     Args:
         known: [subcarriers, ports] what was sent, or NaN.
         is_decided: [ports] those that send `modulation`. The data of the others is taken as Gaussian.
+        spread_symbols: The number of those symbols, if each one's data went through a DFT; else 0.
     """
     by_subcarrier = channel.transpose(2, 0, 1)
     matched = (by_subcarrier.conj() / noise.T[..., None]).swapaxes(1, 2)
@@ -44,6 +45,7 @@ def soft_symbols(
     is_open = ~is_known & is_decided
     precisions = np.where(is_known, _CERTAIN * (1 + gram[:, ports, ports].real), 1.0)
     shifts = np.nan_to_num(known) * precisions
+    by_symbol = spread_symbols or len(known), -1, len(ports)  # A DFT of one element changes nothing.
     for _ in range(_ROUNDS if is_open.any() and len(ports) > 1 else 1):
         loaded = gram.copy()
         loaded[:, ports, ports] += precisions
@@ -52,14 +54,16 @@ def soft_symbols(
         variances, sureness = linear, 1.0 * is_known
         if modulation is None or not is_open.any():
             break
-        alone = np.broadcast_to(linear.mean(axis=0), linear.shape) if is_spread else linear
+        alone = _mean_in_symbols(linear, by_symbol)
         said = np.maximum(1 / alone - precisions, _LEAST_PRECISION)
         centres = (means / alone - shifts) / said
-        decided, left = posterior_moments(
-            fft.ifft(centres, axis=0, norm="ortho") if is_spread else centres, 1 / said, modulation
-        )
-        if is_spread:
-            decided, left = fft.fft(decided, axis=0, norm="ortho"), np.broadcast_to(left.mean(axis=0), left.shape)
+        in_time = fft.ifft(centres.reshape(by_symbol), axis=1, norm="ortho") if spread_symbols else centres
+        decided, left = posterior_moments(in_time, 1 / said.reshape(in_time.shape), modulation)
+        if spread_symbols:
+            decided, left = (
+                fft.fft(decided, axis=1, norm="ortho").reshape(said.shape),
+                _mean_in_symbols(left, by_symbol),
+            )
         left = np.maximum(left, 1 / (_CERTAIN * said))
         means, variances = np.where(is_open, decided, means), np.where(is_open, left, linear)
         sureness = np.where(is_open, 1 - left * said, sureness)
@@ -68,3 +72,9 @@ def soft_symbols(
         shifts = np.where(is_matched, shifts + _DAMPING * (decided / left - centres * said - shifts), shifts)
     scales: Complexes = 0j + np.where(is_known, 0, np.sqrt(np.maximum(variances, 0) / np.maximum(linear, 1e-300)))
     return SoftSymbols(np.where(is_known, known, means), covariance * scales[:, :, None] * scales[:, None], sureness)
+
+
+def _mean_in_symbols(values: Floats, shape: tuple[int, int, int]) -> Floats:
+    """[elements, ports], each replaced by the mean over the middle axis of that shape."""
+    split = values.reshape(shape)
+    return np.broadcast_to(split.mean(axis=1, keepdims=True), split.shape).reshape(-1, shape[2])

@@ -24,6 +24,7 @@ from app.signal_model.noise import NoiseModel, Whitening
 
 _LOPSIDED = 3.0  # The mean precision's highest eigenvalue over its lowest. Past it, the rows are whitened.
 _DENSE = 0.25  # Of a port's fullest symbol. Sparser ones would blind the search for its Doppler.
+_ALIKE = 1.6  # Symbols whose energies are so near the usual one are given that. Any difference would pass for fading.
 _STEPS_IN_AN_OCTAVE = 4  # Of the symbols' energies, so that the rounds and the slots share their filters.
 
 
@@ -183,5 +184,7 @@ def _evened(energies: Floats, is_pilot: Booleans) -> Floats:
     """[ports, symbols, subcarriers] with the data of each symbol at its mean energy, rounded."""
     is_data = (energies > 0) & ~is_pilot
     means = np.sum(energies * is_data, axis=2, keepdims=True) / np.maximum(is_data.sum(axis=2, keepdims=True), 1)
+    usual = np.median(means[means > 0]) if means.any() else 0
+    means = np.where((means < _ALIKE * usual) & (usual < _ALIKE * means), usual, means)
     rounded = np.exp2((_STEPS_IN_AN_OCTAVE * np.log2(means + TINY)).round() / _STEPS_IN_AN_OCTAVE)
     return np.where(is_data, rounded, energies.round(4))
