@@ -1,4 +1,4 @@
-"""Compare the downlink's PT-RS with those of NeoRadium and py3gpp.
+"""Compare the downlink's PT-RS and CSI-RS with those of NeoRadium and py3gpp.
 
     python -m benchmarks.signal_peers_downlink
 
@@ -111,6 +111,49 @@ def py3gpp_ptrs(peer: Any, rng: np.random.Generator) -> Iterator[Case]:
         yield Case(signal, pilots)
 
 
+def neoradium_csi_rs(peer: Any, rng: np.random.Generator) -> Iterator[Case]:
+    """Every row and density, as the peer picks them from the RRC's fields.
+
+    The peer starts each sequence at the grid's first block and has no odd blocks. In row 2 at density 0.5 it rounds the
+    sequence's step down to 0, so that one is left out.
+    """
+    # Ports, ports in a CDM group, and the bitmap's length and set bits.
+    rows = [(1, 1, 4, 1), (1, 1, 12, 1), (2, 2, 6, 1), (4, 2, 3, 1), (4, 2, 6, 1), (8, 2, 6, 4), (8, 2, 6, 2)]
+    rows += [(8, 4, 6, 2), (12, 2, 6, 6), (12, 4, 6, 3), (16, 2, 6, 4), (16, 4, 6, 4)]
+    rows += [(ports, size, 6, ports // 8) for ports in (24, 32) for size in (2, 4, 8)]
+    for (ports, size, length, count), trial in itertools.product(rows, range(6)):
+        slot, identity, first, gap, blocks = map(int, rng.integers([0, 0, 0, 2, 24], [20, 1024, 6, 8, 60]))
+        density = 3 if length == 4 else 0.5 if trial % 2 and ports in (2, 16, 24, 32) else 1
+        bitmap = "".join(rng.permutation(["1"] * count + ["0"] * (length - count)))
+        symbols = [first, first + gap] if ports >= 24 and size < 8 else [first]
+        carrier = peer.Carrier(startRb=0, numRbs=blocks, spacing=30)
+        carrier.slotNo = slot
+        resource = peer.CsiRs(
+            numPorts=ports,
+            cdmSize=size,
+            density=density,
+            freqMap=bitmap,
+            symbols=symbols,
+            scramblingID=identity,
+            offset=slot % 4,
+        )
+        peer.CsiRsSet("NZP", carrier.curBwp, csiRsList=[resource], period=4)
+        rows_of_grid, columns, values = resource.getResources()
+        pilots = np.zeros((ports, 14, 12 * blocks), complex)
+        pilots[:, rows_of_grid, columns] = values
+        signal = {
+            "type": "nr-csi-rs",
+            "subcarrier_spacing_hz": 30e3,
+            "slot": slot,
+            "row": resource.row,
+            "scrambling_id": identity,
+            "first_symbols": symbols,
+            "first_subcarriers": resource.ks,
+            "density": density,
+        }
+        yield Case(signal, pilots)
+
+
 def largest_difference(case: Case) -> float:
     """1 or more if the data lies elsewhere."""
     reference = SIGNALS[str(case.signal["type"])].parse(case.signal).reference_for((1, *case.pilots.shape[1:]))
@@ -123,7 +166,11 @@ def largest_difference(case: Case) -> float:
 
 def main() -> None:
     np.seterr(over="ignore")  # NeoRadium's seeds wrap in 32 bits, which does them no harm.
-    for name, peer, cases in (("PT-RS", "neoradium", neoradium_ptrs), ("PT-RS", "py3gpp", py3gpp_ptrs)):
+    for name, peer, cases in (
+        ("PT-RS", "neoradium", neoradium_ptrs),
+        ("PT-RS", "py3gpp", py3gpp_ptrs),
+        ("CSI-RS", "neoradium", neoradium_csi_rs),
+    ):
         if find_spec(peer) is None:
             print(f"{name}, {peer}: not installed")
             continue

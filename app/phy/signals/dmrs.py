@@ -14,13 +14,12 @@ from app.phy.layouts.standards.parameters import one_of, require
 from app.phy.signals.base import Reference
 from app.phy.signals.fields import DistinctList, IntegerSet, PowerDb, counted_from_zero, require_each
 from app.phy.signals.gold import gold_qpsk
-from app.phy.signals.nr import NrSignal
+from app.phy.signals.nr import NrSignal, StartBlock
 from app.phy.signals.parts import Hop, number_parts
 from app.phy.signals.ptrs import Ptrs
 from app.wire.fields import Flag
 from app.wire.model import FieldError
 
-_LAST_START_BLOCK = 2199 + MOST_BLOCKS - 1  # A carrier starts up to 2199 blocks above point A.
 _GROUP_COLUMNS = {
     1: np.array([[0, 2, 4, 6, 8, 10], [1, 3, 5, 7, 9, 11]]),
     2: np.array([0, 1, 6, 7]) + np.array([[0], [2], [4]]),
@@ -47,7 +46,7 @@ class DmrsSignal(NrSignal):
     """By default all: 2, or 3 in type 2."""
     dmrs_power_db: PowerDb | None = None
     """A pilot's power over the data's; by default 10 log₁₀ of `cdm_groups_without_data`."""
-    start_resource_block: Annotated[int, one_of(range(_LAST_START_BLOCK + 1))] = 0
+    start_resource_block: StartBlock = 0
     """The grid's first block, counted from point A."""
     allocated_symbols: IntegerSet | None = None
     """Those that the transmission uses, with `dmrs_symbols` among them; by default all."""
@@ -189,7 +188,7 @@ class DmrsSignal(NrSignal):
             own = np.array([sent.get(port % FIRST_DOWNLINK_PORT, silence) for port in self.ports])
             tracking = own if own.any() else None
         reference = self._reference(
-            self.ports, self.dmrs_symbols, values, is_sent.any(axis=0), is_data, self._is_spread
+            self.ports, self.dmrs_symbols, values, np.any(is_sent, axis=0), is_data, self._is_spread
         )
         return replace(reference, parts=parts if parts.max() > 0 else None, tracking=tracking)
 
@@ -212,7 +211,8 @@ class DmrsSignal(NrSignal):
             sequence = self._sequences(group, span)[first].reshape(len(span), -1)
             rows = [symbol for symbol in tracked if symbol in hop.symbols]
             sent[np.ix_(rows, BLOCK_SUBCARRIERS * blocks + columns[pilot])] = sequence[blocks - span.start, pilot]
-        return sent * 10 ** (self._ptrs_power_db / 20)
+        sent *= 10 ** (self._ptrs_power_db / 20)
+        return sent
 
     def _pilots(self, blocks: Sequence[int], width: int) -> Complexes:
         """[ports, DMRS symbols, subcarriers] as if every symbol used these blocks."""

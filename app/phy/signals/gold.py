@@ -43,6 +43,11 @@ def gold_bits(seed: int, first: int, count: int) -> NDArray[np.uint8]:
     return np.unpackbits(_bytes([seed], first // 8, (first + count) // 8 + 1))[first % 8 :][:count]
 
 
+def gold_byte(seed: int, first: int) -> int:
+    """The sum of c(first + i) 2**i over eight bits, from which the hopping patterns are drawn."""
+    return int(np.packbits(gold_bits(seed, first, 8), bitorder="little")[0])
+
+
 def gold_qpsk(seeds: Sequence[int], first: int, count: int) -> Complexes:
     """[seeds, count] r(first) and on: values of unit power, each from two bits."""
     values = _QPSK_OF_BYTE.take(_bytes(seeds, first // 4, (first + count) // 4 + 1), axis=0)

@@ -1,6 +1,6 @@
-"""NR's sequences of constant size and low peak power, and their hopping: TS 38.211, 5.2.2."""
+"""Sequences of constant size and low peak power, and their hopping: TS 38.211, 5.2.2, and TS 36.211, 5.5.1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import isqrt
 from typing import Annotated
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from app.numerics.types import Complexes
 from app.phy.layouts.standards.parameters import one_of
-from app.phy.signals.gold import gold_bits
+from app.phy.signals.gold import gold_bits, gold_byte
 
 GROUPS = 30
 HOPPINGS = ("neither", "group", "sequence")
@@ -46,17 +46,17 @@ _PHASES = {
         020202232001231032100000 301231101310103132203000
     """,
 }
-"""Tables 5.2.2.2-1 to -4 by length, with a word for each group. Digit d is the phase (2d - 3) π / 4."""
+"""NR's tables 5.2.2.2-1 to -4 by length, with a word for each group. Digit d is the phase (2d - 3) π / 4."""
 
 
 def _prime_below(limit: int) -> int:
     return next(n for n in range(limit - 1, 1, -1) if all(n % divisor for divisor in range(2, isqrt(n) + 1)))
 
 
-def base_sequence(group: int, number: int, length: int) -> Complexes:
+def base_sequence(group: int, number: int, length: int, phases: Mapping[int, str] = _PHASES) -> Complexes:
     """[length] the standard's r̄ for u = `group` and v = `number`. The length is a multiple of 6."""
-    if length in _PHASES:
-        digits = np.array([int(digit) for digit in _PHASES[length].split()[group]])
+    if length in phases:
+        digits = np.array([int(digit) for digit in phases[length].split()[group]])
         return np.exp(0.25j * np.pi * (2 * digits - 3))
     if length == 30:
         period, root, places = 31, group + 1, np.arange(1, 31)
@@ -67,20 +67,28 @@ def base_sequence(group: int, number: int, length: int) -> Complexes:
     return np.exp(-2j * np.pi / period * (root * (places * (places + 1) // 2) % period))
 
 
-def hopped_sequences(hopping: str, identity: int, group_seed: int, symbols: Sequence[int], length: int) -> Complexes:
-    """[symbols, length] the base sequence of each symbol, counted from the start of the radio frame.
+def hopped_sequences(
+    hopping: str,
+    identity: int,
+    group_seed: int,
+    symbols: Sequence[int],
+    length: int,
+    number_seed: int | None = None,
+    phases: Mapping[int, str] = _PHASES,
+) -> Complexes:
+    """[symbols, length] the base sequence of each symbol, or in LTE each slot, counted from the radio frame's start.
 
-    `group_seed` starts the pattern of group hopping, and `identity` that of sequence hopping.
+    `group_seed` starts the pattern of group hopping, and `number_seed` or else `identity` that of sequence hopping.
     """
     choices = []
     for symbol in symbols:
         hop = number = 0
         if hopping == "group":
-            hop = int(np.packbits(gold_bits(group_seed, 8 * symbol, 8), bitorder="little")[0])
+            hop = gold_byte(group_seed, 8 * symbol)
         elif hopping == "sequence" and length >= _SHORTEST_WITH_TWO:
-            number = int(gold_bits(identity, symbol, 1)[0])
+            number = int(gold_bits(identity if number_seed is None else number_seed, symbol, 1)[0])
         choices.append(((identity + hop) % GROUPS, number))
-    sequences = {choice: base_sequence(*choice, length) for choice in set(choices)}
+    sequences = {choice: base_sequence(*choice, length, phases) for choice in set(choices)}
     return np.array([sequences[choice] for choice in choices])
 
 

@@ -1,6 +1,6 @@
-"""LTE's cell-specific reference signal: TS 36.211, 6.10.1."""
+"""What LTE's signals share, and its cell-specific reference signal: TS 36.211, 6.10.1."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -15,25 +15,43 @@ from app.phy.signals.gold import gold_qpsk
 from app.phy.signals.shapes import require_grid
 from app.phy.signals.timing import BASE_SPACING_HZ, SLOT_SYMBOLS, Numerology, others_by_distance
 
-_MOST_BLOCKS = 110
-_WIDTHS = range(6 * BLOCK_SUBCARRIERS, _MOST_BLOCKS * BLOCK_SUBCARRIERS + 1, BLOCK_SUBCARRIERS)
+MOST_BLOCKS = 110
+_WIDTHS = range(6 * BLOCK_SUBCARRIERS, MOST_BLOCKS * BLOCK_SUBCARRIERS + 1, BLOCK_SUBCARRIERS)
 _PORT_COUNTS = (1, 2, 4)
 _SUBFRAMES = 10
 
 
-class LteCrsSignal(Signal):
-    """LTE cell-specific reference signal. The grid is a subframe of the whole carrier, less its middle subcarrier."""
+class LteSignal(Signal):
+    """A subframe of an LTE cell."""
 
-    type: Literal["lte-crs"]
     cell_id: Annotated[int, one_of(range(504))]
     """The physical cell identity."""
     subframe: Annotated[int, one_of(range(_SUBFRAMES))]
     """In the frame."""
+    cyclic_prefix: CyclicPrefix = "normal"
+
+    @property
+    def _timing(self) -> Numerology:
+        return Numerology(BASE_SPACING_HZ, self.cyclic_prefix, "subframe", self.subframe, restarts_phase=False)
+
+    @property
+    def numerology(self) -> Numerology | None:
+        return self._timing
+
+    def _cell_changes(self) -> Iterator[Mapping[str, object]]:
+        yield from ({"subframe": subframe} for subframe in others_by_distance(self.subframe, _SUBFRAMES))
+        # The identity is 3 times its group plus its sector, and either may be off.
+        yield from ({"cell_id": self.cell_id + step} for step in (-1, 1, -2, 2, -3, 3))
+
+
+class LteCrsSignal(LteSignal):
+    """LTE cell-specific reference signal. The grid is a subframe of the whole carrier, less its middle subcarrier."""
+
+    type: Literal["lte-crs"]
     ports: DistinctList = (0,)
     """Those to estimate, from 0 to 3."""
     cell_ports: Annotated[int, one_of(_PORT_COUNTS)] | None = None
     """How many ports the cell has, whose pilots displace data; by default the fewest that include `ports`."""
-    cyclic_prefix: CyclicPrefix = "normal"
 
     example: ClassVar = {"cell_id": 301, "subframe": 4, "ports": [0, 1]}
     example_shape: ClassVar = (14, 300)
@@ -45,10 +63,6 @@ class LteCrsSignal(Signal):
         require_each("ports", self.ports, self.cell_ports or max(_PORT_COUNTS), condition)
         return self
 
-    @property
-    def numerology(self) -> Numerology:
-        return Numerology(BASE_SPACING_HZ, self.cyclic_prefix, "subframe", self.subframe, restarts_phase=False)
-
     def reference_for(self, shape: tuple[int, int, int]) -> Reference:
         _, symbols, width = shape
         fewest = 1 + max(crs_symbols(port, self.cyclic_prefix)[0] for port in self.ports)
@@ -57,7 +71,7 @@ class LteCrsSignal(Signal):
 
         pilot_symbols = sorted({symbol for port in self.ports for symbol, _ in self._combs(port, symbols)})
         blocks = width // BLOCK_SUBCARRIERS
-        sequences = gold_qpsk([self._seed(symbol) for symbol in pilot_symbols], _MOST_BLOCKS - blocks, 2 * blocks)
+        sequences = gold_qpsk([self._seed(symbol) for symbol in pilot_symbols], MOST_BLOCKS - blocks, 2 * blocks)
         values = np.zeros((len(self.ports), len(pilot_symbols), width), complex)
         for row, port in zip(values, self.ports, strict=True):
             for symbol, comb in self._combs(port, symbols):
@@ -75,8 +89,8 @@ class LteCrsSignal(Signal):
             values=values,
             subcarriers=elements + (elements >= 0),
             spacing_hz=BASE_SPACING_HZ,
-            times_s=self.numerology.times_s(symbols),
-            prefix_s=self.numerology.prefix_s,
+            times_s=self._timing.times_s(symbols),
+            prefix_s=self._timing.prefix_s,
             is_allocated=np.ones(width, bool),
             is_data=is_data,
         )
@@ -93,6 +107,4 @@ class LteCrsSignal(Signal):
         return 2**10 * time * (2 * self.cell_id + 1) + 2 * self.cell_id + (self.cyclic_prefix == "normal")
 
     def near_misses(self) -> Iterator[tuple[str, Self]]:
-        yield from self._slips({"subframe": subframe} for subframe in others_by_distance(self.subframe, _SUBFRAMES))
-        # The identity is 3 times its group plus its sector, and either may be off.
-        yield from self._slips({"cell_id": self.cell_id + step} for step in (-1, 1, -2, 2, -3, 3))
+        return self._slips(self._cell_changes())

@@ -7,15 +7,18 @@ import numpy as np
 from pydantic import model_validator
 
 from app.numerics.types import Booleans, Complexes
-from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS, CyclicPrefix
+from app.phy.layouts.standards.base import CyclicPrefix
 from app.phy.layouts.standards.nr import MOST_BLOCKS, NrSpacing, require_prefix
 from app.phy.layouts.standards.parameters import one_of, require
 from app.phy.signals.base import Reference, Signal
 from app.phy.signals.fields import IntegerSet, require_each
-from app.phy.signals.shapes import require_grid
+from app.phy.signals.shapes import allocated_blocks, is_in_blocks
 from app.phy.signals.timing import SLOT_SYMBOLS, Numerology, others_by_distance
 
 _MOST_SLIPPED_SLOTS = 39
+_LAST_START_BLOCK = 2199 + MOST_BLOCKS - 1  # A carrier starts up to 2199 blocks above point A.
+
+StartBlock = Annotated[int, one_of(range(_LAST_START_BLOCK + 1))]
 
 
 class NrSignal(Signal):
@@ -57,13 +60,19 @@ class NrSignal(Signal):
 
     def _blocks_in(self, shape: tuple[int, int, int], field: str, symbols: tuple[int, ...]) -> Sequence[int]:
         """The allocated blocks, rising. Refuses a grid that cannot hold them, or the `symbols` that `field` lists."""
-        blocks, condition = self.allocated_resource_blocks, f"to hold {field} {list(symbols)}"
-        if blocks:
-            condition += f" and allocated_resource_blocks up to {blocks[-1]}"
-        narrowest = BLOCK_SUBCARRIERS * (blocks[-1] + 1 if blocks else 1)
-        widths = range(narrowest, BLOCK_SUBCARRIERS * MOST_BLOCKS + 1, BLOCK_SUBCARRIERS)
-        require_grid(shape, range(symbols[-1] + 1, self._slot_symbols + 1), widths, condition)
-        return blocks or range(shape[2] // BLOCK_SUBCARRIERS)
+        return allocated_blocks(shape, self.allocated_resource_blocks, MOST_BLOCKS, field, symbols, self._slot_symbols)
+
+    def _sounding(
+        self,
+        ports: tuple[int, ...],
+        pilot_symbols: tuple[int, ...],
+        values: Complexes,
+        blocks: Sequence[int],
+        shape: tuple[int, int, int],
+    ) -> Reference:
+        """Of a signal that has no data. It sends `values` in the allocated `blocks` only."""
+        is_allocated = is_in_blocks(blocks, shape[2])
+        return self._reference(ports, pilot_symbols, values * is_allocated, is_allocated, np.zeros(shape[1:], bool))
 
     def _reference(
         self,

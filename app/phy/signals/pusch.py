@@ -15,18 +15,13 @@ from app.phy.signals.dmrs import DmrsSignal
 from app.phy.signals.fields import counted_from_zero, require_adjacent
 from app.phy.signals.low_papr import GROUPS, HOPPINGS, Hopping, hopped_sequences, other_identities
 from app.phy.signals.parts import Hop, two_hops
+from app.phy.signals.spreading import SPREAD_BLOCKS, spread_complaint
 from app.wire.fields import Flag
 from app.wire.model import FieldError
 
 _CELL_IDS = range(1008)
-_SPREAD_BLOCKS = [blocks for blocks in range(1, MOST_BLOCKS + 1) if 30**8 % blocks == 0]  # No prime factor above 5.
+_SPREADER = "transform_precoding"
 _USE_CUSTOM = "Send the pilots as a signal of type custom."
-
-
-def _spread_complaint(blocks: int) -> str:
-    nearest = [str(count) for count in _SPREAD_BLOCKS if count < blocks][-1:]
-    nearest += [str(count) for count in _SPREAD_BLOCKS if count > blocks][:1]
-    return f"{blocks} blocks, but transform_precoding needs a product of 2s, 3s and 5s, such as {' or '.join(nearest)}"
 
 
 class NrPuschSignal(DmrsSignal):
@@ -70,8 +65,8 @@ class NrPuschSignal(DmrsSignal):
         require("scrambling_id", self.scrambling_id, _CELL_IDS, condition)
         if blocks := self.allocated_resource_blocks:
             require_adjacent("allocated_resource_blocks", blocks, condition)
-            if len(blocks) not in _SPREAD_BLOCKS:
-                raise FieldError("allocated_resource_blocks", f"lists {_spread_complaint(len(blocks))}")
+            if len(blocks) not in SPREAD_BLOCKS:
+                raise FieldError("allocated_resource_blocks", f"lists {spread_complaint(len(blocks), _SPREADER)}")
         return self
 
     @model_validator(mode="after")
@@ -110,9 +105,9 @@ class NrPuschSignal(DmrsSignal):
     def _sequences(self, group: int, span: range) -> Complexes:
         if not self.transform_precoding:
             return super()._sequences(group, span)
-        if len(span) not in _SPREAD_BLOCKS:
+        if len(span) not in SPREAD_BLOCKS:
             advice = "List those in use as signal.allocated_resource_blocks."
-            raise RequestError("grid", f"grid has {_spread_complaint(len(span))}. {advice}")
+            raise RequestError("grid", f"grid has {spread_complaint(len(span), _SPREADER)}. {advice}")
         # Both symbols of a pair take the sequence of the first.
         symbols, identity = self._in_frame(self.dmrs_symbols[:: self.dmrs_length]), self.scrambling_id
         sequences = hopped_sequences(self.hopping, identity, identity // GROUPS, symbols, len(self._places(span)))

@@ -4,14 +4,28 @@ from functools import cache
 from typing import Annotated
 
 from app.phy.signals.base import Signal
+from app.phy.signals.csi_rs import NrCsiRsSignal
 from app.phy.signals.custom import CustomSignal
 from app.phy.signals.lte import LteCrsSignal
+from app.phy.signals.lte_pusch import LtePuschSignal
+from app.phy.signals.lte_srs import LteSrsSignal
 from app.phy.signals.pdsch import NrPdschSignal
+from app.phy.signals.prs import NrPrsSignal
 from app.phy.signals.pusch import NrPuschSignal
 from app.phy.signals.srs import NrSrsSignal
 from app.wire.typed import any_of, by_type
 
-_MODELS: list[type[Signal]] = [CustomSignal, NrPuschSignal, NrPdschSignal, NrSrsSignal, LteCrsSignal]
+_MODELS: list[type[Signal]] = [
+    CustomSignal,
+    NrPuschSignal,
+    NrPdschSignal,
+    NrSrsSignal,
+    NrCsiRsSignal,
+    NrPrsSignal,
+    LteCrsSignal,
+    LtePuschSignal,
+    LteSrsSignal,
+]
 SIGNALS = by_type(_MODELS)
 
 

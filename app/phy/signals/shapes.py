@@ -1,8 +1,12 @@
-"""The refusal of a grid whose size or order does not suit its signal."""
+"""Where a signal lies in its grid, and the refusal of a grid whose size or order does not suit it."""
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from app.errors import RequestError
+from app.numerics.types import Booleans
+from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 
 
 def _sizes(sizes: Sequence[int], noun: str) -> str:
@@ -27,3 +31,26 @@ def require_grid(shape: tuple[int, int, int], symbols: range, subcarriers: range
     elif is_transposed:
         message += " Its symbols and subcarriers seem to be swapped."
     raise RequestError("grid", message)
+
+
+def allocated_blocks(
+    shape: tuple[int, int, int],
+    blocks: Sequence[int] | None,
+    most_blocks: int,
+    field: str,
+    symbols: Sequence[int],
+    most_symbols: int,
+) -> Sequence[int]:
+    """The rising `blocks`, or else all. Refuses a grid that cannot hold them, or the `symbols` that `field` lists."""
+    condition = f"to hold {field} {list(symbols)}"
+    if blocks:
+        condition += f" and allocated_resource_blocks up to {blocks[-1]}"
+    narrowest = BLOCK_SUBCARRIERS * (blocks[-1] + 1 if blocks else 1)
+    widths = range(narrowest, BLOCK_SUBCARRIERS * most_blocks + 1, BLOCK_SUBCARRIERS)
+    require_grid(shape, range(symbols[-1] + 1, most_symbols + 1), widths, condition)
+    return blocks or range(shape[2] // BLOCK_SUBCARRIERS)
+
+
+def is_in_blocks(blocks: Sequence[int], width: int) -> Booleans:
+    """[width] the subcarriers of these blocks."""
+    return np.isin(np.arange(width) // BLOCK_SUBCARRIERS, blocks)

@@ -44,3 +44,7 @@ def refusal(signal, shape=(1, 14, 96)):
     with pytest.raises(RequestError) as caught:
         parsed(signal).reference_for(shape)
     return caught.value
+
+
+def example(name, **fields):
+    return {"type": name} | SIGNALS[name].example | fields
