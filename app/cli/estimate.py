@@ -20,6 +20,7 @@ _OWN_LIMITS: dict[str, Any] = {"max_batch_frames": 1 << 16, "max_pilots": 1 << 1
 _FLAG_OF_FIELD = {"layout.subcarrier_spacing_hz": "--spacing-hz", "layout.start": "--start"}
 _FLAG_OF_FIELD |= {"delay_window_s": "--window-s", "layout.type": "--layout or --signal"}
 _SAMPLES = "Time samples"
+_SIGNALS = "nr-pusch, nr-pdsch, nr-srs, nr-csi-rs, nr-prs, lte-crs, lte-pusch, lte-srs or custom"
 
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -66,9 +67,7 @@ def estimate(
     ] = None,
     frequency_unit: Annotated[str | None, _option("File", "Hz, kHz, MHz or GHz.", metavar="UNIT")] = None,
     chip: Annotated[str | None, _option("File", "nexmon's: 4339, 43455c0, 4358 or 4366c0.", metavar="NAME")] = None,
-    signal: Annotated[
-        str | None, _option("Slots", "nr-pusch, nr-pdsch, nr-srs, lte-crs or custom; see --param.", metavar="NAME")
-    ] = None,
+    signal: Annotated[str | None, _option("Slots", f"{_SIGNALS}; see --param.", metavar="NAME")] = None,
     modulation: Annotated[
         str | None, _option("Slots", "Of the data, for the EVM: qpsk to 256qam.", metavar="NAME")
     ] = None,

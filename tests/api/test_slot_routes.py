@@ -69,7 +69,8 @@ def test_one_antenna_needs_no_axis_of_its_own(scene):
 
 def test_every_listed_signal_works(http):
     listed = http.get("/signals").json()["signals"]
-    assert {each["name"] for each in listed} == {"custom", "nr-pusch", "nr-pdsch", "nr-srs", "lte-crs"}
+    nr, lte = {"nr-pusch", "nr-pdsch", "nr-srs", "nr-csi-rs", "nr-prs"}, {"lte-crs", "lte-pusch", "lte-srs"}
+    assert {each["name"] for each in listed} == {"custom", *nr, *lte}
     for each in listed:
         size = {} if each["name"] == "custom" else {"resource_blocks": each["example_shape"][1] // 12}
         channel = {"type": "paths", "toa_s": [5e-7], "powers_db": [0]}
