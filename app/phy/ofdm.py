@@ -57,7 +57,7 @@ class Carrier:
         self.size = round(self.recording.rate_hz / self.spacing_hz)
         self.rate_hz = self.size * self.spacing_hz
         self.prefix = numerology.prefix_s * self.rate_hz
-        self._phase_hz = (recording.carrier_hz or 0.0) * numerology.restarts_phase
+        self._phase_hz = (recording.carrier_hz or 0.0) * numerology.restarts_phase + numerology.shift_hz
 
     def reference(self, number: int) -> Reference:
         if (number := number % self.numerology.frame_slots) not in self._references:
@@ -78,13 +78,15 @@ class Carrier:
         return Piece(self.read(first, round(self.between(number, number + 1)) + 2 * self.size), first)
 
     def read(self, first: int, count: int) -> Complexes:
-        """Without a receiver's DC, which an offset would spread over many subcarriers."""
+        """Without a receiver's DC, which an offset would spread over many subcarriers; and without the shift."""
         samples = self.recording.read(first, count)
         if (inside := samples[:, max(-first, 0) : max(self.recording.count - first, 0)]).size:
             means, share = inside.mean(axis=1, keepdims=True), self.shape[2] / self.size
             inside -= means * (
                 abs(means) ** 2 * inside.shape[1] * share > _CLEAR_DC * inside.var(axis=1, keepdims=True)
             )
+        if shift_hz := self.numerology.shift_hz:
+            samples *= np.exp(-2j * np.pi * shift_hz / self.rate_hz * (first + np.arange(count)))
         return samples
 
     def modulated(self, values: Complexes, number: int) -> Complexes:
@@ -102,6 +104,7 @@ class Carrier:
         firsts, steps = np.rint(windows - advance).astype(int), np.arange(self.size)
         symbols = piece.samples[:, firsts[:, None] + steps] * np.exp(-2j * np.pi * offset_hz / self.rate_hz * steps)
         cycles = self._phase_hz * self.numerology.windows_s(number) - offset_hz * (firsts - windows[0]) / self.rate_hz
+        cycles += self.numerology.shift_hz * start / self.rate_hz  # What `read` took out before this slot.
         cycles = cycles[:, None] + np.outer(windows - firsts, subcarriers) / self.size
         return fft.fft(symbols, norm="ortho")[..., subcarriers] * np.exp(2j * np.pi * cycles)
 

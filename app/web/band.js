@@ -27,7 +27,7 @@ export function slotBand(signal) {
   const isLte = canonical(signal.type) === "lte-crs";
   return {
     carrier_hz: 0,
-    offset_hz: (subcarrier) => subcarrier * (isLte ? LTE_SPACING_HZ : signal.subcarrier_spacing_hz),
+    offset_hz: (subcarrier) => subcarrier * (signal.subcarrier_spacing_hz ?? LTE_SPACING_HZ),
     subcarriersOf(reply) {
       const count = reply.frequency_response.re[0][0][0].length;
       // LTE's grid leaves the carrier out.

@@ -31,12 +31,8 @@ class LteSignal(Signal):
     cyclic_prefix: CyclicPrefix = "normal"
 
     @property
-    def _timing(self) -> Numerology:
+    def numerology(self) -> Numerology:
         return Numerology(BASE_SPACING_HZ, self.cyclic_prefix, "subframe", self.subframe, restarts_phase=False)
-
-    @property
-    def numerology(self) -> Numerology | None:
-        return self._timing
 
     def _cell_changes(self) -> Iterator[Mapping[str, object]]:
         yield from ({"subframe": subframe} for subframe in others_by_distance(self.subframe, _SUBFRAMES))
@@ -89,8 +85,8 @@ class LteCrsSignal(LteSignal):
             values=values,
             subcarriers=elements + (elements >= 0),
             spacing_hz=BASE_SPACING_HZ,
-            times_s=self._timing.times_s(symbols),
-            prefix_s=self._timing.prefix_s,
+            times_s=self.numerology.times_s(symbols),
+            prefix_s=self.numerology.prefix_s,
             is_allocated=np.ones(width, bool),
             is_data=is_data,
         )

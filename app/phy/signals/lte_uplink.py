@@ -13,7 +13,7 @@ from app.phy.signals.fields import IntegerSet, require_adjacent, require_each
 from app.phy.signals.low_papr import GROUPS, HOPPINGS, Hopping, hopped_sequences
 from app.phy.signals.lte import MOST_BLOCKS, LteSignal
 from app.phy.signals.shapes import allocated_blocks
-from app.phy.signals.timing import SLOT_SYMBOLS, Numerology
+from app.phy.signals.timing import BASE_SPACING_HZ, SLOT_SYMBOLS, Numerology
 
 _PHASES = {
     12: """
@@ -59,12 +59,8 @@ class LteUplinkSignal(LteSignal):
         return self
 
     @property
-    def numerology(self) -> Numerology | None:
-        """None, since the OFDM that reads time samples lacks the shift by half a subcarrier."""
-        return None
-
-    def later_by(self, slots: int) -> dict[str, int]:
-        return {"subframe": (self.subframe + slots) % self._timing.frame_slots}
+    def numerology(self) -> Numerology:
+        return super().numerology._replace(shift_hz=BASE_SPACING_HZ / 2)  # TS 36.211, 5.6.
 
     @property
     def _slot_symbols(self) -> int:
@@ -102,9 +98,9 @@ class LteUplinkSignal(LteSignal):
             pilot_symbols=np.array(pilot_symbols),
             values=values,
             subcarriers=np.arange(width) - width // 2,
-            spacing_hz=self._timing.spacing_hz,
-            times_s=self._timing.times_s(symbols),
-            prefix_s=self._timing.prefix_s,
+            spacing_hz=self.numerology.spacing_hz,
+            times_s=self.numerology.times_s(symbols),
+            prefix_s=self.numerology.prefix_s,
             is_allocated=is_allocated,
             is_data=is_data,
             is_spread=bool(is_data.any()),

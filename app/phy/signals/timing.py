@@ -23,6 +23,7 @@ class Numerology(NamedTuple):
     field: str  # The signal's, that numbers the slot in its frame.
     number: int
     restarts_phase: bool  # Whether the carrier's phase starts anew in each symbol: TS 38.211, 5.4.
+    shift_hz: float = 0.0  # Of every subcarrier from its usual place, with a phase that starts anew in each symbol.
 
     @property
     def symbols(self) -> int:
