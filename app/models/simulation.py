@@ -10,13 +10,17 @@ from app.models.reply import ComplexCube, ComplexCubes, ComplexMatrix, ReplyMode
 from app.models.request import FrameSettings, SlotSettings
 from app.numerics.types import Complexes, Floats
 from app.phy.antenna_array import AntennaArray, check_directions
+from app.phy.constellations import Modulation
 from app.phy.layouts.registry import AnyLayout
+from app.phy.signals.fields import DistinctList, IntegerSet
 from app.phy.signals.registry import AnySignal
 from app.wire.fields import (
     Count,
+    Flag,
     Hertz,
     Listed,
     Name,
+    Named,
     RealVector,
     Reference,
     RequestId,
@@ -33,6 +37,9 @@ _FARTHEST_M = 1e9
 _HIGHEST_HZ = 1e12
 _WIDEST_DB = 300
 _WIDEST_SCALE = 1e30
+_WIDEST_RAD = 1e6
+
+MOST_NEIGHBOURS = 64
 
 
 def _within(most: float) -> AfterValidator:
@@ -163,12 +170,36 @@ def _channel(given: object) -> ChannelSpec:
     raise FieldError("type", f"{complaint}. {suggestion(quoted(kind), _CHANNELS)}")
 
 
+AnyChannel = Annotated[ChannelSpec, PlainValidator(_channel, json_schema_input_type=ChannelSpec)]
+
+
+class Neighbour(WireModel):
+    """A transmitter in another cell, of which the requests say nothing."""
+
+    power_db: Decibels = 0.0
+    """Of each of its ports as received, against a port of the cell's own at 0 dB."""
+    channel: AnyChannel | None = None
+    """By default the cell's own, with fading of its own."""
+    scrambling_id: Annotated[int, Field(strict=True, ge=0, lt=2**16), Whole] | None = None
+    """Of its DMRS. By default the neighbours count on from the signal's."""
+    ports: DistinctList | None = None
+    """Of its DMRS, with a layer on each. By default the signal's first."""
+    blocks: IntegerSet | None = None
+    """The grid's resource blocks that it uses, from 0; by default all."""
+    data_symbols_only: Flag = False
+    """It is silent in the symbols that hold the cell's pilots."""
+    modulation: Annotated[Modulation, Named] = "qpsk"
+    max_doppler_hz: Annotated[float, Field(strict=True, ge=0, le=_HIGHEST_HZ)] = 0.0
+    frequency_offset_hz: Annotated[float, Field(strict=True, ge=-_HIGHEST_HZ, le=_HIGHEST_HZ)] = 0.0
+    timing_offset_s: Annotated[float, Field(strict=True, ge=-_LONGEST_S, le=_LONGEST_S)] = 0.0
+
+
 class Scene(WireModel):
     """What frames of one symbol and slots have in common."""
 
     id: RequestId | None = None
     """Echoed in the reply and in errors."""
-    channel: Annotated[ChannelSpec, PlainValidator(_channel, json_schema_input_type=ChannelSpec)]
+    channel: AnyChannel
     antennas: Count | None = None
     """1 by default, or what the channel implies."""
     snr_db: Decibels | None = None
@@ -207,12 +238,15 @@ class SimulateSlotsRequest(Scene, SlotSettings):
     resource_blocks: Annotated[Count, Field(le=10_000)] | None = None
     """The grid's width. Required, unless the signal is `custom`."""
     max_doppler_hz: Annotated[RealVector, _within(_HIGHEST_HZ)] | None = None
-    """Of Jakes' spectrum. This and the next three are one number, or one for each transmitter; 0 by default."""
+    """Of Jakes' spectrum. This and the next four are one number, or one for each transmitter; 0 by default."""
     frequency_offset_hz: Annotated[RealVector, _within(_HIGHEST_HZ)] | None = None
     timing_offset_s: Delays | None = None
     """Added to every delay."""
     power_db: Annotated[RealVector, _within(_WIDEST_DB)] | None = None
     """Of each of the transmitter's ports."""
+    phase_noise_rad: Annotated[RealVector, _within(_WIDEST_RAD)] | None = None
+    """The deviation of each step of the transmitter's phase, which walks at random from symbol to symbol."""
+    neighbours: Annotated[list[Neighbour], Field(max_length=MOST_NEIGHBOURS, fail_fast=True), Listed] | None = None
 
 
 class Truth(ReplyModel):
@@ -246,7 +280,11 @@ class SlotTruth(ReplyModel):
     azimuth_rad: list[Row] | None
     elevation_rad: list[Row] | None
     data: ComplexCube
-    """[ports][symbols][subcarriers] what was sent, as `equalised` would give it."""
+    """[ports][symbols][subcarriers] what was sent, as `equalised` would give it. A request takes it as `data`."""
+    common_phase_rad: list[Row] | None
+    """[ports][symbols] the phase noise, from 0 on the grid's first symbol; with `phase_noise_rad`."""
+    noise_covariance: ComplexCube | None
+    """[blocks][antennas][antennas] of the noise and interference on the data; with `neighbours`."""
 
 
 class SimulatedFrame(ReplyModel):

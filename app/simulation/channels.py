@@ -154,8 +154,8 @@ class PlaneWaves(Channel):
         return polarisations(2 * np.pi * self.array.wavelengths)
 
 
-def on_array(channel: Channel, scene: Scene) -> Channel:
-    """Paths that were given no directions get ones that are drawn once, from the window. Raises RequestError."""
+def on_array(channel: Channel, scene: Scene, stream: int = 0) -> Channel:
+    """Paths with no directions get ones that are drawn once for each `stream`, from the window. Raises RequestError."""
     spec = scene.channel
     array = scene.array
     paths = len(channel.toa_s)
@@ -167,7 +167,7 @@ def on_array(channel: Channel, scene: Scene) -> Channel:
         return channel
     if azimuths is None:
         window = array.azimuth_window_rad or (-np.pi, np.pi)
-        azimuths = generator(scene.seed, 0, Purpose.DIRECTIONS).uniform(*window, paths)
+        azimuths = generator(scene.seed, stream, Purpose.DIRECTIONS).uniform(*window, paths)
     angles = np.array([azimuths, np.zeros(paths) if elevations is None else elevations])
     return PlaneWaves(channel.toa_s, channel.gains, channel, array, angles)
 

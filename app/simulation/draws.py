@@ -16,10 +16,14 @@ class Purpose(IntEnum):
     NOISE = 2
     DATA = 3
     DIRECTIONS = 4
+    PHASE_NOISE = 5
+    PRECODERS = 6
+    NEIGHBOURS = 7
+    NEIGHBOURS_DATA = 8
 
 
-def generator(seed: int, frame: int, purpose: Purpose) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(frame, purpose.value)))
+def generator(seed: int, frame: int, purpose: Purpose, *which: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(frame, purpose.value, *which)))
 
 
 def unit_gaussian(rng: np.random.Generator, *shape: int) -> Complexes:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from app.errors import RequestError
-from app.models.simulation import Scene
+from app.models.simulation import MOST_NEIGHBOURS, Scene
 from app.settings import Limits
 from app.simulation.channels import Channel, channel_of, on_array
 
@@ -16,10 +16,19 @@ Spec = TypeVar("Spec", bound=Scene)
 
 def parsed(model: type[Spec], message: object, limits: Limits) -> Spec:
     """Scatterers are counted first, because checking a million of them is work in itself."""
-    channel = message.get("channel") if isinstance(message, dict) else None
-    if isinstance(channel, dict) and isinstance(scatterers := channel.get("scatterers"), list):
-        limits.check("max_paths", len(scatterers), "channel.scatterers", "paths")
+    _count_scatterers(message, "", limits)
+    if isinstance(message, dict) and (neighbours := message.get("neighbours")) is not None:
+        for index, neighbour in enumerate(
+            neighbours[:MOST_NEIGHBOURS] if isinstance(neighbours, list) else [neighbours]
+        ):
+            _count_scatterers(neighbour, f"neighbours.{index}.", limits)
     return model.parse(message)
+
+
+def _count_scatterers(holder: object, path: str, limits: Limits) -> None:
+    channel = holder.get("channel") if isinstance(holder, dict) else None
+    if isinstance(channel, dict) and isinstance(scatterers := channel.get("scatterers"), list):
+        limits.check("max_paths", len(scatterers), f"{path}channel.scatterers", "paths")
 
 
 def checked_scene(spec: Scene, limits: Limits) -> tuple[Channel, int]:

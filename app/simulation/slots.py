@@ -1,10 +1,10 @@
 """Slots with their true channels: reference signals and data, through paths that fade and turn over time."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from app.errors import RequestError
 from app.estimators.registry import Registry
@@ -15,7 +15,6 @@ from app.numerics.delay.synthesis import steering
 from app.numerics.kernels.claims import claim_memory
 from app.numerics.types import Complexes, Floats
 from app.phy.cdm_groups import default_window_s, groups_of
-from app.phy.constellations import random_points
 from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.phy.signals.custom import CustomSignal
 from app.phy.signals.timing import SLOT_SYMBOLS
@@ -25,9 +24,13 @@ from app.settings import Limits
 from app.signal_model.pilots import Window
 from app.simulation.channels import Channel
 from app.simulation.draws import Purpose, generator, unit_gaussian
+from app.simulation.neighbours import NeighbourPlan, block_count, fading_port_s, interference, neighbour_plans
 from app.simulation.scene import check_values, checked_scene, copied_fields, listed_values, parsed
+from app.simulation.transmission import Precoders, data_and_sent, phase_walks_rad
 
-_OF_TRANSMITTERS = ("max_doppler_hz", "frequency_offset_hz", "timing_offset_s", "power_db")
+_OF_TRANSMITTERS = ("max_doppler_hz", "frequency_offset_hz", "timing_offset_s", "power_db", "phase_noise_rad")
+_NOT_NEGATIVE = ("max_doppler_hz", "phase_noise_rad")
+_PART_S, _MIXING_S = 1e-4, 2e-8  # For each precoder; and for each value that it mixes, times the ports.
 _MOST_SYMBOLS = 512  # The covariance in time is decomposed for each port and slot.
 
 
@@ -36,10 +39,11 @@ class SlotPlan:
     spec: SimulateSlotsRequest
     channel: Channel
     recipe: SlotRecipe  # What /estimate/slot makes of such a request.
-    senders: Floats  # [ports, 4], as `_OF_TRANSMITTERS`.
+    senders: Floats  # [ports, 5], as `_OF_TRANSMITTERS`.
     noise_variance: Floats  # [antennas]
     shared_fields: dict[str, Any]  # Of every request.
     window_s: Window  # Within which an estimate would look for paths.
+    neighbours: list[NeighbourPlan]
 
 
 def slot_plan_of(message: object, limits: Limits, registry: Registry) -> SlotPlan:
@@ -55,18 +59,12 @@ def slot_plan_of(message: object, limits: Limits, registry: Registry) -> SlotPla
             raise
         # This request has no field `grid` to blame.
         raise RequestError("resource_blocks", f"With these resource_blocks, {error.message}", error.code) from None
-    pattern, ports, paths = recipe.mapped.pattern, recipe.mapped.ports, len(channel.toa_s)
+    pattern, ports = recipe.mapped.pattern, recipe.mapped.ports
     work_s_of(recipe, pattern, limits)
 
     shared_fields = copied_fields(spec, SlotSettings, recipe.receiver.options)
-    values = width * (symbols * (antennas + len(ports)) + antennas * len(ports) * len(recipe.symbols) + 1)
-    values += (antennas + 1) * len(ports) * paths + listed_values(shared_fields)
-    check_values(spec.frames * values, limits)
-    claim_memory(cost.simulation_bytes(spec.frames * values, paths, width), spec.frames * values)
-    port_s = cost.simulated_frame_s(antennas * symbols, paths, width, 0, False) + 1e-8 * symbols**3
-    work_s = spec.frames * (len(ports) * port_s + cost.simulated_frame_s(0, 0, 0, values, False))
-    work_s += channel.work_s(spec.frames * len(ports) * symbols)
-    limits.check("max_work_s", work_s, None, "seconds of work, by estimate")
+    neighbours = neighbour_plans(spec, channel.mean_power, recipe.shape, limits)
+    _check_cost(spec, channel, recipe, neighbours, listed_values(shared_fields), limits)
 
     noise_variance = recipe.noise_variance
     if noise_variance is None:
@@ -75,7 +73,34 @@ def slot_plan_of(message: object, limits: Limits, registry: Registry) -> SlotPla
         )
     reach_s = min(group.reach_s for group in groups_of(pattern, ports)) if recipe.receiver.is_robust else 0.0
     window_s = recipe.receiver.window_s or search_range_s(default_window_s(pattern, ports), reach_s)
-    return SlotPlan(spec, channel, recipe, _senders(spec, recipe), noise_variance, shared_fields, window_s)
+    return SlotPlan(spec, channel, recipe, _senders(spec, recipe), noise_variance, shared_fields, window_s, neighbours)
+
+
+def _check_cost(
+    spec: SimulateSlotsRequest,
+    channel: Channel,
+    recipe: SlotRecipe,
+    neighbours: list[NeighbourPlan],
+    shared_values: int,
+    limits: Limits,
+) -> None:
+    antennas, symbols, width = recipe.shape
+    ports, paths, parts = len(recipe.transmitters), len(channel.toa_s), recipe.mapped.reference.parts
+    values = width * (symbols * (antennas + ports) + antennas * ports * len(recipe.symbols) + 1)
+    values += (antennas + 1) * ports * paths + shared_values
+    values += (spec.phase_noise_rad is not None) * ports * symbols + bool(neighbours) * block_count(width) * antennas**2
+    check_values(spec.frames * values, limits)
+    # One neighbour is drawn at a time.
+    scratch = max(((antennas + each.ports) * symbols * width for each in neighbours), default=0)
+    most_paths = max([paths, *(len(each.channel.toa_s) for each in neighbours)])
+    claim_memory(cost.simulation_bytes(spec.frames * values + scratch, most_paths, width), spec.frames * values)
+    slot_s = ports * fading_port_s(recipe.shape, channel) + cost.simulated_frame_s(0, 0, 0, values, False)
+    if parts is not None:
+        mixed_values = ports * width * (symbols + antennas * len(recipe.symbols))
+        slot_s += _PART_S * (int(parts.max()) + 1) + _MIXING_S * ports * mixed_values
+    work_s = spec.frames * slot_s + channel.work_s(spec.frames * ports * symbols)
+    work_s += sum(each.work_s(recipe.shape, spec.frames) for each in neighbours)
+    limits.check("max_work_s", work_s, None, "seconds of work, by estimate")
 
 
 def _grid_shape(spec: SimulateSlotsRequest) -> tuple[int, int]:
@@ -100,52 +125,66 @@ def _senders(spec: SimulateSlotsRequest, recipe: SlotRecipe) -> Floats:
         if len(values) not in (1, count):
             message = f"{name} has {len(values)} values, but should have 1, or 1 each for {count} transmitters."
             raise RequestError(name, message)
+        if name in _NOT_NEGATIVE and values.min() < 0:
+            raise RequestError(name, f"{name} holds {values.min():g}, but cannot be negative.")
         columns.append(np.broadcast_to(values, count))
-    if (columns[0] < 0).any():
-        raise RequestError("max_doppler_hz", f"max_doppler_hz holds {columns[0].min():g}, but cannot be negative.")
     return np.column_stack(columns)[list(recipe.transmitters)]
-
-
-def _sent(plan: SlotPlan, index: int) -> tuple[Complexes, Complexes]:
-    """[ports, symbols, subcarriers] the data, NaN where there is none; and all that the ports send."""
-    reference, ports = plan.recipe.mapped.reference, len(plan.senders)
-    rng = generator(plan.spec.seed, index, Purpose.DATA)
-    data = random_points(rng, plan.spec.modulation or "qpsk", ports, *reference.is_data.shape)
-    sent = data * reference.is_data
-    if reference.is_spread:
-        sent[..., reference.is_allocated] = fft.fft(sent[..., reference.is_allocated], norm="ortho")
-    sent[:, reference.pilot_symbols] += reference.values[:ports]
-    return np.where(reference.is_data, data, complex(np.nan, np.nan)), sent
 
 
 def simulated_slot(plan: SlotPlan, index: int) -> dict[str, Any]:
     """Each port fades on its own. The channel holds still within a symbol, so subcarriers do not interfere."""
+    spec = plan.spec
+    grid, truth = _own_cell(plan, index)
+    radio = np.ones((1, 1), complex) if spec.calibration is None else np.nan_to_num(spec.calibration)
+    grid *= radio[:, None]
+    truth["noise_covariance"] = None
+    if plan.neighbours:
+        received, covariance = interference(
+            plan.neighbours, plan.recipe.mapped.reference, plan.recipe.shape, radio, spec.seed, index
+        )
+        grid += received
+        truth["noise_covariance"] = covariance + np.diag(plan.noise_variance)
+    noise = unit_gaussian(generator(spec.seed, index, Purpose.NOISE), *grid.shape)
+    grid += np.sqrt(plan.noise_variance)[:, None, None] * noise
+    return {"request": {"id": index, **plan.shared_fields, "grid": grid}, "truth": truth}
+
+
+def _own_cell(plan: SlotPlan, index: int) -> tuple[Complexes, dict[str, Any]]:
+    """The grid before the radio and the noise, and its truth."""
     spec, recipe, reference = plan.spec, plan.recipe, plan.recipe.mapped.reference
+    draws, transmitters = partial(generator, spec.seed, index), np.array(recipe.transmitters)
     delays_s = plan.channel.toa_s + (0 if spec.drift_s_per_frame is None else index * spec.drift_s_per_frame)
-    order, rng = np.argsort(delays_s, kind="stable"), generator(spec.seed, index, Purpose.FADING)
-    (data, sent), grid = _sent(plan, index), np.zeros(recipe.shape, complex)
-    toa_s, amplitudes, responses = delays_s[order] + plan.senders[:, 2:3], [], []
-    for port, (doppler_hz, offset_hz, _, power_db) in enumerate(plan.senders):
+    order, rng, grid = np.argsort(delays_s, kind="stable"), draws(Purpose.FADING), np.zeros(recipe.shape, complex)
+    data, sent = data_and_sent(draws(Purpose.DATA), reference, len(transmitters), spec.modulation)
+    phases_rad = phase_walks_rad(draws(Purpose.PHASE_NOISE), transmitters, plan.senders[:, 4], len(reference.times_s))
+    precoders = None
+    if reference.parts is not None:
+        precoders = Precoders.drawn(draws(Purpose.PRECODERS), reference.parts, transmitters)
+        sent = precoders.fed(sent)
+    toa_s = delays_s[order] + plan.senders[:, 2:3]
+    of_ports: list[Complexes] = []
+    responses: list[Complexes] = []
+    for port, (doppler_hz, offset_hz, _, power_db, _) in enumerate(plan.senders):
         gains = plan.channel.over_time(rng, len(grid), doppler_hz * reference.times_s)[..., order]
-        gains *= 10 ** (power_db / 20) * np.exp(2j * np.pi * offset_hz * reference.times_s)[:, None]
+        turns = np.exp(2j * np.pi * offset_hz * reference.times_s + 1j * phases_rad[port])
+        gains *= 10 ** (power_db / 20) * turns[:, None]
         response = gains @ steering(reference.subcarriers * reference.spacing_hz, toa_s[port]).T
         grid += response * sent[port]
-        amplitudes.append(gains[:, reference.pilot_symbols[reference.values[port].any(axis=1).argmax()]])
+        of_ports.append(gains[:, reference.pilot_symbols[reference.values[port].any(axis=1).argmax()]])
         responses.append(response[:, recipe.symbols])
-    if spec.calibration is not None:
-        grid *= np.nan_to_num(spec.calibration)[:, None]
-    noise = unit_gaussian(generator(spec.seed, index, Purpose.NOISE), *grid.shape)
-    truth = {
+    amplitudes, of_symbols = np.stack(of_ports, axis=1), np.stack(responses, axis=1)
+    if precoders is not None:
+        amplitudes, of_symbols = precoders.amplitudes(amplitudes), precoders.responses(of_symbols, recipe.symbols)
+    return grid, {
         "toa_s": toa_s,
-        "amplitudes": np.stack(amplitudes, axis=1),
+        "amplitudes": amplitudes,
         "symbols": recipe.symbols,
         "subcarriers": reference.subcarriers,
-        "frequency_response": np.stack(responses, axis=1),
+        "frequency_response": of_symbols,
         "noise_variance": plan.noise_variance,
         "frequency_offset_hz": plan.senders[:, 1].copy(),
         "max_doppler_hz": plan.senders[:, 0].copy(),
         "data": data,
+        "common_phase_rad": None if spec.phase_noise_rad is None else phases_rad,
         **plan.channel.directions(np.broadcast_to(order, toa_s.shape)),
     }
-    grid += np.sqrt(plan.noise_variance)[:, None, None] * noise
-    return {"request": {"id": index, **plan.shared_fields, "grid": grid}, "truth": truth}
