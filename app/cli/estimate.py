@@ -13,6 +13,7 @@ from app.errors import RequestError
 from app.files.text import printable
 
 if TYPE_CHECKING:
+    from app.files.slot_arrays import SlotArrays
     from app.settings import Limits
 
 # Unless the user sets them: the service's own are meant for a machine that many share. A sweep may have 200001 points.
@@ -83,6 +84,19 @@ def estimate(
     requests: Annotated[
         Path | None, _option("Output", "Save what was estimated as JSON, for the web page or the API.", metavar="FILE")
     ] = None,
+    data: Annotated[Path | None, _option("Slots", "What was sent, to serve as pilots.", metavar="FILE")] = None,
+    data_aided: Annotated[
+        bool | None, _option("Slots", "Decide the data by --modulation, and estimate again with it.")
+    ] = None,
+    candidate: Annotated[
+        Path | None, _option("Slots", "Another estimator's response, to be scored.", metavar="FILE")
+    ] = None,
+    equalised: Annotated[
+        bool, _option("Slots", "Add the equalised data and its variance to the reply.", "--equalised")
+    ] = False,
+    noise_covariance: Annotated[
+        bool, _option("Slots", "Add the covariance of noise and interference to the reply.", "--noise-covariance")
+    ] = False,
 ) -> None:
     """Estimate the channel of each frame or slot in a file."""
     from app.cli.notices import print_notices
@@ -96,8 +110,9 @@ def estimate(
     with failures_reported():
         try:
             limits = _limits()
-            outputs = Outputs(out, plot, requests, as_json)
-            outputs.check([each for each in (file, calibration, array) if each])
+            extras = flags.given(equalised=equalised or None, noise_covariance=noise_covariance or None)
+            outputs = Outputs(out, plot, requests, as_json, tuple(extras))
+            outputs.check([each for each in (file, calibration, array, data, candidate) if each])
             places = _places(signal, layout, param, spacing_hz, start, step, count)
             hints = Hints(variable, axes, parts, frequency_unit, chip, **places)
             fields = flags.given(
@@ -107,9 +122,11 @@ def estimate(
                 noise_variance=noise_variance,
                 robust=robust,
                 modulation=modulation,
+                data_aided=data_aided,
                 array=array and _array(array, limits),
             )
-            options = Options(fields, _chosen(frame, frames), calibration, outputs)
+            slot_arrays = _slot_arrays(flags.given(data=data, candidate=candidate), limits)
+            options = Options(fields, _chosen(frame, frames), calibration, outputs, slot_arrays)
             if is_recording(file, sampling := Sampling(sample_rate_hz, sample_format, antennas, carrier_hz)):
                 source = recording_source(file, hints, sampling, resource_blocks, max_offset_hz, options, limits)
             elif any(each is not None for each in (resource_blocks, antennas, carrier_hz, max_offset_hz)):
@@ -151,8 +168,7 @@ def _places(
 ) -> dict[str, Any]:
     """The layout or the signal, with only the fields that the user gave."""
     if signal is not None:
-        if layout is not None or any(each is not None for each in comb):
-            raise RequestError("signal", "With --signal, leave out --layout, --start, --step and --count.")
+        flags.refuse_beside_signal(layout, *comb)
         return {"signal": flags.signal_from_flags(signal, params, spacing_hz)}
     given = flags.layout_from_flags(layout, params, spacing_hz, *comb)
     if given and layout is None and given["type"] == "dft":
@@ -178,6 +194,15 @@ def _array(path: Path, limits: "Limits") -> object:
         return decode(content_of(path, limits), Encoding.JSON, limits)
     except RequestError as error:
         raise RequestError("array", f"In the file of --array: {error.message}") from None
+
+
+def _slot_arrays(paths: dict[str, Path], limits: "Limits") -> tuple["SlotArrays", ...]:
+    from app.files.hints import Hints, Reading
+    from app.files.reading import content_of
+    from app.files.slot_arrays import SlotArrays
+
+    reading = Reading(Hints(), limits)
+    return tuple(SlotArrays.read(field, content_of(path, limits), path.name, reading) for field, path in paths.items())
 
 
 def _print_json(replies: list[dict[str, Any]]) -> None:

@@ -44,6 +44,11 @@ def layout_from_flags(
     return {"type": "dft"} | fields if fields else None
 
 
+def refuse_beside_signal(layout: str | None, *comb: int | None) -> None:
+    if layout is not None or any(each is not None for each in comb):
+        raise RequestError("signal", "With --signal, leave out --layout, --start, --step and --count.")
+
+
 def signal_from_flags(name: str, params: list[str] | None, spacing_hz: float | None) -> dict[str, Any]:
     """A request's `signal`, not yet checked. Raises RequestError."""
     return given(type=name, subcarrier_spacing_hz=spacing_hz) | dict(map(key_and_value, params or ()))

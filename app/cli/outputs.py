@@ -23,6 +23,7 @@ class Outputs:
     plot: Path | None
     requests: Path | None
     as_json: bool
+    extras: tuple[str, ...] = ()  # The fields of a slot's `output` that flags turn on.
 
     @property
     def hold_responses(self) -> bool:
@@ -70,7 +71,7 @@ def _as_small_as(drawn: Reply, other: Reply) -> Reply:
     if "symbols" in other and not len(other["symbols"]):
         drawn = drawn | {name: drawn[name][:, :, :0] for name in ("frequency_response", "error_variance")}
         drawn["symbols"] = other["symbols"]
-    return drawn | {"equalised": None} if other.get("equalised") is None else drawn
+    return drawn | {"equalised": None, "equalised_variance": None} if other.get("equalised") is None else drawn
 
 
 def _to_be_saved(request: dict[str, Any]) -> dict[str, Any]:

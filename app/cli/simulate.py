@@ -7,6 +7,11 @@ import typer
 
 from app.cli import layout_flags as flags
 from app.cli.failure import fail, failures_reported
+from app.errors import RequestError
+
+
+def _of_slots(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Slots")
 
 
 def simulate(
@@ -29,6 +34,15 @@ def simulate(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each request and truth to a file, instead of printing.")
     ] = None,
+    signal: Annotated[str | None, _of_slots("Make slots with this reference signal; see --param.", "NAME")] = None,
+    resource_blocks: Annotated[int | None, _of_slots("The grid's width.")] = None,
+    modulation: Annotated[str | None, _of_slots("Of the data: qpsk to 256qam.", "NAME")] = None,
+    max_doppler_hz: Annotated[float | None, _of_slots("Of Jakes' spectrum.")] = None,
+    phase_noise_rad: Annotated[float | None, _of_slots("The deviation of the phase's step to the next symbol.")] = None,
+    neighbour: Annotated[
+        list[str] | None, _of_slots("Its fields, such as 'power_db=-3 blocks=0..7'; repeat for more.", "FIELDS")
+    ] = None,
+    data_aided: Annotated[bool | None, _of_slots("Goes into the requests.")] = None,
 ) -> None:
     """Make seeded frames, ready to post to /estimate, with their true channels."""
     from app.cli.notices import print_notice
@@ -46,8 +60,22 @@ def simulate(
                 fail(f"{spec} should hold an object, like the body of POST /simulate.")
         if snr_db is not None:
             message.pop("noise_variance", None)
-        message |= flags.given(
-            layout=flags.layout_from_flags(layout, param, spacing_hz, start, step, None),
+        of_slots = flags.given(
+            resource_blocks=resource_blocks,
+            modulation=modulation,
+            max_doppler_hz=max_doppler_hz,
+            phase_noise_rad=phase_noise_rad,
+            neighbours=[_neighbour(text) for text in neighbour] if neighbour else None,
+            data_aided=data_aided,
+        )
+        if signal is None:
+            message |= flags.given(layout=flags.layout_from_flags(layout, param, spacing_hz, start, step, None))
+        else:
+            flags.refuse_beside_signal(layout, start, step, count)
+            message["signal"] = flags.signal_from_flags(signal, param, spacing_hz)
+        if of_slots and "signal" not in message:
+            fail(f"Only slots have {' and '.join(of_slots)}. Give --signal.")
+        message |= of_slots | flags.given(
             pilot_count=count,  # Not every layout has a field `count`.
             channel=_channel(profile, rms_delay_spread_s, path),
             antennas=antennas,
@@ -81,6 +109,13 @@ def _channel(profile: str | None, rms_delay_spread_s: float | None, paths: list[
         return None
     toa_s, powers_db = zip(*map(_path, paths), strict=True)
     return {"type": "paths", "toa_s": toa_s, "powers_db": powers_db}
+
+
+def _neighbour(text: str) -> dict[str, object]:
+    try:
+        return dict(map(flags.key_and_value, text.split()))
+    except RequestError:
+        fail(f"--neighbour is {text!r}, but should be KEY=VALUE with spaces between, such as 'power_db=-3 ports=2'.")
 
 
 def _path(text: str) -> tuple[float, float]:

@@ -16,12 +16,14 @@ from app.files.hints import Hints, Reading, Request, flag_of
 from app.files.layouts import warn_of_changes
 from app.files.reading import content_of, read_file
 from app.files.recordings.opening import Sampling, open_recording
+from app.files.slot_arrays import SlotArrays
 from app.files.writing import Reply
 from app.notices import Notice
 from app.phy.ofdm import Carrier
 from app.phy.synchronisation.following import MOST_OFFSET_HZ, placed, received_slots
 from app.pipeline.defaults import with_defaults
 from app.settings import Limits
+from app.wire.model import is_left_out
 
 _KEPT_OUTPUTS = 4  # Times the limit on one request's output values: 256 MB by default.
 
@@ -34,6 +36,7 @@ class Options(NamedTuple):
     frames: range | None
     calibration: Path | None
     outputs: Outputs
+    slot_arrays: tuple[SlotArrays, ...] = ()
 
 
 Wishes = Options  # Its released name.
@@ -70,6 +73,7 @@ def file_source(path: Path, hints: Hints, options: Options, limits: Limits) -> S
         frames, on_cable = read_file(content_of(cable, limits), cable.name, limits, hints)
         notices += [notice.prefixed("In the file of --calibration: ") for notice in on_cable]
         requests = calibrated(requests, frames, limits)
+    requests = {index: _with_arrays(each, index, options, len(requests) == 1) for index, each in requests.items()}
 
     def items(progress: Progress) -> Iterator[Item]:
         for done, (index, request) in enumerate(requests.items()):
@@ -118,6 +122,7 @@ def recording_source(
                     "grid": slot.grid,
                     "signal": (hints.signal or {}) | {own.field: slot.number},
                 } | options.fields
+                request = _with_arrays(request, index, options, len(wanted) == 1)
                 finish = partial(placed, slot=slot, spacing_hz=own.spacing_hz, rate_hz=recording.rate_hz)
                 yield Item(index, _with_output(request, options, index == wanted.start, is_kept), finish)
         if index < wanted.start:
@@ -132,20 +137,33 @@ def _past_the_end(wanted: range, count: int) -> RequestError:
 
 
 def _with_options(request: Request, options: Options, reading: Reading) -> Request:
-    if "modulation" in options.fields and "grid" not in request:
-        raise RequestError(
-            "modulation", "--modulation is for slots, which have data. For a resource grid, give --signal."
-        )
+    of_slots: list[str] = [name for name in ("modulation", "data_aided") if name in options.fields]
+    of_slots += [*options.outputs.extras, *(each.field for each in options.slot_arrays)]
+    if of_slots and "grid" not in request:
+        message = f"{flag_of(of_slots[0])} is for slots, which have data. For a resource grid, give --signal."
+        raise RequestError(of_slots[0], message)
     flags = {name: flag_of(name) for name in options.fields}
     warn_of_changes(request, options.fields, flags, reading)
     return with_defaults(options.fields, request, SLOT_DEFAULT if "grid" in request else DEFAULT)
 
 
+def _with_arrays(request: Request, number: int, options: Options, is_alone: bool) -> Request:
+    return request | {each.field: each.of_slot(request, number, is_alone) for each in options.slot_arrays}
+
+
 def _with_output(request: Request, options: Options, is_first: bool, is_kept: bool) -> Request:
-    """A slot's response is large, so it is asked for only where it will be saved or drawn."""
+    """A slot's response is large, so it is asked for only where it will be saved, drawn or compared."""
     outputs = options.outputs
-    if "grid" not in request or "output" in request:
+    if "grid" not in request:
         return request
-    if is_first and outputs.plot is not None:
-        return request | {"output": {"equalised": True}}
-    return request if is_kept and outputs.hold_responses else request | {"output": {"symbols": []}}
+    output: object
+    if "output" in request:
+        output = request["output"]
+    elif is_first and outputs.plot is not None:
+        output = {"equalised": True}
+    elif (is_kept and outputs.hold_responses) or not is_left_out(request.get("candidate")):
+        output = {}
+    else:
+        output = {"symbols": []}
+    # Anything but an object is left for the pipeline to refuse.
+    return request | {"output": output | dict.fromkeys(outputs.extras, True) if isinstance(output, dict) else output}

@@ -6,11 +6,12 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from app.cli.notices import warning_codes
+from app.cli.quality import quality_tables
+from app.cli.table_parts import new_table, shown
 from app.files.text import printable
 from app.files.writing import (
     Reply,
@@ -33,6 +34,8 @@ def print_replies(replies: list[Reply], numbers: list[int]) -> None:
     is_slot = is_slot_reply(replies[0])
     if len(replies) > 1:
         console.print(_slots(replies, numbers) if is_slot else _frames(replies, numbers))
+        for table in quality_tables(replies, numbers):
+            console.print(table)
         medians = "The SNR is the median" if is_slot else "Medians"
         console.print(f"{medians} over the antennas. --frame N shows the paths of one frame, and --out saves all.")
         return
@@ -46,6 +49,8 @@ def print_replies(replies: list[Reply], numbers: list[int]) -> None:
     else:
         console.print(_paths(first, "Antenna"))
     console.print(_slots(replies, numbers) if is_slot else _antennas(first))
+    for table in quality_tables(replies, numbers):
+        console.print(table)
 
 
 def _heading(reply: Reply) -> str:
@@ -55,28 +60,17 @@ def _heading(reply: Reply) -> str:
     return printable(f"{label}{reply['estimator']}, window {earliest:.6g} to {latest:.6g} ns, {resolution}")
 
 
-def _table(*titles: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for title in titles:
-        table.add_column(title, justify="right")
-    return table
-
-
-def _shown(value: float, style: str) -> str:
-    return "-" if math.isnan(value) else format(value, style)
-
-
 def _paths(reply: Reply, row_title: str) -> Table:
     angles = angle_columns([reply])
     titles = ("Azimuth °", "± °", "Elevation °", "± °")[: len(angles)]
-    table = _table(row_title, "Path", "Delay ns", "± ns", "Power dB", "± dB", "Phase °", *titles)
+    table = new_table(row_title, "Path", "Delay ns", "± ns", "Power dB", "± dB", "Phase °", *titles)
     for antenna in range(len(reply["num_paths"])):
         for index, (toa_s, toa_std_s, real, imaginary, std, power_db) in enumerate(paths_of(reply, antenna)):
             std_db = 20 * math.log10(1 + std / size) if (size := math.hypot(real, imaginary)) else math.inf
-            delay = f"{1e9 * toa_s:.3f}", _shown(1e9 * toa_std_s, ".3f")
+            delay = f"{1e9 * toa_s:.3f}", shown(1e9 * toa_std_s, ".3f")
             phase = f"{math.degrees(math.atan2(imaginary, real)):.1f}"
-            direction = (_shown(math.degrees(each), ".2f") for each in angles_of(reply, angles, antenna, index))
-            table.add_row(str(antenna), str(index), *delay, f"{power_db:.2f}", _shown(std_db, ".2f"), phase, *direction)
+            direction = (shown(math.degrees(each), ".2f") for each in angles_of(reply, angles, antenna, index))
+            table.add_row(str(antenna), str(index), *delay, f"{power_db:.2f}", shown(std_db, ".2f"), phase, *direction)
     return table
 
 
@@ -95,11 +89,11 @@ def _column(reply: Reply, name: str) -> Any:
 
 def _cells(reply: Reply, columns: _Columns, pick: Callable[[Any], float]) -> list[str]:
     """`pick` takes a column's values, one for each antenna or layer, to the one that is shown."""
-    return [_shown(scale * pick(_column(reply, name)), style) for name, scale, style in columns.values()]
+    return [shown(scale * pick(_column(reply, name)), style) for name, scale, style in columns.values()]
 
 
 def _antennas(reply: Reply) -> Table:
-    table = _table("Antenna", *_STATISTICS)
+    table = new_table("Antenna", *_STATISTICS)
     for antenna in range(len(reply["num_paths"])):
         table.add_row(str(antenna), *_cells(reply, _STATISTICS, itemgetter(antenna)))
     return table
@@ -116,7 +110,7 @@ def _warnings(reply: Reply) -> str:
 def _frames(replies: list[Reply], numbers: list[int]) -> Table:
     has_ids = any(reply["id"] is not None for reply in replies)
     id_title = ["Id"] if has_ids else []
-    table = _table("Frame", *id_title, "Paths", *_STATISTICS, "Warnings")
+    table = new_table("Frame", *id_title, "Paths", *_STATISTICS, "Warnings")
     for frame, reply in zip(numbers, replies, strict=True):
         label = [printable("" if reply["id"] is None else reply["id"])[:40]] if has_ids else []
         cells = _cells(reply, _STATISTICS, _median)
@@ -137,7 +131,7 @@ def _slots(replies: list[Reply], numbers: list[int]) -> Table:
     columns = _STATISTICS | _OF_LAYERS
     is_many = len(replies) > 1
     titles = [*places, "Layer", "Paths", *columns]
-    table = _table("Frame", *titles, "Warnings") if is_many else _table(*titles)
+    table = new_table("Frame", *titles, "Warnings") if is_many else new_table(*titles)
     for frame, reply in zip(numbers, replies, strict=True):
         reply = reply | {"snr_db": [_median(layer) for layer in reply["snr_db"].T]}
         head = [f"{reply[name]:.12g}" for name in places.values()]

@@ -12,6 +12,7 @@ from app.files.layouts import merged_signal
 from app.models.request import FrameSettings, SlotSettings
 from app.pipeline.defaults import with_defaults
 from app.pipeline.run import is_slot
+from app.wire.model import is_left_out
 from chanest.arrays import ArrayError, complex_array, declared_shape
 
 _AXES = {"pilots": ("antennas", "pilots"), "grid": ("antennas", "symbols", "subcarriers")}
@@ -30,6 +31,9 @@ def requests_from_message(message: object, reading: Reading) -> list[Request]:
         frames = frames if isinstance(frames, list) else [frames]
     if not frames or not isinstance(defaults, dict) or not all(isinstance(frame, dict) for frame in frames):
         raise RequestError("file", 'The file should hold a request, {"pilots": ...}, or a batch, {"requests": [...]}.')
+    for name in ("data", "candidate"):
+        if not is_left_out(defaults.get(name)):
+            raise RequestError(f"defaults.{name}", f"{name} belongs to one slot, and cannot be among the defaults.")
     reading.limits.check("max_batch_frames", len(frames), "requests", "frames")
 
     requests = []
@@ -65,6 +69,6 @@ def _with_own_defaults(frame: Request, defaults: Request, field: str) -> Request
     strangers = other.model_fields.keys() - own.model_fields.keys()
     inherited = {name: value for name, value in defaults.items() if name not in strangers}
     if isinstance(output := inherited.get("output"), dict):
-        strangers = {"subcarriers"} if field == "grid" else {"symbols", "equalised"}
+        strangers = {"subcarriers"} if field == "grid" else {"symbols", "equalised", "noise_covariance"}
         inherited["output"] = {name: value for name, value in output.items() if name not in strangers}
     return with_defaults(frame, inherited, SLOT_DEFAULT if field == "grid" else DEFAULT)

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ Reply = dict[str, Any]
 
 SUFFIXES = (".npz", ".mat", ".csv")
 PATH_COLUMNS = ("toa_s", "toa_std_s", "amplitude_re", "amplitude_im", "amplitude_std", "power_db")
+CANDIDATE_COLUMNS = ("candidate_nmse_db", "candidate_nmse_std_db", "candidate_loss_db")
 _ANGLE_COLUMNS = ("azimuth_rad", "azimuth_std_rad", "elevation_rad", "elevation_std_rad")
 _NOT_NUMBERS = ("id", "estimator", "warnings", "crb")
 _PORT_COLUMNS = ("first_arrival_s", "frequency_offset_hz", "max_doppler_hz", "evm_db")
@@ -144,6 +145,7 @@ def _frame_rows(replies: list[Reply]) -> Iterator[list[Any]]:
 def _slot_rows(replies: list[Reply]) -> Iterator[list[Any]]:
     angles = angle_columns(replies)
     places = [name for name in _PLACE_COLUMNS if name in replies[0]]
+    scores = [name for name in CANDIDATE_COLUMNS if any(reply.get(name) is not None for reply in replies)]
     yield [
         "frame",
         "id",
@@ -156,9 +158,14 @@ def _slot_rows(replies: list[Reply]) -> Iterator[list[Any]]:
         "snr_db",
         "warnings",
         *angles,
+        *scores,
     ]
     for frame, reply in enumerate(replies):
         for antenna, layer in np.ndindex(reply["snr_db"].shape):
-            own = [np.nan if reply[name] is None else float(reply[name][layer]) for name in _PORT_COLUMNS]
+            own, tail = of_layer(reply, _PORT_COLUMNS, layer), of_layer(reply, scores, layer)
             head = [frame, _label(reply), *map(reply.get, places), antenna, layer, *own]
-            yield from ([*head, *cells] for cells in _path_cells(of_antenna(reply, antenna), layer, angles))
+            yield from ([*head, *cells, *tail] for cells in _path_cells(of_antenna(reply, antenna), layer, angles))
+
+
+def of_layer(reply: Reply, names: Iterable[str], layer: int) -> list[float]:
+    return [np.nan if reply.get(name) is None else float(reply[name][layer]) for name in names]
