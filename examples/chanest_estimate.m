@@ -9,12 +9,16 @@ function result = chanest_estimate(url, received, layout, varargin)
 %
 %       GRID                             subcarriers x symbols x antennas
 %       SIGNAL.reference, equalised      subcarriers x symbols x ports
+%       data, equalised_variance         subcarriers x symbols x ports
 %       calibration                      subcarriers x antennas, or one vector for all
-%       frequency_response               subcarriers x symbols x antennas x ports
+%       frequency_response, candidate    subcarriers x symbols x antennas x ports
 %       error_variance                   symbols x antennas x ports
 %       amplitudes, crb.amplitude_std    paths x antennas x ports
 %       toa_s, crb.toa_std_s             paths x ports
 %       snr_db                           antennas x ports
+%       sinr_db                          blocks x ports
+%       common_phase_rad                 symbols x ports
+%       noise_covariance                 antennas x antennas x blocks
 %       noise_variance                   antennas x 1
 %       a number for each port           1 x ports
 %
@@ -74,6 +78,14 @@ if isfield(request, 'calibration') && ~isempty(request.calibration)
     end
     request.calibration = reversed('calibration', request.calibration, 2);
 end
+if isfield(request, 'data') && ~isempty(request.data)
+    request.data = reversed('data', request.data, 3);
+end
+if isfield(request, 'candidate') && ~isempty(request.candidate)
+    % The service has the antennas before the ports, which reversing alone would not give.
+    swapped = permute(request.candidate, [1 2 4 3 5:ndims(request.candidate)]);
+    request.candidate = reversed('candidate', swapped, 4);
+end
 result = call(url, '/estimate/slot', request);
 
 [subcarriers, grid_symbols, antennas] = size(grid);
@@ -90,12 +102,22 @@ result = with_directions(result, @(value) arranged(value, [ports, paths], [2 1])
 result.snr_db = arranged(result.snr_db, [antennas, ports], [1 2]);
 result.noise_variance = arranged(result.noise_variance, [antennas, 1], [1 2]);
 result.delay_resolution_s = arranged(result.delay_resolution_s, [1, 1], [1 2]);
-if ~isempty(result.equalised)
-    result.equalised = arranged(result.equalised, [ports, grid_symbols, subcarriers], [3 2 1]);
+% Each stays [] unless it was asked for, and an older service lacks some.
+blocks = ceil(subcarriers / 12);
+optional = {'equalised',          [ports, grid_symbols, subcarriers], [3 2 1]
+            'equalised_variance', [ports, grid_symbols, subcarriers], [3 2 1]
+            'sinr_db',            [ports, blocks],                    [2 1]
+            'common_phase_rad',   [ports, grid_symbols],              [2 1]
+            'noise_covariance',   [blocks, antennas, antennas],       [2 3 1]};
+for row = optional.'
+    [name, sizes, order] = row{:};
+    if isfield(result, name) && ~isempty(result.(name))
+        result.(name) = arranged(result.(name), sizes, order);
+    end
 end
 % What is still a column is a list, such as a number for each port.
-for name = setdiff(fieldnames(result), {'frequency_response', 'error_variance', 'amplitudes', 'toa_s', 'snr_db', ...
-                                        'noise_variance', 'equalised', 'azimuth_rad', 'elevation_rad'}).'
+for name = setdiff(fieldnames(result), [{'frequency_response', 'error_variance', 'amplitudes', 'toa_s', 'snr_db', ...
+                                         'noise_variance', 'azimuth_rad', 'elevation_rad'}, optional(:, 1).']).'
     if isnumeric(result.(name{1})) && iscolumn(result.(name{1}))
         result.(name{1}) = result.(name{1}).';
     end

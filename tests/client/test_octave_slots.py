@@ -85,6 +85,26 @@ def test_chosen_symbols_calibration_dead_antennas_and_the_data(server):
     check(server, checks)
 
 
+@pytest.mark.parametrize(("antennas", "ports"), [(5, 3), (1, 1)])
+def test_the_receivers_arrays_are_in_matlabs_order(server, antennas, ports):
+    checks = """
+    data(:, pilot_symbols, :) = NaN;
+    candidate = H .* (1 + 0.1 * reshape(1:ports, 1, 1, 1, []));
+    r = estimate(grid, 'data', data, 'candidate', candidate, 'output', struct('equalised', true));
+    assert(r.candidate_nmse_db, 20 * log10(0.1 * (1:ports)), 0.1);
+    assert(r.evm_db < -30, true(1, ports));
+    assert(isnan(r.equalised_variance), isnan(data));
+    by_block = reshape(r.equalised_variance(:, 2:6, :), 12, 4, 5, ports);
+    assert(r.sinr_db, -10 * log10(reshape(mean(mean(by_block, 1), 3), 4, ports)), 0.01);
+    assert(size(r.common_phase_rad), [symbols, ports]);
+    direction = exp(1i * (1:antennas).');
+    grid = grid + 0.1 * exp(2i * pi * rand(48, symbols)) .* reshape(direction, 1, 1, []);
+    r = estimate(grid, 'data', data, 'output', struct('noise_covariance', true));
+    assert(r.noise_covariance, repmat(complex(0.01 * direction * direction'), 1, 1, 4), 0.004);
+    """
+    check(server, checks, antennas, ports)
+
+
 def test_real_arrays_stay_what_they_are(server):
     # With a last axis of 2, in either order, a real array could pass for pairs of real and imaginary parts.
     checks = """
