@@ -1,11 +1,19 @@
 // Channels to look at with no file. `scene` gives a body for /simulate. `drift_s` is how far the paths move from the
 // first frame to the last, which keeps them inside the delay window. `spoil` adds what the simulator cannot.
 import { lineArray } from "./line-array.js";
-import { DEGREES_PER_RAD, NS_PER_S } from "./numbers.js";
+import { DEGREES_PER_RAD, NS_PER_S, indices } from "./numbers.js";
 
 const comb = { type: "dft", subcarrier_spacing_hz: 312.5e3, start: -62, step: 2, count: 63 };
 const lte = { type: "lte-crs", resource_blocks: 50 };
 const nr = { type: "nr-dmrs", subcarrier_spacing_hz: 30e3, resource_blocks: 24 };
+const pusch = {
+  type: "nr-pusch",
+  subcarrier_spacing_hz: 30e3,
+  slot: 3,
+  ports: [0, 1],
+  dmrs_symbols: [2, 7, 11],
+  scrambling_id: 17,
+};
 const paths = (toa_ns, powers_db) => ({ type: "paths", toa_s: toa_ns.map((ns) => ns / NS_PER_S), powers_db });
 const profile = (name, rms_delay_spread_s) => ({ type: "profile", name, rms_delay_spread_s });
 
@@ -52,20 +60,24 @@ export const SCENARIOS = [
   {
     name: "5G NR slot, two layers",
     scene: () => ({
-      signal: {
-        type: "nr-pusch",
-        subcarrier_spacing_hz: 30e3,
-        slot: 3,
-        ports: [0, 1],
-        dmrs_symbols: [2, 7, 11],
-        scrambling_id: 17,
-      },
+      signal: pusch,
       resource_blocks: 16,
       modulation: "16qam",
       channel: paths([0, 350, 900], [0, -4, -9]),
       timing_offset_s: 300e-9,
       frequency_offset_hz: 200,
       max_doppler_hz: 300,
+    }),
+    drift_s: 400e-9,
+  },
+  {
+    name: "5G NR slot beside a neighbour",
+    scene: () => ({
+      signal: pusch,
+      resource_blocks: 24,
+      modulation: "16qam",
+      channel: paths([300, 650, 1200], [0, -4, -9]),
+      neighbours: [{ power_db: 0, ports: [0, 2], blocks: indices(12).map((n) => 12 + n), channel: profile("TDLA30") }],
     }),
     drift_s: 400e-9,
   },

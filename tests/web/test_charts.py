@@ -164,6 +164,17 @@ def test_a_grid_with_a_typed_signal_shows_its_layers(user):
         assert_allclose(np.abs([points["x"], points["y"]]), 0.5**0.5, atol=0.15)
     assert_allclose(user.x_range("grid"), [-48 * 0.03, 47 * 0.03])
     assert len(user.exported("constellation", layer="1")) == 12 * 96
+    for layer, gain in enumerate(np.linalg.inv(gains.conj().T @ gains).diagonal().real):
+        drawn = user.drawn("sinr", f"Layer {layer}")
+        assert_allclose(drawn["x"], 0.03 * (np.arange(-48, 48, 12) + 5.5))
+        assert_allclose(drawn["y"], -10 * np.log10(2 * 0.01**2 * gain), atol=1)
+
+
+def test_the_sinr_falls_where_the_neighbour_is(user):
+    user.choose("Scenario", "5G NR slot beside a neighbour")
+    sinr_db = column(user.exported("sinr", layer="0"), "sinr_db")
+    assert len(sinr_db) == 24
+    assert np.mean(sinr_db[12:]) < np.mean(sinr_db[:12]) - 2
 
 
 def sent_on(signal):

@@ -11,10 +11,11 @@ import { showLayers } from "./layers.js";
 import { showPaths } from "./paths.js";
 import { showResponse } from "./response.js";
 import { showShell } from "./shell.js";
+import { showSinr } from "./sinr.js";
 import { showSummary } from "./summary.js";
 
 const VIEWS = [showSummary, showDirections, showPaths, showResponse, showShell];
-const SLOT_VIEWS = [showLayers, showGrid, showConstellation];
+const SLOT_VIEWS = [showLayers, showGrid, showConstellation, showSinr];
 const CHOOSERS = ["antenna", "layer", "symbol", "shown"];
 
 export function forgetPlace() {
