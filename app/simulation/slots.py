@@ -185,6 +185,6 @@ def _own_cell(plan: SlotPlan, index: int) -> tuple[Complexes, dict[str, Any]]:
         "frequency_offset_hz": plan.senders[:, 1].copy(),
         "max_doppler_hz": plan.senders[:, 0].copy(),
         "data": data,
-        "common_phase_rad": None if spec.phase_noise_rad is None else phases_rad,
+        "common_phase_rad": None if spec.phase_noise_rad is None else phases_rad[:, recipe.symbols],
         **plan.channel.directions(np.broadcast_to(order, toa_s.shape)),
     }

@@ -128,6 +128,38 @@ def test_tracking_pilots_are_sent():
     np.testing.assert_allclose(grid[:, IS_DATA, 5], 1j * truth["frequency_response"][:, 0, IS_DATA, 5])
 
 
+HOPPING = {"allocated_resource_blocks": [0, 1, 2, 3, 4, 5], "frequency_hopping_offset": 6}
+
+
+@pytest.mark.parametrize(
+    ("signal", "fields"),
+    [
+        ({"ports": [0, 1], "precoding_blocks": 4}, {}),
+        (HOPPING, {}),
+        (HOPPING | {"transform_precoding": True}, {}),
+        ({"ptrs": {"rnti": 1}}, {"phase_noise_rad": 0.1}),
+        ({}, {"neighbours": [{"power_db": -10}]}),
+    ],
+    ids=["precoding groups", "hops", "spread hops", "phase noise", "a neighbour"],
+)
+def test_the_receiver_finds_the_truth(signal, fields):
+    scene = {
+        "signal": PUSCH | signal,
+        "resource_blocks": 12,
+        "antennas": 4,
+        "snr_db": 40,
+        "output": {"equalised": True},
+    }
+    (slot,) = slots(**scene, **fields)
+    result = chanest.estimate_slot(**slot.request)
+    for found, true in (
+        (result.frequency_response, slot.truth.frequency_response),
+        (result.equalised, slot.truth.data),
+    ):
+        np.testing.assert_array_equal(np.isnan(found), np.isnan(true))
+        assert np.nanmean(abs(found - true) ** 2) < 10**-2.5
+
+
 def test_the_receivers_settings_go_into_the_requests():
     settings = {"modulation": "qpsk", "data_aided": True, "output": {"noise_covariance": True}}
     assert slots(**settings)[0].request.items() >= settings.items()
