@@ -41,7 +41,9 @@ export async function prepared(frame, settings) {
   if (isSlot(frame.request)) {
     const { grid, signal } = frame.request;
     if (!signal) throw refusal({ field: "signal", message: "The file holds a resource grid. Choose its `signal`." });
-    return { ...withSettings(frame.request, settings, gridShape(grid)[0]), band: slotBand(signal) };
+    // The page shows no score, and asks for other symbols than a candidate may hold.
+    const request = { ...frame.request, candidate: undefined };
+    return { ...withSettings(request, settings, gridShape(grid)[0]), band: slotBand(signal) };
   }
   const preview = await previewOf(frame);
   const band = frameBand(frame.request.layout, preview);
