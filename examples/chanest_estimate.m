@@ -107,7 +107,7 @@ blocks = ceil(subcarriers / 12);
 optional = {'equalised',          [ports, grid_symbols, subcarriers], [3 2 1]
             'equalised_variance', [ports, grid_symbols, subcarriers], [3 2 1]
             'sinr_db',            [ports, blocks],                    [2 1]
-            'common_phase_rad',   [ports, grid_symbols],              [2 1]
+            'common_phase_rad',   [ports, symbols],                   [2 1]
             'noise_covariance',   [blocks, antennas, antennas],       [2 3 1]};
 for row = optional.'
     [name, sizes, order] = row{:};
