@@ -75,7 +75,9 @@ def _as_small_as(drawn: Reply, other: Reply) -> Reply:
 
 
 def _to_be_saved(request: dict[str, Any]) -> dict[str, Any]:
-    """A slot's `output` was only for this run."""
+    """A slot's `output` was only for this run, unless it says which symbols a candidate holds."""
+    if "candidate" in request:
+        return request
     return {name: value for name, value in request.items() if name != "output" or "grid" not in request}
 
 

@@ -13,6 +13,7 @@ from app.files.formats import refused_if_damaged, sniff_format
 from app.files.grids import parsed_signal
 from app.files.hints import Reading, Request, flag_of
 from app.files.reading import ARRAY_READERS
+from app.models.request import SlotSettings
 from app.wire.decoding import decode
 from chanest.arrays import ArrayError, complex_array, declared_shape
 from chanest.encoding import Encoding
@@ -51,7 +52,7 @@ class SlotArrays:
 
     def of_slot(self, request: Request, number: int, is_alone: bool) -> NDArray[Any]:
         """`number` is the slot's in its own file. If it `is_alone`, one slot's array will do. Raises RequestError."""
-        slots = self._arranged(_sizes(request))
+        slots = self._arranged(_sizes(request, self.field))
         if is_alone and len(slots) == 1:
             number = 0
         if number >= len(slots):
@@ -79,9 +80,12 @@ class SlotArrays:
         )
 
 
-def _sizes(request: Request) -> dict[str, int]:
+def _sizes(request: Request, field: str) -> dict[str, int]:
     antennas, symbols, width = request["grid"].shape
     ports = len(parsed_signal(request.get("signal")).reference_for((antennas, symbols, width)).ports)
+    output = SlotSettings.parse({"output": request.get("output")}).output
+    if field == "candidate" and output is not None and output.symbols is not None:
+        symbols = len(output.symbols)
     return {"antennas": antennas, "ports": ports, "symbols": symbols, "subcarriers": width}
 
 

@@ -79,6 +79,13 @@ def test_a_candidates_score_is_printed_drawn_and_saved(scenes, rng):
     assert_allclose(list(scores.values()), expected_db, atol=0.2)
 
 
+def test_a_candidate_may_hold_only_the_symbols_that_the_slot_asks_for(scenes):
+    save("slot.json", scenes[0].request(output={"symbols": [3, 9]}))
+    np.save("candidate.npy", 1.1 * scenes[0].truth[:, :, [3, 9]])
+    run("slot.json", "--candidate", "candidate.npy", "--requests", "again.json")
+    assert_allclose(json.loads(run("again.json", "--json").stdout)["candidate_nmse_db"], [-20, -20], atol=0.2)
+
+
 def test_the_sinr_over_the_band_is_printed_drawn_and_saved(rng):
     scene = Scene(rng, PUSCH, blocks=24, antennas=1)
     # With one antenna and a known channel, the SINR is that of the noise over the channel.

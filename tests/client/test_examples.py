@@ -53,6 +53,21 @@ def test_tracking_lowers_the_error(server):
     assert tracked_db < alone_db < -10
 
 
+def test_the_grades_are_true_within_their_deviations_and_as_the_manual_shows_them(server):
+    printed = run(sys.executable, "examples/grading.py", server.url)
+    shown, rows = (
+        np.array(re.findall(r"-?\d+\.\d+", text), float).reshape(3, 6)
+        for text in (documented("text", server, "grading"), printed)
+    )
+    alone_db, alone_std_db, with_data_db, with_data_std_db, true_db, loss_db = rows.T
+    assert (abs(alone_db - true_db) < 2 * alone_std_db + 0.1).all()
+    assert (abs(with_data_db - true_db) < 2 * with_data_std_db + 0.1).all()
+    assert (with_data_std_db < alone_std_db).all()
+    assert (np.diff(true_db) < 0).all()
+    assert (np.diff(loss_db) < 0).all()
+    np.testing.assert_allclose(shown, rows, atol=0.25)
+
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "client/README.md"]
 PYTHON = [
     pytest.param(code, id=f"{page.relative_to(ROOT)}-{index}")
