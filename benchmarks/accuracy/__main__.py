@@ -10,6 +10,7 @@ from app.estimators.registry import load_registry
 from app.runtime.warmup import warm_up
 from benchmarks.accuracy import (
     block_errors,
+    block_errors_neighbour,
     captures,
     delays,
     directions,
@@ -40,6 +41,7 @@ TABLES = {
     "sweep": sweep.table,
 }
 ON_REQUEST = {"block-errors": block_errors.table, "leaderboard": leaderboard.table}  # They need Sionna, and are slow.
+ON_REQUEST["neighbour"] = block_errors_neighbour.table
 
 parser = argparse.ArgumentParser(prog="scripts/accuracy", description=__doc__)
 names = f"any of {', '.join(TABLES)}, which are the default; {', '.join(ON_REQUEST)}; captures"

@@ -17,6 +17,8 @@ from benchmarks.accuracy.setting import Run
 from benchmarks.markdown import Rows
 
 STEP_DB = 0.5
+TITLES = ("SNR for 10 %, dB", "Behind perfect, dB", "Behind chanest, dB", "Blocks lost, %")
+WITHOUT_SIONNA = "Sionna is not installed, so this table is left out. To add it: pip install torch sionna-no-rt"
 _SLOTS, _RESAMPLES = 80, 2000
 _TARGET = 0.1
 _SNRS_DB = {"16-QAM": (-2.0, 16.0), "256-QAM": (12.0, 30.0)}  # The range that is searched.
@@ -109,13 +111,22 @@ def _percentages(curve: Curve) -> str:
     return f"{curve.snrs_db[0]:.1f} dB: " + " ".join(f"{100 * share:.0f}" for share in shown)
 
 
+def rows_of(case: str, curves: dict[str, Curve], rng: np.random.Generator) -> Rows:
+    """The first curve is the perfect receiver's, and the second chanest's."""
+    needed_db = resampled_db(list(curves.values()), rng)
+    for row, (name, curve) in enumerate(curves.items()):
+        gaps = [_with_deviation(needed_db[row] - needed_db[other]) if row > other else "" for other in (0, 1)]
+        needed = _with_deviation(needed_db[row]) or ("not reached" if curve.lost()[-1] > _TARGET else "")
+        yield ["" if row else case, name, needed, *gaps, _percentages(curve)]
+
+
 def table(run: Run, cases: tuple[Case, ...] = CASES) -> Rows:
     if not find_spec("sionna"):
-        yield ["Sionna is not installed, so this table is left out. To add it: pip install torch sionna-no-rt"]
+        yield [WITHOUT_SIONNA]
         return
     from benchmarks.accuracy.pusch_link import Link
 
-    yield ["Case", "Estimator", "SNR for 10 %, dB", "Behind perfect, dB", "Behind chanest, dB", "Blocks lost, %"]
+    yield ["Case", "Estimator", *TITLES]
     keep_freed_memory()  # Sionna would spend much of its time on page faults.
     slots = run.frames(_SLOTS)
     perfect: dict[tuple[object, ...], Curve] = {}  # Cases that differ only in their ports share draws, and so this.
@@ -127,8 +138,4 @@ def table(run: Run, cases: tuple[Case, ...] = CASES) -> Rows:
             perfect[draws] = curve_of(partial(link.is_decoded, "perfect"), hints_db, *range_db)
         curves = [perfect[draws]]
         curves += [curve_of(partial(link.is_decoded, name), hints_db, *range_db) for name in list(_ESTIMATORS)[1:]]
-        needed_db = resampled_db(curves, run.rng())
-        for row, name in enumerate(_ESTIMATORS.values()):
-            gaps = [_with_deviation(needed_db[row] - needed_db[other]) if row > other else "" for other in (0, 1)]
-            needed = _with_deviation(needed_db[row]) or ("not reached" if curves[row].lost()[-1] > _TARGET else "")
-            yield ["" if row else str(case), name, needed, *gaps, _percentages(curves[row])]
+        yield from rows_of(str(case), dict(zip(_ESTIMATORS.values(), curves, strict=True)), run.rng())

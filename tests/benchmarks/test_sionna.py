@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import block_errors
+from benchmarks.accuracy import block_errors, block_errors_neighbour
 from benchmarks.accuracy.setting import Run, error_db
 
 pytest.importorskip("sionna")
@@ -16,6 +16,7 @@ from sionna.phy.channel import OFDMChannel
 from sionna.phy.channel.tr38901 import TDL
 from sionna.phy.nr import PUSCHConfig, PUSCHReceiver, PUSCHTransmitter
 
+from benchmarks.accuracy.neighbour_link import NeighbourLink
 from benchmarks.accuracy.pusch_link import Link
 from examples import sionna_receiver
 
@@ -88,3 +89,22 @@ def test_the_table_has_a_row_for_each_receiver():
     titles, *rows = block_errors.table(Run(share=0.05), block_errors.CASES[:1])
     perfect_db, ours_db, _, default_db = (float(row[titles.index("SNR for 10 %, dB")].split()[0]) for row in rows)
     assert perfect_db <= ours_db < default_db
+
+
+@pytest.mark.parametrize("case", block_errors_neighbour.CASES, ids=str)
+def test_beside_a_neighbour_the_rival_is_told_the_share_that_suits_it(case):
+    link = NeighbourLink(case, 6, np.random.default_rng(1))
+    signs = torch.cat([link.llrs("perfect", slot, *link.received(slot, 50.0)).sign() for slot in range(6)])
+
+    def information_bits(share):
+        llrs = [link.rival_llrs(*link.received(slot, 8.0), link.neighbours[[slot]], share) for slot in range(6)]
+        return 1 - float(torch.nn.functional.softplus(-signs * torch.cat(llrs)).mean()) / np.log(2)
+
+    bits = {share: information_bits(share) for share in (0, 0.1, 0.3, 1, 2)}
+    assert bits[case.told_share] > max(bits.values()) - 0.002
+
+
+def test_beside_a_neighbour_each_receiver_decodes_only_above_the_noise():
+    link = NeighbourLink(block_errors_neighbour.CASES[1], 1, np.random.default_rng(1))
+    for receiver in ("perfect", "chanest", "lmmse"):
+        assert [link.is_decoded(receiver, 0, snr_db) for snr_db in (-3.0, 18.0)] == [False, True]
