@@ -210,6 +210,9 @@ class Truth(Record):
     # These are None unless the paths have directions.
     azimuth_rad: Floats | None = None
     elevation_rad: Floats | None = None
+    # These are None unless the slot has phase noise, or neighbours.
+    common_phase_rad: Floats | None = None
+    noise_covariance: Complexes | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,10 +47,20 @@ class Scene:
         self.data = rng.choice(points, (ports, 14, len(self.hz), 2)) @ np.array([1, 1j]) * reference.is_data
         self.sent = self.data.copy()
         if reference.is_spread:
-            self.sent[..., reference.is_allocated] = np.fft.fft(self.data[..., reference.is_allocated], norm="ortho")
+            for symbol in np.flatnonzero(reference.is_data.any(axis=1)):
+                is_data = reference.is_data[symbol]
+                self.sent[:, symbol, is_data] = np.fft.fft(self.data[:, symbol, is_data], norm="ortho")
         self.sent[:, reference.pilot_symbols] += reference.values
+        if reference.tracking is not None:
+            self.sent += reference.tracking
         self.clean = (self.truth * self.sent).sum(axis=1)
         self.grid = self.clean + np.sqrt(noise) * gaussian(rng, *self.clean.shape)
+
+    def receive(self, rng):
+        """Again, after the truth or what is sent has been changed."""
+        self.clean = (self.truth * self.sent).sum(axis=1)
+        self.grid = self.clean + np.sqrt(self.noise) * gaussian(rng, *self.clean.shape)
+        return self
 
     def request(self, **fields):
         return {"grid": self.grid, "signal": self.signal} | fields

@@ -17,12 +17,6 @@ def scene_of(rng, signal=THREE_SYMBOLS, sender=None, blocks=24, antennas=4, nois
     return Scene(rng, signal, sender or Sender(offset_hz=100), blocks, antennas, noise, levels=4)
 
 
-def received(scene, rng):
-    """After its truth, or what it sends, has been changed."""
-    scene.grid = (scene.truth * scene.sent).sum(axis=1) + np.sqrt(scene.noise) * gaussian(rng, *scene.grid.shape)
-    return scene
-
-
 def reply_to(scene, **fields):
     return Pipeline().estimate_slot(scene.request(**fields))
 
@@ -81,7 +75,7 @@ def test_a_grid_of_pilots_alone_has_lost_nothing(rng):
 def test_the_data_places_a_timing_step(rng, first):
     scene = scene_of(rng)
     scene.truth[:, :, first:] *= vectors(scene.hz, [65e-9])[:, 0]
-    reply = reply_to(received(scene, rng), modulation="16qam")
+    reply = reply_to(scene.receive(rng), modulation="16qam")
     assert alarms(reply).keys() == {"timing_step"}
     assert f"between symbols {first - 1} and {first}," in alarms(reply)["timing_step"]
     assert scene.error(reply) < 2 * scene.oracle_error()
@@ -90,7 +84,7 @@ def test_the_data_places_a_timing_step(rng, first):
 def test_without_data_the_symbols_around_a_timing_step_are_in_doubt(rng):
     scene = scene_of(rng)
     scene.truth[:, :, 11:] *= vectors(scene.hz, [65e-9])[:, 0]
-    reply = reply_to(received(scene, rng))
+    reply = reply_to(scene.receive(rng))
     errors = np.mean(abs(reply["frequency_response"] - scene.truth) ** 2, axis=(0, 1, 3))
     assert "between symbols 7 and 11," in alarms(reply)["timing_step"]
     assert (errors < 5 * reply["error_variance"].mean(axis=(0, 1))).all()
@@ -101,7 +95,7 @@ def test_without_data_the_symbols_around_a_timing_step_are_in_doubt(rng):
 def test_a_sample_clock_that_is_off_is_measured_and_followed(rng, ppm):
     scene = scene_of(rng, blocks=106, noise=1e-4)
     scene.truth *= vectors(scene.hz, 1e-6 * ppm * scene.reference.times_s).T
-    reply = reply_to(received(scene, rng))
+    reply = reply_to(scene.receive(rng))
     assert reply["clock_offset_ppm"] == pytest.approx([ppm, ppm], abs=0.3)
     assert (abs(reply["clock_offset_ppm"] - ppm) < 4 * reply["clock_offset_std_ppm"]).all()
     assert scene.error(reply) < 3 * scene.oracle_error()
@@ -114,7 +108,7 @@ def test_blocks_without_the_signal_are_left_out(rng, held, words, others):
     scene = scene_of(rng)
     is_held = np.isin(np.arange(288) // 12, held)
     scene.sent[..., ~is_held] = 0 if others == "silent" else 0.3 * gaussian(rng, 2, 14, 144)
-    reply = reply_to(received(scene, rng), modulation="16qam")
+    reply = reply_to(scene.receive(rng), modulation="16qam")
     told = reply_to(scene, signal=scene.signal | {"allocated_resource_blocks": held.tolist()}, modulation="16qam")
     assert f"Only blocks {words} of the grid" in alarms(reply)["allocation_mismatch"]
     assert np.isnan(reply["frequency_response"][..., ~is_held]).all()
@@ -127,7 +121,7 @@ def test_a_null_of_the_channel_is_no_empty_block(rng, snr_db):
     for lag_s in (30e-9, 80e-9, 200e-9, 500e-9):
         scene = scene_of(rng, PUSCH, blocks=52, antennas=1, noise=10 ** (-snr_db / 10))
         scene.truth[:] = vectors(scene.hz, [0, lag_s]) @ np.exp(2j * np.pi * rng.random(2))
-        assert "allocation_mismatch" not in alarms(reply_to(received(scene, rng)))
+        assert "allocation_mismatch" not in alarms(reply_to(scene.receive(rng)))
 
 
 @pytest.mark.parametrize("second", [Sender(offset_hz=-400), Sender((540e-9, 860e-9, 1680e-9), offset_hz=100)])
@@ -143,7 +137,7 @@ def test_two_phones_are_told_apart(rng, second):
 def test_pilots_of_another_power_are_named(rng, gain_db, modulation):
     scene = scene_of(rng)
     scene.sent[:, [2, 7, 11]] *= 10 ** (gain_db / 20)
-    found = alarms(reply_to(received(scene, rng), modulation=modulation))
+    found = alarms(reply_to(scene.receive(rng), modulation=modulation))
     assert found.keys() <= {"dmrs_power", "evm_unreliable"}
     assert f"dmrs_power_db {round(3.01 + gain_db, 1):g}," in found["dmrs_power"]
     told = reply_to(scene, signal=scene.signal | {"dmrs_power_db": 3.01 + gain_db}, modulation=modulation)
@@ -203,7 +197,7 @@ def test_an_unknown_offset_that_harms_no_data_is_a_note(rng, signal, output):
 def test_data_that_does_not_fit_names_its_symbols(rng):
     scene = scene_of(rng)
     scene.sent[:, 12:] = gaussian(rng, 2, 2, 288)
-    assert "on symbols 12, 13." in alarms(reply_to(received(scene, rng), modulation="16qam"))["data_mismatch"]
+    assert "on symbols 12, 13." in alarms(reply_to(scene.receive(rng), modulation="16qam"))["data_mismatch"]
 
 
 @pytest.mark.parametrize("echo_s", [15.3e-6, 18e-6, 21e-6])
@@ -262,6 +256,6 @@ def test_antennas_that_fade_together_are_not_too_sure_between_the_pilots(rng):
         scene = scene_of(rng, PUSCH, Sender((100e-9, 700e-9), (0.7, 0.3), 300, 100), antennas=8, noise=1e-3)
         gains = scene.gains[0][0] * np.exp(1j * np.outer(np.arange(8), [0.4, -1.7]))[:, None]
         scene.truth = (gains @ vectors(scene.hz, [100e-9, 700e-9]).T)[:, None]
-        reply = reply_to(received(scene, rng))
+        reply = reply_to(scene.receive(rng))
         ratios.append(scene.error(reply) / reply["error_variance"].mean())
     assert np.sort(ratios)[-2] < 4

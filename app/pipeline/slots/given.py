@@ -4,14 +4,15 @@ import numpy as np
 
 from app.errors import RequestError
 from app.numerics.types import Booleans, Complexes, Integers
-from app.phy.signals.base import Reference
+from app.phy.signals.mapping import MappedSignal
 
 _LARGEST_DATUM = 1e3  # Data has unit power.
 
 
-def checked_data(data: Complexes, reference: Reference) -> Complexes:
+def checked_data(data: Complexes, mapped: MappedSignal) -> Complexes:
     """With NaN wherever the signal has no data. Raises RequestError."""
-    expected = [len(reference.ports), *reference.is_data.shape]
+    reference = mapped.reference
+    expected = [len(mapped.ports), *reference.is_data.shape]
     if list(data.shape) != expected:
         message = f"data has shape {list(data.shape)}, but should be [ports][symbols][subcarriers], {expected}."
         raise RequestError("data", message)
@@ -21,9 +22,10 @@ def checked_data(data: Complexes, reference: Reference) -> Complexes:
     return known
 
 
-def checked_candidate(candidate: Complexes, reference: Reference, symbols: Integers, is_live: Booleans) -> Complexes:
+def checked_candidate(candidate: Complexes, mapped: MappedSignal, symbols: Integers, is_live: Booleans) -> Complexes:
     """In double precision, with zeros where nothing is scored. Raises RequestError."""
-    expected = [len(is_live), len(reference.ports), len(symbols), len(reference.is_allocated)]
+    reference = mapped.reference
+    expected = [len(is_live), len(mapped.ports), len(symbols), len(reference.is_allocated)]
     if list(candidate.shape) != expected or not len(symbols):
         raise RequestError(
             "candidate",

@@ -71,14 +71,15 @@ class SlotRecipe(NamedTuple):
     @property
     def output_values(self) -> int:
         antennas, symbols, width = self.shape
-        rows = antennas * len(self.symbols) + (symbols * 3 // 2 if self.is_equalised else 0)
+        rows = antennas * len(self.symbols) + (symbols if self.is_equalised else 0)
         return len(self.transmitters) * rows * width + self.wants_covariance * antennas**2 * (width // 12 + 1)
 
     @property
     def work_bytes(self) -> int:
         ports, elements, beams = len(self.transmitters), self.mapped.descrambling.size, self.receiver.beams
+        variances = self.is_equalised * ports * self.shape[1] * self.shape[2] // 2  # Two are one complex value.
         own = cost.slot_bytes(
-            self.shape, ports, elements, self.output_values, self.reads_data, self.receiver.may_mitigate
+            self.shape, ports, elements, self.output_values + variances, self.reads_data, self.receiver.may_mitigate
         )
         own += cost.refit_bytes(self.shape, ports) * bool(self.refits or self.has_candidate)
         return own if beams is None else own + cost.beams_bytes(beams.vectors.size)
@@ -188,10 +189,10 @@ def slot_job(message: object, defaults: Defaults, registry: Registry, limits: Li
     recipe = slot_recipe((antennas, symbols, width), given, registry, limits)
     reduction = reduce_slot(recipe.mapped, slot.grid, recipe.transmitters, recipe.calibration, recipe.noise_variance)
     check_precision(recipe.is_single_precision and len(recipe.symbols) > 0, reduction.channel_scale)
-    known = None if slot.data is None else checked_data(slot.data, recipe.mapped.reference)
+    known = None if slot.data is None else checked_data(slot.data, recipe.mapped)
     candidate = slot.candidate
     if candidate is not None:
-        candidate = checked_candidate(candidate, recipe.mapped.reference, recipe.symbols, reduction.pilots.is_live)
+        candidate = checked_candidate(candidate, recipe.mapped, recipe.symbols, reduction.pilots.is_live)
     work_s = work_s_of(recipe, reduction.pilots.pattern, limits)
     return SlotJob(slot.id, recipe, reduction, slot.grid, work_s, known, candidate)
 

@@ -156,7 +156,8 @@ class Improver:
         known = grid.known if with_data else None
         if reference.tracking is None:
             return known
-        return np.where(reference.tracking.any(axis=0), reference.tracking, np.nan if known is None else known)
+        tracking = reference.tracking[: len(grid.signal.ports)]
+        return np.where(tracking.any(axis=0), tracking, np.nan if known is None else known)
 
     def _known_symbols(self, is_aided: bool) -> tuple[Known, float]:
         """The pilots, all that is known, and if `is_aided` soft decisions on the rest; and how sure those are."""
