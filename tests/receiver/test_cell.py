@@ -6,7 +6,7 @@ import pytest
 from app.errors import RequestError
 from app.pipeline import Pipeline
 from tests.channels import gaussian, vectors
-from tests.scenes import PUSCH, Scene, Sender
+from tests.scenes import PUSCH, SRS, Scene, Sender
 
 NOISE = 0.003
 TWO_PORTS = PUSCH | {"ports": [0, 1]}
@@ -207,3 +207,16 @@ def test_data_and_a_candidate_have_a_row_for_each_listed_port_alone(rng, ports, 
     reply = reply_to(scene, data=scene.data, candidate=1.1 * scene.truth, modulation="16qam", data_aided=True)
     assert not alarms(reply)
     np.testing.assert_allclose(reply["candidate_nmse_db"], [-20] * len(ports), atol=0.2)
+
+
+@pytest.mark.parametrize("estimator", ["lowpass", "lmmse"])
+def test_noise_that_a_wide_filter_has_coloured_is_no_neighbour(rng, estimator):
+    for _ in range(6):
+        scene = Scene(rng, SRS | {"comb_size": 4}, blocks=24, antennas=8, noise=1e-4)
+        assert "correlated_noise" not in alarms(reply_to(scene, estimator=estimator))
+
+
+def test_tracking_pilots_that_show_nothing_give_no_offset(rng):
+    signal = TWO_PORTS | {"dmrs_symbols": [2], "precoding_blocks": 4, "ptrs": {"rnti": 50091, "time_density": 2}}
+    replies = [reply_to(Scene(rng, signal, blocks=6, antennas=1, noise=1e-5)) for _ in range(8)]
+    assert not any((each["frequency_offset_std_hz"] > 30e3).any() for each in replies)

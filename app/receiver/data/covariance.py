@@ -24,6 +24,7 @@ def is_coherent(residual: Complexes) -> bool:
     """Whether neighbours along the last axis of [antennas, symbols, elements] point alike over the antennas.
 
     For white noise, the squared cosine between two has the mean 1 / A and the variance (A - 1) / A² (A + 1).
+    A fit with a wide window leaves noise with a correlation c between neighbours, which adds up to |c|² (1 - 1 / A).
     """
     antennas, symbols, count = residual.shape
     if antennas < 2 or count < 2:
@@ -32,11 +33,13 @@ def is_coherent(residual: Complexes) -> bool:
     sizes = np.sqrt(np.mean(abs(residual[..., ::step]) ** 2, axis=(1, 2), keepdims=True)) + TINY
     first, second = residual[..., :-1:step] / sizes, residual[..., 1::step] / sizes
     energies = np.sum(abs(first) ** 2, axis=0) * np.sum(abs(second) ** 2, axis=0)
-    cosines = (abs(np.sum(first.conj() * second, axis=0)) ** 2)[energies > 0] / energies[energies > 0]
-    deviation = np.sqrt((antennas - 1) / (antennas + 1) / max(len(cosines), 1)) / antennas
-    return bool(
-        len(cosines) and cosines.mean() - 1 / antennas > max(_SURE_SIGMAS * deviation, _LEAST_COHERENCE / antennas)
-    )
+    products, energies = np.sum(first.conj() * second, axis=0)[energies > 0], energies[energies > 0]
+    if not len(products):
+        return False
+    correlation = abs(products.sum()) / np.sqrt(energies).sum()
+    excess = np.mean(abs(products) ** 2 / energies) - 1 / antennas - correlation**2 * (1 - 1 / antennas)
+    deviation = np.sqrt((antennas - 1) / (antennas + 1) / len(products)) / antennas
+    return bool(excess > max(_SURE_SIGMAS * deviation, _LEAST_COHERENCE / antennas))
 
 
 def estimate_interference(residual: Complexes, is_counted: Booleans, white: Floats) -> Interference:

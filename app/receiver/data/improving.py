@@ -60,7 +60,8 @@ class Improver:
                 if np.isnan(self.reading.as_fitted[port].doppler.offset_hz) and transmitter not in found:
                     lags_s = times_s - times_s[self._first_symbol(port)]
                     is_seen = variances < 1
-                    information = np.sum(lags_s[is_seen] ** 2 / variances[is_seen]) + TINY
+                    if not (information := np.sum(lags_s[is_seen] ** 2 / variances[is_seen])):
+                        continue
                     slope = np.unwrap(phases[is_seen]) @ (lags_s / variances)[is_seen] / information
                     range_hz = 0.5 / np.diff(times_s[is_seen]).min(initial=np.inf)
                     found[transmitter] = KnownOffset(slope / (2 * np.pi), information**-0.5 / (2 * np.pi), range_hz)
