@@ -79,16 +79,17 @@ def receive_slot(
     first = JointFit(pilots, receiver, memory, groups)
     fit, impairments, found = _mitigated(first, receiver, memory, spared_s) if groups == 1 else (first, (), [])
     assert isinstance(fit, JointFit)
-    improver = Improver(DataReading(grid, fit, impairments))
+    improver, error_growth = Improver(DataReading(grid, fit, impairments)), 1.0
     try:
         with spare_from_deadline(spared_s):
-            improver.reject_interference()
+            improver.reject_interference(None if fit is first or impairments else first)
             if offsets := improver.offsets():
                 fit = JointFit(fit.pilots._replace(offsets=offsets), receiver, memory, groups)
                 improver = Improver(DataReading(grid, fit, impairments))
                 improver.reject_interference()
             improver.use_data()
             improver.reading.read().reject_on_data()
+            error_growth = improver.refit.error_growth() if improver.refit else 1.0
     except OutOfTimeError:
         found.append(notices.UNIMPROVED)
     reading, last = improver.reading.read(), improver.refit or improver.reading.fit
@@ -101,7 +102,10 @@ def receive_slot(
         *notices.on_families(last.fits, fit.placement),
         *reading.notices(receiver.is_robust),
     ]
-    reception = _reception(fit, reading.channels(), impairments, found, receiver, last.memory)
+    channels = {
+        p: own._replace(error_variance=own.error_variance * error_growth) for p, own in reading.channels().items()
+    }
+    reception = _reception(fit, channels, impairments, found, receiver, last.memory)
     return reception._replace(data=DataResults.of(reading, reception.channels))
 
 

@@ -220,3 +220,14 @@ def test_tracking_pilots_that_show_nothing_give_no_offset(rng):
     signal = TWO_PORTS | {"dmrs_symbols": [2], "precoding_blocks": 4, "ptrs": {"rnti": 50091, "time_density": 2}}
     replies = [reply_to(Scene(rng, signal, blocks=6, antennas=1, noise=1e-5)) for _ in range(8)]
     assert not any((each["frequency_offset_std_hz"] > 30e3).any() for each in replies)
+
+
+def test_the_claimed_error_allows_for_a_neighbour_at_one_end_of_the_band(rng):
+    too_sure_db, is_on = [], np.zeros((14, 288), bool)
+    is_on[:, :144] = True
+    for _ in range(9):
+        scene = scene_of(rng, sender=Sender(tuple(rng.exponential(50e-9, 8)), (1 / 8,) * 8), noise=1e-3)
+        scene.grid += gaussian(rng, 4, 1, 1) * 1j ** rng.integers(4, size=is_on.shape) * is_on
+        reply = reply_to(scene)
+        too_sure_db.append(db(scene.error(reply) / reply["error_variance"].mean()))
+    assert -3 < np.median(too_sure_db) < 10  # As the warning says. A claim for even noise is 17 dB too low.

@@ -215,7 +215,7 @@ def test_a_mark_of_overflow_in_a_grid_is_left_out(rng):
     assert "on antenna 1: subcarrier -104." in alarms(reply)["outlier_pilots"]
     assert reply["outlier_subcarriers"].tolist() == [-104]
     assert scene.error(reply) < NOISE / 10
-    assert np.isnan(reply["equalised"][:, 5, 3]).all()
+    np.testing.assert_allclose(reply["equalised"][:, 5, 3], scene.data[:, 5, 3], atol=0.2)  # By the other antennas.
     assert (reply["evm_db"] < -20).all()
 
 

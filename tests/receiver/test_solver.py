@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.numerics.delay.profile import PowerDelayProfile
-from app.receiver.joint.solver import Taps, solve_jointly
+from app.receiver.joint.solver import Taps, Weighting, solve_jointly
 from app.receiver.ports.families import families_of
 from app.receiver.time.basis import time_modes
 from app.signal_model.doppler import CfoAndDoppler
@@ -59,7 +59,7 @@ def test_the_solution_is_the_dense_wiener_estimate(rng, signal, transmitters, is
     families = families_of(pattern, dict(enumerate(transmitters)), dict.fromkeys(range(ports), (-0.3e-6, 2.3e-6)))
     all_taps, all_modes = zip(*(taps_of(family, signal) for family in families), strict=True)
     starts = [np.zeros((ANTENNAS, *each.basis.shape[::2], each.family.grid.pilots), complex) for each in all_taps]
-    solution = solve_jointly(list(all_taps), starts, values * is_used, weights if is_weighted else None)
+    solution = solve_jointly(list(all_taps), starts, values * is_used, Weighting(weights.__mul__))
 
     for taps, modes, amplitudes in zip(all_taps, all_modes, solution.amplitudes, strict=True):
         channels = modes.basis @ taps.spectra(amplitudes, pattern.subcarriers)

@@ -14,6 +14,7 @@ from app.receiver.data.known import slopes_of, wrong_symbols
 from app.receiver.data.phase_noise import CommonPhase, measured_phases, smoothed, step_variance
 from app.receiver.data.reading import DataReading
 from app.receiver.data.soft import soft_symbols
+from app.receiver.joint.fit import JointFit
 from app.receiver.joint.refit import Disturbance, Known, Refit
 from app.signal_model.channel import ChannelModel
 from app.signal_model.doppler import KnownOffset
@@ -21,10 +22,18 @@ from app.signal_model.interference import Interference
 
 _REJECTION_ROUNDS, _SOFT_ROUNDS, _MOST_KNOWN_ROUNDS, _PHASE_ROUNDS = 3, 3, 8, 2
 _SETTLED, _NEAR_THE_NOISE = 1.2, 1.3
+_FAR_OFF = 1.3  # Of the least energy that can be left. The rest is the fit's own error.
 _SURE_ENOUGH = 0.98  # Decisions that are so sure need no further round.
 _LEAST_GAIN = 1.1  # That soft decisions must promise. Where they promise less, they may as well lose.
 _FAST_SHARE = 0.02  # Of the power. A channel that is so much less sure between its pilots hides any phase noise.
 _LEAST_NOISE = 1e-9  # Of the power received, as in the first passes.
+
+
+def _energy_left(reading: DataReading) -> float:
+    """On the pilots."""
+    received, symbols = reading.received, reading.fit.pilots.pattern.symbol_numbers
+    residual = received.residual(reading.sending, received.pilots[list(reading.sending)], symbols)
+    return float(np.sum(abs(residual[:, received.is_pilot[symbols]]) ** 2))
 
 
 class Improver:
@@ -41,16 +50,30 @@ class Improver:
         self._on_pilots = Interference.white(reading.noise_variance)
         self._phases: dict[int, CommonPhase] = {}  # By transmitter.
 
-    def reject_interference(self) -> None:
-        """Generalised least squares on the pilots, in a covariance that follows the band."""
+    def reject_interference(self, unweighted: JointFit | None = None) -> None:
+        """Generalised least squares on the pilots, in a covariance that follows the band.
+
+        A fit that gave a neighbour's blocks little weight may be far off there. Its error would be learnt as one more
+        interferer, and so be kept. The `unweighted` fit is then the better start.
+        """
         fit = self.reading.fit
-        if not (fit.receiver.is_robust and self.reading.asked and fit.has_coherent_residual):
+        if not (fit.receiver.is_robust and self.reading.asked):
+            return
+        if unweighted is not None and unweighted.has_coherent_residual and self._is_far_off(unweighted):
+            self.reading = self.reading.through(unweighted.channels())
+        elif not fit.has_coherent_residual:
             return
         for _ in range(_REJECTION_ROUNDS):
             if (found := self.reading.interference(is_on_data=False)).directions is None:
                 return
             self._on_pilots, self.notices = found, [notices.NEIGHBOUR]
             self._estimate(Known(self._pilots), found)
+
+    def _is_far_off(self, unweighted: JointFit) -> bool:
+        channels = unweighted.channels()
+        if channels.keys() != self.reading.as_fitted.keys():
+            return False
+        return _energy_left(self.reading) > _FAR_OFF * _energy_left(self.reading.through(channels))
 
     def offsets(self) -> dict[int, KnownOffset]:
         """By transmitter, where the data or tracking pilots show more than the pilots."""

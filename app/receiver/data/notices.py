@@ -61,7 +61,8 @@ def on_data_neighbour(symbols: Integers) -> Notice:
 NEIGHBOUR = Notice(
     "correlated_noise",
     "The antennas share their noise, in a way that changes over the band, as beside a neighbouring cell. It was "
-    "rejected, and error_variance and sinr_db allow for it.",
+    "rejected, and sinr_db allows for it. So does error_variance, but where a neighbour covers one end of the band, "
+    "the response there may be 10 dB worse than that.",
 )
 
 

@@ -64,7 +64,8 @@ class JointFit:
     def has_coherent_residual(self) -> bool:
         """Whether what it leaves of the first port's pilots looks like a neighbour's signal."""
         pattern, residual = self.placement.pilots.pattern, self._passes.residual
-        own = residual[:, pattern.is_used_by((0,))]
+        is_outlier = self.pilots.noise.is_outlier
+        own = residual[:, pattern.is_used_by((0,)) & ~np.atleast_2d(is_outlier).any(axis=0)]
         return is_coherent(own.reshape(len(own) // self.groups, self.groups, -1))
 
     def outliers_on(self, symbols: Integers, columns: Integers) -> Booleans:

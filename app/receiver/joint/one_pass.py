@@ -42,6 +42,8 @@ class Pass:
         self._weigh: Callable[[Complexes], Complexes] | None = None  # Weights a [rows, elements] residual.
         self._mixes_rows = False  # Whether that does.
         self._pulls: list[Complexes] | None = None  # For each family, as in `Weighting`.
+        self._least_weight = 1.0  # Likewise.
+        self._weighting = Weighting()  # Of the last solution.
         self._remembered: dict[tuple[int, int], object] = {}
         self.fits: list[FamilyFit] = []
 
@@ -111,13 +113,14 @@ class Pass:
         deviations = np.sqrt(self.variance / self._mean_weights)[:, None]
         sizes, wanted = deviations[..., None, None], self._receiver.subcarriers
         starts = [self.fits[index].spectra.on_pilots * (1 / sizes) for index in all_taps]
-        weighting = Weighting(mixes_rows=self._mixes_rows)
+        weighting = Weighting(mixes_rows=self._mixes_rows, least_weight=self._least_weight)
         if (weigh := self._weigh) is not None:
             scales = 1 / (deviations * self._mean_weights[:, None])
             weighting = weighting._replace(weigh=lambda values: weigh(values * deviations) * scales)
         if self._pulls is not None:
             weighting = weighting._replace(pulls=[self._pulls[index] * (1 / sizes) for index in all_taps])
         solution = solve_jointly(list(all_taps.values()), starts, self.residual * (1 / deviations), weighting)
+        self._weighting = weighting
         for (index, taps), amplitudes, on_pilots in zip(
             all_taps.items(), solution.amplitudes, solution.spectra, strict=True
         ):

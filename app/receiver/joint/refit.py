@@ -17,6 +17,7 @@ from app.receiver.joint.channels import channel_models
 from app.receiver.joint.fit import JointFit
 from app.receiver.joint.groups import folded, unfolded, unfolded_channel
 from app.receiver.joint.one_pass import Pass
+from app.receiver.joint.solver import error_growth
 from app.receiver.ports.families import Family
 from app.signal_model.channel import ChannelModel
 from app.signal_model.interference import Interference
@@ -73,6 +74,8 @@ class Refit(Pass):
         receiver = first.receiver._replace(subcarriers=subcarriers)
         super().__init__(pilots, families, np.ones(pilots.values.shape[1], bool), receiver, first.earlier)
         self._weigh, self._mixes_rows = self._weighted, True
+        levels = np.concatenate([each.levels for each in disturbance if each.directions is not None] or [np.ones(1)])
+        self._least_weight = float(levels.min() / levels.max())
         if known.pull is not None:
             pull = known.pull[:, :, symbols] * turns[:, symbols].conj()
             weighted = np.stack([self._precision_times(each) for each in pull.swapaxes(0, 1)], axis=1)
@@ -93,6 +96,16 @@ class Refit(Pass):
                 result[port] = own if self._whitening is None else own.coloured(self._whitening.colouring)
         return {port: result[port] for port in self._ports}
 
+    def error_growth(self) -> float:
+        """The channels' errors are so many times those that they claim, which are for a covariance that is even.
+
+        What is added points at the neighbours, so the equaliser rejects it.
+        """
+        all_taps = [each.taps for each in self.fits if each.taps is not None]
+        if self._least_weight == 1 or not all_taps:
+            return 1.0
+        return error_growth(all_taps, self._random_probe(), self._weighting)
+
     def _set_rows(self, energies: Floats) -> None:
         """Rows whose mean precision is the identity over `variance`, for [symbols, subcarriers] energies."""
         gains, precision = self._received.gains.T, 0j
@@ -111,6 +124,15 @@ class Refit(Pass):
             self._whitening = Whitening(matrix, np.linalg.inv(matrix), 0.0)
             self._forth, self._back = matrix, self._whitening.colouring.conj().T / levels.mean()
             self.variance = np.full(len(self.variance), 1 / levels.mean())
+
+    def _random_probe(self) -> Complexes:
+        """[rows, elements] that weigh the rows' errors as they add up on the antennas. It is the same in every run."""
+        probe = np.exp(2j * np.pi * np.random.default_rng(0).random(self._is_kept.shape))
+        rows = folded(
+            probe if self._whitening is None else _mixed(self._whitening.colouring.conj().T, probe), self._groups
+        )
+        rows = rows.reshape(len(rows), -1) * np.sqrt(self.variance)[:, None]
+        return rows / np.sqrt(np.mean(abs(rows) ** 2))
 
     def _flat(self, values: Complexes) -> Complexes:
         """[rows, elements] from [antennas, symbols, subcarriers]."""

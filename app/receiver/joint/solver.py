@@ -19,9 +19,10 @@ from app.numerics.kernels.deadline import check_deadline
 from app.numerics.types import Complexes, Floats, Integers
 from app.receiver.ports.families import Family
 
-_MOST_STEPS = 30
+_MOST_STEPS, _MOST_UNEVEN_STEPS = 30, 150
 _SETTLED = 0.01  # Of the error that noise causes anyway: 0.04 dB.
 _FAINTEST_MODE = 1e-14
+_UNSURE_CELLS = 0.1
 
 
 class Taps:
@@ -33,7 +34,7 @@ class Taps:
     """
 
     def __init__(self, family: Family, basis: Complexes, shares: Floats, profile: PowerDelayProfile) -> None:
-        self.family, self.basis, self.profile = family, basis, profile
+        self.family, self.basis, self.profile, self._shares = family, basis, profile, shares
         self.energies = family.energies.sum(axis=(1, 2))
         levels = np.outer(self.energies / self.energies.mean(), 1 / shares[:, :1].mean()) * shares
         distinct, self._kinds = np.unique(np.log(levels + _FAINTEST_MODE).round(3), return_inverse=True)
@@ -43,6 +44,12 @@ class Taps:
         self.ridges = self.energies[:, None, None] / powers[self._kinds]
         determined = 1 - self._covariances.diagonal(axis1=1, axis2=2).real / powers
         self.dof: Floats = determined.sum(axis=1)[self._kinds]  # [ports, modes] the noise that each takes up.
+
+    def with_unsure_delays(self) -> "Taps":
+        """Each tap becomes two close ones, which between them can follow an error in its delay."""
+        delays = np.add.outer(self.profile.delays, [-_UNSURE_CELLS, _UNSURE_CELLS]).ravel()
+        profile = self.profile._replace(delays=delays, powers=self.profile.powers.repeat(2) / 2)
+        return Taps(self.family, self.basis, self._shares, profile)
 
     def spectra(self, amplitudes: Complexes, subcarriers: Integers | None = None) -> Complexes:
         """[antennas, ports, modes, subcarriers]; by default on each port's own pilots."""
@@ -98,6 +105,7 @@ class Weighting(NamedTuple):
     mixes_rows: bool = False  # Whether that couples the antennas.
     # For each family, shaped as `Family.matched`: what symbols that were decided from the noise add to that.
     pulls: list[Complexes] | None = None
+    least_weight: float = 1.0  # Of any direction on any element. The preconditioner understates an error by so much.
 
 
 def _dot(first: list[Complexes], second: list[Complexes]) -> Floats:
@@ -127,7 +135,7 @@ def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complex
     directions: list[Complexes] = []
     last_gain: Floats = np.ones(len(values))
     start_error = 0.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(min(round(_MOST_STEPS / weighting.least_weight**0.5), _MOST_UNEVEN_STEPS)):
         check_deadline()
         weighted, each_family = weigh(residual), zip(all_taps, amplitudes, pulls, strict=True)
         gradients = [taps.adjoint(weighted, pull) - taps.ridges * own for taps, own, pull in each_family]
@@ -139,7 +147,7 @@ def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complex
         if not directions:
             first_gain = _dot([each[:, :, :1] for each in gradients], [each[:, :, :1] for each in steps]).mean()
             start_error = float(first_gain / (sum(taps.dof[:, 0].sum() for taps in all_taps) + 1))
-        if gain.max() < _SETTLED * dof:
+        if gain.max() < _SETTLED * dof * weighting.least_weight:
             break
         kept = (gain / last_gain)[:, None, None, None]
         directions = [step + kept * old for step, old in zip(steps, directions, strict=True)] if directions else steps
@@ -151,3 +159,18 @@ def solve_jointly(all_taps: list[Taps], starts: list[Complexes], values: Complex
         for total, change in zip(amplitudes + spectra, directions + changes, strict=True):
             total += length[:, None, None, None] * change
     return Solution(amplitudes, spectra, residual, start_error)
+
+
+def error_growth(all_taps: list[Taps], probe: Complexes, weighting: Weighting) -> float:
+    """The solution's error under this weighting, over what `Taps.errors` claims for even weights.
+
+    Each is the trace of F (Fᴴ W F + V⁻¹)⁻¹ Fᴴ, by Hutchinson's estimate from a random [antennas, elements] probe.
+    """
+    all_taps = [taps.with_unsure_delays() for taps in all_taps]
+    pulls = [taps.family.matched(probe) for taps in all_taps]
+    starts = [np.zeros((len(probe), *taps.basis.shape[::2], taps.family.grid.pilots), complex) for taps in all_taps]
+    uneven, even = (
+        np.vdot(probe, solve_jointly(all_taps, starts, np.zeros_like(probe), each._replace(pulls=pulls)).residual).real
+        for each in (weighting, Weighting())
+    )
+    return max(float(uneven / (even + TINY)), 1.0)
