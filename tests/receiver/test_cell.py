@@ -231,3 +231,11 @@ def test_the_claimed_error_allows_for_a_neighbour_at_one_end_of_the_band(rng):
         reply = reply_to(scene)
         too_sure_db.append(db(scene.error(reply) / reply["error_variance"].mean()))
     assert -3 < np.median(too_sure_db) < 10  # As the warning says. A claim for even noise is 17 dB too low.
+
+
+def test_a_refit_still_counts_what_fading_leaks_through_a_cover_in_time(rng):
+    signal = PUSCH | {"dmrs_length": 2, "dmrs_symbols": [2, 3, 10, 11], "ports": [0, 4]}
+    for _ in range(6):
+        scene = scene_of(rng, signal, Sender(doppler_hz=130, offset_hz=55), antennas=8, noise=1e-6)
+        reply = reply_to(scene, modulation="16qam", robust=False)
+        assert db(scene.error(reply) / reply["error_variance"].mean()) < 6

@@ -12,6 +12,7 @@ import numpy as np
 from app.numerics.delay.grid import DelayGrid
 from app.numerics.floors import TINY
 from app.numerics.types import Booleans, Complexes, Floats, Integers
+from app.phy.cdm_groups import Instants
 from app.receiver.data.received import Channels, Received
 from app.receiver.joint.channels import channel_models
 from app.receiver.joint.fit import JointFit
@@ -189,13 +190,20 @@ class Refit(Pass):
                 elements=np.arange(own.shape[1])[:, None] * len(subcarriers) + columns[:, None],
                 sent=values[0] if self._groups == 1 else np.tile(values, (len(self._received.values), 1, 1, 1)),
                 energies=own,
-                instants=tuple(
-                    tuple((int(s),) for s in np.flatnonzero(each >= _DENSE * each.max())) for each in counts
-                ),
+                instants=tuple(map(self._instants, ports, counts)),
                 key=(grid.key, own.tobytes(), self._first.receiver.times_s[self._symbols].tobytes()),
             )
             families.append(family)
         return families
+
+    def _instants(self, port: int, counts: Integers) -> Instants:
+        """Of a port with so many elements on each symbol. Without data, symbols under one cover code stay together."""
+        dense = np.flatnonzero(counts >= _DENSE * counts.max())
+        family = next(each.family for each in self._first.fits if port in each.family.ports)
+        places = self._symbols.searchsorted(self._first.pilots.pattern.symbol_numbers)
+        on_pilots = tuple(tuple(places[list(each)].tolist()) for each in family.instants[family.ports.index(port)])
+        is_same = [symbol for each in on_pilots for symbol in each] == dense.tolist()
+        return on_pilots if is_same else tuple((symbol,) for symbol in dense.tolist())
 
 
 def _mixed(matrix: Complexes | None, values: Complexes) -> Complexes:
