@@ -92,7 +92,7 @@ class Improver:
 
     def use_data(self) -> None:
         grid, reading = self.reading.grid, self.reading.read()
-        if not reading.asked:
+        if not reading.asked or not (grid.is_read or grid.signal.reference.tracking is not None):
             return
         slopes = {}
         if grid.known is not None:
