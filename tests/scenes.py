@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 from scipy.special import j0
 
 from app.phy.signals.registry import AnySignal
+from app.pipeline import Pipeline
 from tests.channels import gaussian, vectors
 
 PUSCH = {"type": "nr-pusch", "subcarrier_spacing_hz": 30e3, "slot": 5, "dmrs_symbols": [2, 11], "scrambling_id": 91}
@@ -85,3 +86,11 @@ class Scene:
             basis = basis[:, reference.is_allocated]
             errors.append(np.mean(np.sum(basis @ covariance[first:last, first:last] * basis.conj(), axis=2).real))
         return np.mean(errors)
+
+
+def reply_to(scene, **fields):
+    return Pipeline().estimate_slot(scene.request(**fields))
+
+
+def alarms(reply):
+    return {each["code"]: each["message"] for each in reply["warnings"] if each["level"] == "warning"}

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from app.errors import RequestError
-from app.pipeline import Pipeline
-from tests.channels import gaussian, vectors
-from tests.scenes import PUSCH, SRS, Scene, Sender
+from tests.channels import decibels, gaussian, vectors
+from tests.scenes import PUSCH, SRS, Scene, Sender, alarms, reply_to
 
 NOISE = 0.003
 TWO_PORTS = PUSCH | {"ports": [0, 1]}
@@ -15,18 +14,6 @@ EQUALISED = {"equalised": True, "noise_covariance": True}
 
 def scene_of(rng, signal=PUSCH, sender=None, antennas=4, noise=NOISE):
     return Scene(rng, signal, sender, 24, antennas, noise, levels=4)
-
-
-def reply_to(scene, **fields):
-    return Pipeline().estimate_slot(scene.request(**fields))
-
-
-def alarms(reply):
-    return {each["code"] for each in reply["warnings"] if each["level"] == "warning"}
-
-
-def db(ratio):
-    return 10 * np.log10(ratio)
 
 
 def add_neighbour(scene, rng, is_on):
@@ -64,10 +51,10 @@ def test_a_neighbour_is_rejected_and_the_claims_are_true(rng, subcarriers):
     neighbour = add_neighbour(scene, rng, is_on)
     reply = reply_to(scene, output=EQUALISED)
     assert "correlated_noise" in {each["code"] for each in reply["warnings"]}
-    assert db(data_error(scene, reply) / ideal_error(scene, neighbour)) < 1.6
-    assert abs(db(np.nanmean(reply["equalised_variance"]) / data_error(scene, reply))) < 1
+    assert decibels(data_error(scene, reply) / ideal_error(scene, neighbour)) < 1.6
+    assert abs(decibels(np.nanmean(reply["equalised_variance"]) / data_error(scene, reply))) < 1
     by_block = np.nanmean(reply["equalised_variance"].reshape(14, 24, 12), axis=(0, 2))
-    np.testing.assert_allclose(reply["sinr_db"][0], -db(by_block), atol=0.01)
+    np.testing.assert_allclose(reply["sinr_db"][0], -decibels(by_block), atol=0.01)
     true = block_covariance(scene, neighbour)
     assert np.linalg.norm(reply["noise_covariance"] - true) < 0.4 * np.linalg.norm(true)
 
@@ -82,7 +69,7 @@ def test_a_neighbour_on_data_symbols_alone_is_found_by_the_constellation(rng):
     scene = scene_of(rng)
     neighbour = add_neighbour(scene, rng, scene.reference.is_data)
     reply = reply_to(scene, modulation="16qam", output=EQUALISED)
-    assert db(data_error(scene, reply) / ideal_error(scene, neighbour)) < 1.6
+    assert decibels(data_error(scene, reply) / ideal_error(scene, neighbour)) < 1.6
 
 
 @pytest.mark.parametrize("signal", [PUSCH, PUSCH | {"transform_precoding": True}])
@@ -95,21 +82,21 @@ def test_known_or_decided_data_serves_as_pilots(rng, signal, is_known):
         assert not alarms(reply)
         errors.append(scene.error(reply))
         claims.append(reply["error_variance"].mean())
-    assert db(np.mean(errors) / error_with_all_known(scenes[0])) < 3
-    assert abs(db(np.mean(claims) / np.mean(errors))) < 3
+    assert decibels(np.mean(errors) / error_with_all_known(scenes[0])) < 3
+    assert abs(decibels(np.mean(claims) / np.mean(errors))) < 3
 
 
 def test_data_that_is_known_in_part_still_helps(rng):
     scene = scene_of(rng)
     data = scene.data.copy()
     data[:, 1::2] = np.nan
-    assert db(scene.error(reply_to(scene, data=data)) / scene.error(reply_to(scene))) < -3
+    assert decibels(scene.error(reply_to(scene, data=data)) / scene.error(reply_to(scene))) < -3
 
 
 def test_known_data_makes_the_evm_true_where_decisions_fail(rng):
     scene = scene_of(rng, noise=2.0)
     reply = reply_to(scene, data=scene.data, output=EQUALISED)
-    assert reply["evm_db"][0] == pytest.approx(db(data_error(scene, reply)), abs=0.3)
+    assert reply["evm_db"][0] == pytest.approx(decibels(data_error(scene, reply)), abs=0.3)
 
 
 def test_data_that_was_not_sent_is_not_used(rng):
@@ -123,7 +110,7 @@ def test_decisions_that_cannot_be_made_cost_nothing(rng):
     scenes = [scene_of(rng, TWO_PORTS, antennas=2, noise=1.0) for _ in range(6)]
     plain = sum(each.error(reply_to(each)) for each in scenes)
     aided = sum(each.error(reply_to(each, modulation="16qam", data_aided=True)) for each in scenes)
-    assert db(aided / plain) < 0.2
+    assert decibels(aided / plain) < 0.2
 
 
 @pytest.mark.parametrize(
@@ -146,8 +133,8 @@ def test_precoding_groups_share_their_delays(rng, blocks, first_block):
     reply = reply_to(scene.receive(rng))
     least_squares = NOISE * 3 * (groups[-1] + 1) / np.sum(abs(scene.reference.values) ** 2)
     assert not alarms(reply)
-    assert db(scene.error(reply) / least_squares) < 2
-    assert abs(db(reply["error_variance"].mean() / scene.error(reply))) < 3
+    assert decibels(scene.error(reply) / least_squares) < 2
+    assert abs(decibels(reply["error_variance"].mean() / scene.error(reply))) < 3
 
 
 @pytest.mark.parametrize("is_spread", [False, True])
@@ -173,7 +160,7 @@ def test_a_candidate_gets_its_true_error(rng, nmse_db, is_known):
     assert abs(reply["candidate_nmse_db"][0] - nmse_db) < max(3 * reply["candidate_nmse_std_db"][0], 0.2)
     assert reply["candidate_nmse_std_db"][0] < 1
     # To one layer, a channel's error is more noise of the same power.
-    assert reply["candidate_loss_db"][0] == pytest.approx(db(1 + np.mean(abs(error) ** 2) / 0.03), abs=1)
+    assert reply["candidate_loss_db"][0] == pytest.approx(decibels(1 + np.mean(abs(error) ** 2) / 0.03), abs=1)
 
 
 @pytest.mark.parametrize(
@@ -229,7 +216,7 @@ def test_the_claimed_error_allows_for_a_neighbour_at_one_end_of_the_band(rng):
         scene = scene_of(rng, sender=Sender(tuple(rng.exponential(50e-9, 8)), (1 / 8,) * 8), noise=1e-3)
         scene.grid += gaussian(rng, 4, 1, 1) * 1j ** rng.integers(4, size=is_on.shape) * is_on
         reply = reply_to(scene)
-        too_sure_db.append(db(scene.error(reply) / reply["error_variance"].mean()))
+        too_sure_db.append(decibels(scene.error(reply) / reply["error_variance"].mean()))
     assert -3 < np.median(too_sure_db) < 10  # As the warning says. A claim for even noise is 17 dB too low.
 
 
@@ -238,4 +225,4 @@ def test_a_refit_still_counts_what_fading_leaks_through_a_cover_in_time(rng):
     for _ in range(6):
         scene = scene_of(rng, signal, Sender(doppler_hz=130, offset_hz=55), antennas=8, noise=1e-6)
         reply = reply_to(scene, modulation="16qam", robust=False)
-        assert db(scene.error(reply) / reply["error_variance"].mean()) < 6
+        assert decibels(scene.error(reply) / reply["error_variance"].mean()) < 6

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from app.pipeline import Pipeline
 from tests.channels import gaussian, vectors
-from tests.scenes import CRS, PUSCH, SRS, Scene, Sender
+from tests.scenes import CRS, PUSCH, SRS, Scene, Sender, alarms, reply_to
 
 TWO_PORTS = PUSCH | {"ports": [0, 1]}
 THREE_SYMBOLS = TWO_PORTS | {"dmrs_symbols": [2, 7, 11]}
@@ -15,14 +14,6 @@ NOISE = 0.003
 
 def scene_of(rng, signal=THREE_SYMBOLS, sender=None, blocks=24, antennas=4, noise=NOISE):
     return Scene(rng, signal, sender or Sender(offset_hz=100), blocks, antennas, noise, levels=4)
-
-
-def reply_to(scene, **fields):
-    return Pipeline().estimate_slot(scene.request(**fields))
-
-
-def alarms(reply):
-    return {each["code"]: each["message"] for each in reply["warnings"] if each["level"] == "warning"}
 
 
 @pytest.mark.parametrize("modulation", [None, "16qam"])

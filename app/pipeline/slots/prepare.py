@@ -16,6 +16,7 @@ from app.phy.cdm_groups import default_window_s, groups_of
 from app.phy.constellations import Modulation
 from app.phy.layouts.calibration import Calibration, checked_calibration
 from app.phy.layouts.geometry import checked_window_s
+from app.phy.layouts.standards.base import BLOCK_SUBCARRIERS
 from app.phy.reduction import Reduction
 from app.phy.signals.base import Signal
 from app.phy.signals.mapping import MappedSignal, map_signal
@@ -72,7 +73,9 @@ class SlotRecipe(NamedTuple):
     def output_values(self) -> int:
         antennas, symbols, width = self.shape
         rows = antennas * len(self.symbols) + (symbols if self.is_equalised else 0)
-        return len(self.transmitters) * rows * width + self.wants_covariance * antennas**2 * (width // 12 + 1)
+        return len(self.transmitters) * rows * width + self.wants_covariance * antennas**2 * (
+            width // BLOCK_SUBCARRIERS + 1
+        )
 
     @property
     def work_bytes(self) -> int:

@@ -59,8 +59,8 @@ class Improver:
         fit = self.reading.fit
         if not (fit.receiver.is_robust and self.reading.asked):
             return
-        if unweighted is not None and unweighted.has_coherent_residual and self._is_far_off(unweighted):
-            self.reading = self.reading.through(unweighted.channels())
+        if unweighted is not None and (start := self._better_start(unweighted)) is not None:
+            self.reading = start
         elif not fit.has_coherent_residual:
             return
         for _ in range(_REJECTION_ROUNDS):
@@ -69,11 +69,15 @@ class Improver:
             self._on_pilots, self.notices = found, [notices.NEIGHBOUR]
             self._estimate(Known(self._pilots), found)
 
-    def _is_far_off(self, unweighted: JointFit) -> bool:
+    def _better_start(self, unweighted: JointFit) -> DataReading | None:
+        """The reading through that fit's channels, if it shows a neighbour and the present one is far off."""
+        if not unweighted.has_coherent_residual:
+            return None
         channels = unweighted.channels()
         if channels.keys() != self.reading.as_fitted.keys():
-            return False
-        return _energy_left(self.reading) > _FAR_OFF * _energy_left(self.reading.through(channels))
+            return None
+        other = self.reading.through(channels)
+        return other if _energy_left(self.reading) > _FAR_OFF * _energy_left(other) else None
 
     def offsets(self) -> dict[int, KnownOffset]:
         """By transmitter, where the data or tracking pilots show more than the pilots."""
